@@ -1,0 +1,217 @@
+"""From levels to changes: join tables on their dates, then difference them over the same days."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescop._errors import InputError, unknown, warn
+from bayescop.data._wording import count, first_few, row_labels
+
+CHANGES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "log": lambda level: np.diff(np.log(level)),
+    "diff": np.diff,
+    "simple": lambda level: np.diff(level) / level[:-1],
+    "none": lambda level: level[1:],
+}
+
+
+def changes(levels: pd.DataFrame | pd.Series, how: str | Mapping[Any, str]) -> pd.DataFrame:
+    """Changes from each row to the next, dated by the later row.
+
+    Parameters
+    ----------
+    levels
+        Prices, yields or other levels, oldest first.
+    how
+        The kind of change for each column to return, or one kind for all columns: "log" is
+        ln(x₁/x₀), "simple" is x₁/x₀ − 1, "diff" is x₁ − x₀, and "none" is x₁ itself.
+
+    Rows in which one of these columns is missing are left out *before* changes are taken, so that
+    every column of a row spans the same days. A warning reports them, and `attrs["left_out"]` of
+    the result lists them with any that `align` left out. The first row has no change and is
+    dropped, unless every kind is "none".
+    """
+    table = _dated_if_possible(_frame(levels, "changes"))
+    kinds = _kinds(table, how)
+    if isinstance(table.index, pd.DatetimeIndex):
+        _check_unique(table.index, "The table")
+        _check_oldest_first(table.index)
+    values = {name: _levels(table[name], kind) for name, kind in kinds.items()}
+
+    complete = ~np.logical_or.reduce([np.isnan(level) for level in values.values()])
+    first = int(any(kind != "none" for kind in kinds.values()))
+    if complete.sum() <= first:
+        present = [f"{name!r} has {count(int((~np.isnan(x)).sum()), 'value')}" for name, x in values.items()]
+        raise InputError(
+            f"Too few rows have a value in every column: {complete.sum()} of {len(table):,} "
+            f"({first_few(present)})."
+        )
+    columns = {
+        name: CHANGES[kinds[name]](level[complete]) if first else level[complete]
+        for name, level in values.items()
+    }
+    result = pd.DataFrame(columns, index=table.index[complete][first:])
+
+    left_out = row_labels(table.index[~complete])
+    if left_out:
+        gaps = [repr(name) for name, level in values.items() if np.isnan(level).any()]
+        message = f"Left out {count(len(left_out), 'row')} with no value for {first_few(gaps)}: "
+        message += f"{first_few(left_out)}."
+        if first:
+            message += " The change after a gap spans the gap"
+            message += ", but a column taken as 'none' does not." if "none" in kinds.values() else "."
+        warn(message)
+    earlier = levels.attrs.get("left_out", [])
+    result.attrs["left_out"] = sorted({*earlier, *left_out}) if earlier else left_out
+    return result
+
+
+def align(*tables: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """Join dated tables side by side on the dates that all of them have, oldest first.
+
+    A warning reports the other dates, and `attrs["left_out"]` of the result lists them. Missing
+    values on a shared date stay, for `changes` to deal with once the columns are chosen. Dates with
+    a time zone are joined by their local time.
+    """
+    if not tables:
+        raise InputError("align needs at least one table.")
+    frames = [_joinable(table, f"Table {number}") for number, table in enumerate(tables, start=1)]
+    clashes = [name for name, n in Counter(name for f in frames for name in f.columns).items() if n > 1]
+    if clashes:
+        raise InputError(
+            f"More than one column is called {first_few([repr(name) for name in clashes])}. "
+            "Rename or leave out all but one before joining."
+        )
+
+    indexes = [frame.index for frame in frames]
+    shared = reduce(pd.Index.intersection, indexes).sort_values().rename("date")
+    if shared.empty:
+        spans = [
+            f"table {number} runs from {' to '.join(row_labels(index.sort_values()[[0, -1]]))}"
+            for number, index in enumerate(indexes, start=1)
+        ]
+        raise InputError(f"The tables have no date in common: {'; '.join(spans)}.")
+    result = pd.concat([frame.reindex(shared) for frame in frames], axis=1)
+
+    left_out = row_labels(reduce(pd.Index.union, indexes).difference(shared))
+    if left_out:
+        warn(
+            f"Left out {count(len(left_out), 'row')} whose date is not in every table: "
+            f"{first_few(left_out)}. The tables share {count(len(shared), 'date')}."
+        )
+    earlier = [label for table in tables for label in table.attrs.get("left_out", [])]
+    result.attrs = {"left_out": sorted({*earlier, *left_out})}
+    return result
+
+
+def _frame(table: object, who: str) -> pd.DataFrame:
+    if isinstance(table, pd.Series):
+        return table.to_frame()
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"{who}: expected a pandas DataFrame or Series, not {type(table).__name__}.")
+    return table
+
+
+def _dated_if_possible(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with a DatetimeIndex if it holds dates in another form, so that their order is checked."""
+    if (dates := _as_dates(table.index)) is not None:
+        return table.set_axis(dates)
+    for position, name in enumerate(table.columns):
+        if str(name).casefold() == "date" and (dates := _as_dates(table.iloc[:, position])) is not None:
+            return table.drop(columns=name).set_axis(dates.rename("date"))
+    return table
+
+
+def _as_dates(labels: pd.Index | pd.Series) -> pd.DatetimeIndex | None:
+    index = pd.Index(labels)
+    if isinstance(index, pd.DatetimeIndex):
+        return index
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.inferred_type not in ("date", "datetime", "string"):
+        return None
+    try:
+        return pd.to_datetime(index, format="ISO8601")
+    except ValueError:
+        return None
+
+
+def _joinable(table: pd.DataFrame | pd.Series, who: str) -> pd.DataFrame:
+    if isinstance(table, pd.Series) and table.name is None:
+        raise InputError(f"{who} is a Series with no name. Give it one with .rename('name').")
+    frame = _dated_if_possible(_frame(table, who))
+    if not isinstance(frame.index, pd.DatetimeIndex):
+        raise InputError(f"{who} has no dates to join on. If its file has them, set date_column.")
+    if frame.index.empty:
+        raise InputError(f"{who} has no rows.")
+    dates = frame.index.tz_localize(None)
+    _check_unique(dates, who)
+    return frame.set_axis(dates)
+
+
+def _kinds(table: pd.DataFrame, how: str | Mapping[Any, str]) -> dict[Hashable, str]:
+    if not isinstance(how, str | Mapping):
+        raise InputError(f"how must be one of {', '.join(CHANGES)}, or map columns to them; got {how!r}.")
+    kinds = dict.fromkeys(table.columns, how) if isinstance(how, str) else dict(how)
+    if not kinds:
+        raise InputError("There are no columns to take changes of.")
+    names = Counter(table.columns)
+    for name, kind in kinds.items():
+        if name not in names:
+            raise unknown("column", name, names)
+        if names[name] > 1:
+            raise InputError(f"More than one column is called {name!r}.")
+        if not isinstance(kind, str) or kind not in CHANGES:
+            raise InputError(f"Column {name!r}: {unknown('kind of change', kind, CHANGES)}")
+    return kinds
+
+
+def _check_unique(dates: pd.DatetimeIndex, who: str) -> None:
+    if dates.hasnans:
+        raise InputError(f"{who} has no date in row {dates.isna().argmax() + 1}, counting from 1.")
+    if not dates.is_unique:
+        repeated = dates[dates.duplicated()][:1]
+        rows = list(np.flatnonzero(dates == repeated[0]) + 1)
+        raise InputError(
+            f"{who} has the duplicate date {row_labels(repeated)[0]}, in rows {first_few(rows)} counting "
+            "from 1. Changes and joins need one row a date."
+        )
+
+
+def _check_oldest_first(dates: pd.DatetimeIndex) -> None:
+    if not dates.is_monotonic_increasing:
+        at = int(np.argmax(dates[1:] < dates[:-1]))
+        before, after = row_labels(dates[at : at + 2])
+        raise InputError(
+            f"The dates are not sorted oldest first: {after} (row {at + 2}, counting from 1) follows "
+            f"{before}. Sort the table with .sort_index()."
+        )
+
+
+def _levels(column: pd.Series, kind: str) -> np.ndarray:
+    """The column as floats, NaN where missing, checked for the kind of change."""
+
+    def refuse(bad: np.ndarray, why: str) -> None:
+        if bad.any():
+            at = int(bad.argmax())
+            value, label = column.iloc[at : at + 1].tolist()[0], row_labels(column.index[at : at + 1])[0]
+            others = f" ({count(int(bad.sum()), 'such row')} in all)" if bad.sum() > 1 else ""
+            raise InputError(f"Column {column.name!r} has {value!r} at {label}{others}, {why}.")
+
+    present = column.notna().to_numpy()
+    if column.dtype.kind in "mMc":
+        refuse(present, "which is not a real number")
+    if column.dtype.kind not in "fiub":
+        objects = column.astype(object)
+        refuse(present & pd.to_numeric(objects, errors="coerce").isna().to_numpy(), "which is not a number")
+        # Text such as '1.234' has no safe reading without the rest of its file.
+        refuse(np.array([isinstance(x, str) for x in objects], dtype=bool), "which is text, not a number")
+    level = column.to_numpy(dtype=np.float64, na_value=np.nan)
+    refuse(np.isinf(level), "which is infinite")
+    if kind in ("log", "simple"):
+        refuse(level <= 0, f"but a {kind} change needs positive levels. For yields and spreads use 'diff'")
+    return level
