@@ -80,7 +80,7 @@ def check_options(given: Mapping[str, Any]) -> Options:
 
     header = values.get("header_row", ())
     first = values.get("first_row", max(header, default=0) + 1)
-    if not 0 < min(header, default=1) or not max(header, default=0) < first <= values.get("last_row", first):
+    if min(header, default=1) < 1 or not max(header, default=0) < first <= values.get("last_row", first):
         raise InputError("Rows are numbered from 1, and need header_row < first_row ≤ last_row.")
     return Options(**values)
 

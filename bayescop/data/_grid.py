@@ -1,0 +1,114 @@
+"""A file's cells before they mean anything, and the limits on their number."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayescop._errors import InputError
+
+MAX_BYTES = 500_000_000
+MAX_CELLS = 100_000_000
+MAX_COLUMNS = 20_000
+
+
+def check_bytes(size: int, what: str) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{what} is too large: {size / 1e6:,.0f} MB, and the size limit is {MAX_BYTES / 1e6:,.0f} MB. "
+            "Keep only the rows and columns that you need."
+        )
+
+
+def check_shape(rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise InputError(
+            f"The table is too large: {rows:,} rows by {columns:,} columns, and the size limit is "
+            f"{MAX_CELLS:,} cells or {MAX_COLUMNS:,} columns."
+        )
+
+
+@dataclass(frozen=True)
+class Remarks:
+    """What reading a file found out: `facts` are for `describe`, and each of `doubts` is a warning."""
+
+    facts: dict[str, str] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Column:
+    """Cells as text, null where a row stops short of the column.
+
+    A number that the file stores as such is in `stored` (NaN elsewhere), and its text is empty,
+    because no decimal mark applies to it.
+    """
+
+    text: pa.ChunkedArray
+    stored: np.ndarray | None = None
+
+    def take(self, positions: np.ndarray) -> "Column":
+        """The cells at increasing positions."""
+        if len(positions) and positions[-1] - positions[0] + 1 == len(positions):
+            text = self.text.slice(positions[0], len(positions))
+        else:
+            text = self.text.take(positions)
+        return Column(text, None if self.stored is None else self.stored[positions])
+
+    def written(self) -> pa.ChunkedArray:
+        """Every cell as trimmed text, stored numbers included."""
+        text = pc.utf8_trim_whitespace(self.text.fill_null(""))
+        if self.stored is None:
+            return text
+        return pc.coalesce(pa.array(self.stored, from_pandas=True).cast(pa.string()), text)
+
+    def cell(self, position: int) -> str:
+        return self.take(np.array([position])).written()[0].as_py()
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Every row of a file or sheet: position 0 is row 1. `separator` is None for a sheet."""
+
+    columns: list[Column]
+    separator: str | None = None
+
+    def rows(self, positions: np.ndarray) -> list[tuple[str, ...]]:
+        return list(zip(*(c.take(positions).written().to_pylist() for c in self.columns), strict=True))
+
+    def filled(self) -> np.ndarray:
+        """Positions of the rows that are not empty."""
+        empty = np.ones(len(self.columns[0].text) if self.columns else 0, dtype=bool)
+        for column in self.columns:
+            if not empty.any():
+                break
+            empty[empty] = mask(pc.equal(column.take(np.flatnonzero(empty)).written(), ""))
+        return np.flatnonzero(~empty)
+
+
+@dataclass(frozen=True)
+class Body:
+    """The table proper: its named columns, and the file's row number for each of their cells."""
+
+    names: list[str]
+    columns: list[Column]
+    rows: np.ndarray
+    separator: str | None = None
+
+
+def mask(flags: pa.ChunkedArray) -> np.ndarray:
+    """Arrow booleans as NumPy's, with null as False."""
+    return np.asarray(flags.fill_null(False), dtype=bool)
+
+
+def strings(cells: Sequence[str | None]) -> pa.ChunkedArray:
+    return pa.chunked_array([pa.array(cells, pa.string())])
+
+
+def transpose(rows: Sequence[Sequence[str]]) -> list[Column]:
+    """Columns from rows of any lengths."""
+    check_shape(len(rows), max(map(len, rows), default=0))
+    return [Column(strings(cells)) for cells in zip_longest(*rows)]
