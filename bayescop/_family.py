@@ -1,0 +1,230 @@
+"""What margins, copulas and correlation structures share: named parameters, each in one of four roles."""
+
+import copy
+import dataclasses
+import inspect
+import math
+import numbers
+import re
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeVar, dataclass_transform
+
+import numpy as np
+
+from bayescop._errors import InputError, unknown
+from bayescop.priors import MULTIVARIATE, Prior
+from bayescop.special import xp
+
+F = TypeVar("F")
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameter:
+    """A parameter's range and default prior.
+
+    `prior` takes the data's median and spread. Without one, a number gets the common prior on
+    Kendall's tau. `closed` says that the lower end is itself allowed.
+    """
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    prior: Callable[[Any, Any], Prior] | None = None
+    closed: bool = False
+    kind: Literal["number", "location", "scale", "correlation", "weights", "vector", "loadings"] = "number"
+
+    def describe_range(self) -> str:
+        low = f"at least {self.lower:g}" if self.closed else f"above {self.lower:g}"
+        ends = [low] * (self.lower > -math.inf) + [f"below {self.upper:g}"] * (self.upper < math.inf)
+        return " and ".join(ends) or "finite"
+
+
+class Leaf(NamedTuple):
+    """One parameter of a family, or of a family inside it."""
+
+    path: str
+    owner: "Family"
+    name: str
+
+    @property
+    def value(self) -> Any:
+        return getattr(self.owner, self.name)
+
+    @property
+    def parameter(self) -> Parameter:
+        return self.owner._parameters[self.name]
+
+    @property
+    def free(self) -> bool:
+        return self.value is None or isinstance(self.value, Prior)
+
+
+@dataclass_transform(frozen_default=True)
+def family(cls: type[F]) -> type[F]:
+    """Make a class a frozen dataclass that keeps `Family`'s equality and repr."""
+    return dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+
+
+@family
+class Family:
+    """A law whose parameters are each left out, a `Prior`, a number or a PyTensor variable.
+
+    Inside the package a parameter may also hold posterior draws, with shape (draws, 1) before its own
+    axes, so that it broadcasts against an array of (draws, points).
+    """
+
+    _parameters: ClassVar[dict[str, Parameter]] = {}
+
+    def __post_init__(self) -> None:
+        for name, parameter in self._parameters.items():
+            value = getattr(self, name)
+            if isinstance(value, Prior):
+                self._check_prior(name, parameter, value)
+            elif not (value is None or isinstance(value, Family) or xp.is_symbolic(value)):
+                object.__setattr__(self, name, self._checked(name, parameter, value))
+
+    def _check_prior(self, name: str, parameter: Parameter, prior: Prior) -> None:
+        suited = {"correlation": "LKJCorr", "weights": "Dirichlet"}.get(parameter.kind)
+        if prior.name != suited and (prior.name in MULTIVARIATE or parameter.kind == "weights"):
+            raise InputError(f"{type(self).__name__}: {name} cannot take a {prior.name} prior.")
+
+    def _checked(self, name: str, parameter: Parameter, value: Any) -> Any:
+        """The value as a float or a read-only array, if it is in the parameter's range."""
+        label = f"{type(self).__name__}: {name}"
+        array = np.asarray(value)
+        if array.dtype.kind not in "iuf":
+            raise InputError(f"{label} must be a number, a Prior or a PyTensor variable, not {value!r}.")
+        array = array.astype(float)
+        ranks = {"correlation": (0, 2), "weights": (1,), "vector": (0, 1), "loadings": (2,)}
+        if array.ndim not in ranks.get(parameter.kind, (0,)):
+            raise InputError(f"{label} cannot have the shape {array.shape}.")
+        above = array >= parameter.lower if parameter.closed else array > parameter.lower
+        if not (parameter.kind == "correlation" and array.ndim) and not np.all(above & (array < parameter.upper)):
+            raise InputError(f"{label} must be {parameter.describe_range()}; got {array.tolist()}.")
+        array.flags.writeable = False
+        return array if array.ndim else float(array)
+
+    def _fields(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def _changed(self, **fields: Any) -> Self:
+        """A copy with other fields, unchecked."""
+        other = copy.copy(self)
+        other.__dict__.update(fields)
+        return other
+
+    def _leaves(self, prefix: str = "") -> Iterator[Leaf]:
+        """Every parameter, with a path such as `components.0.rho`."""
+        for name, value in self._fields().items():
+            if isinstance(value, Family):
+                yield from value._leaves(f"{prefix}{name}.")
+            elif _is_families(value):
+                for k, child in enumerate(value):
+                    yield from child._leaves(f"{prefix}{name}.{k}.")
+            elif name in self._parameters:
+                yield Leaf(prefix + name, self, name)
+
+    def _bind(self, values: Mapping[str, Any], prefix: str = "") -> Self:
+        """A copy in which the parameters at the given paths have the given values."""
+        fields = {}
+        for name, value in self._fields().items():
+            if isinstance(value, Family):
+                fields[name] = value._bind(values, f"{prefix}{name}.")
+            elif _is_families(value):
+                fields[name] = tuple(c._bind(values, f"{prefix}{name}.{k}.") for k, c in enumerate(value))
+            elif prefix + name in values:
+                fields[name] = values[prefix + name]
+        return self._changed(**fields)
+
+    def _is_symbolic(self) -> bool:
+        return xp.is_symbolic(*(leaf.value for leaf in self._leaves()))
+
+    def _require_values(self, numbers_only: bool = False) -> None:
+        for leaf in self._leaves():
+            if leaf.free or (numbers_only and xp.is_symbolic(leaf.value)):
+                raise InputError(f"{self!r} needs a number for {leaf.name}: give one, or fit it in a Model.")
+
+    def _key(self) -> tuple[Any, ...]:
+        def key(value: Any) -> Any:
+            if isinstance(value, np.ndarray):
+                return value.shape, value.tobytes()
+            return id(value) if xp.is_symbolic(value) else value
+
+        return type(self), *map(key, self._fields().values())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Family) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        def show(value: Any) -> str:
+            if isinstance(value, np.ndarray):
+                return str(value.round(6).tolist()) if value.size <= 25 else f"<array {value.shape}>"
+            return f"{value:.6g}" if isinstance(value, float) else repr(value)
+
+        defaults = {field.name: field.default for field in dataclasses.fields(self)}
+        given = [f"{k}={show(v)}" for k, v in self._fields().items() if v is not defaults[k]]
+        return f"{type(self).__name__}({', '.join(given)})"
+
+
+def _is_families(value: Any) -> bool:
+    return isinstance(value, tuple) and bool(value) and isinstance(value[0], Family)
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < least:
+        raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}.")
+    return int(value)
+
+
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number, 0 or more; got {seed!r}.") from None
+
+
+def numbers_of(name: str, values: Any) -> Any:
+    """The argument as an array of floats with none missing; a PyTensor variable passes as it is."""
+    if xp.is_symbolic(values):
+        return values
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold numbers only.") from None
+    if np.isnan(array).any():
+        raise InputError(f"{name} has a missing value at position {np.argwhere(np.isnan(array))[0].tolist()}.")
+    return array
+
+
+def probabilities_of(name: str, values: Any, ends: bool = True) -> Any:
+    """Like `numbers_of`, for values between 0 and 1; `ends` allows 0 and 1 themselves."""
+    array = numbers_of(name, values)
+    if not xp.is_symbolic(array):
+        wrong = (array < 0) | (array > 1) if ends else (array <= 0) | (array >= 1)
+        if wrong.any():
+            where = f" at position {np.argwhere(wrong)[0].tolist()}" if array.ndim else ""
+            strictly = "" if ends else "strictly "
+            raise InputError(f"{name} must lie {strictly}between 0 and 1; got {array[wrong][0]:g}{where}.")
+    return array
+
+
+def plain(value: Any) -> Any:
+    """A result without axes as a float; anything else as it is."""
+    return float(value) if not xp.is_symbolic(value) and np.ndim(value) == 0 else value
+
+
+def construct(what: str, registry: Mapping[str, Callable[..., F]], name: str, parameters: Mapping[str, Any]) -> F:
+    """Make the family that a registry holds under a name, whatever its case and underscores."""
+    spellings = {key.replace("_", ""): key for key in registry}
+    key = spellings.get(re.sub(r"[-_ ]", "", str(name).lower()))
+    if key is None:
+        raise unknown(what, name, registry)
+    accepted = inspect.signature(registry[key]).parameters
+    for given in parameters.keys() - accepted.keys():
+        raise unknown(f"parameter of the {key} {what}", given, accepted)
+    for needed in accepted.values():
+        if needed.default is needed.empty and needed.name not in parameters:
+            raise InputError(f"The {key} {what} needs {needed.name}.")
+    return registry[key](**parameters)

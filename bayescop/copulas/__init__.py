@@ -1,0 +1,71 @@
+"""Copulas. A new family is one file here and one line in the registry."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from bayescop._family import construct
+from bayescop.copulas.base import Copula, Flipped
+from bayescop.copulas.clayton import Clayton
+from bayescop.copulas.correlation import Equicorrelation
+from bayescop.copulas.frank import Frank
+from bayescop.copulas.frechet import Comonotone, Countermonotone
+from bayescop.copulas.gaussian import Gaussian
+from bayescop.copulas.gumbel import Gumbel
+from bayescop.copulas.independence import Independence
+from bayescop.copulas.mixture import Mixture, gaussian_mixture
+from bayescop.copulas.student import StudentT
+
+__all__ = [
+    "Clayton",
+    "Comonotone",
+    "Copula",
+    "Countermonotone",
+    "Equicorrelation",
+    "Frank",
+    "Gaussian",
+    "Gumbel",
+    "Independence",
+    "Mixture",
+    "StudentT",
+    "from_name",
+]
+
+_REGISTRY: dict[str, Callable[..., Copula]] = {
+    "independence": Independence,
+    "gaussian": Gaussian,
+    "t": StudentT,
+    "clayton": Clayton,
+    "gumbel": Gumbel,
+    "frank": Frank,
+    "gaussian_mixture": gaussian_mixture,
+    "mixture": Mixture,
+    "comonotone": Comonotone,
+    "countermonotone": Countermonotone,
+}
+_ROTATIONS = {"90": (0,), "180": (), "270": (1,)}
+
+
+def from_name(name: str, *, tau: float | None = None, **parameters: Any) -> Copula:
+    """The copula with a name such as "t", "gaussian_mixture" or "gumbel180", and these parameters.
+
+    A suffix 90 flips axis 0, 270 flips axis 1, and 180 flips all. With `tau`, the family's main
+    parameter is set to give that Kendall's tau.
+    """
+    rotation = re.search(r"(90|180|270)$", str(name))
+    copula = construct("copula", _REGISTRY, name[: rotation.start()] if rotation else name, parameters)
+    if rotation:
+        copula = copula.flip(*_ROTATIONS[rotation.group()])
+    return copula if tau is None else copula._with_tau(tau)
+
+
+def _name_of(copula: Copula) -> str:
+    """The name under which `from_name` gives this kind of copula, as far as there is one."""
+    if isinstance(copula, Flipped):
+        axes = copula.axes or ()
+        suffix = next((key for key, value in _ROTATIONS.items() if value == axes), f".flip{axes}")
+        return _name_of(copula.base) + suffix
+    if isinstance(copula, Mixture):
+        names = [_name_of(component) for component in copula.components]
+        return "gaussian_mixture" if names == ["gaussian"] * 2 else "+".join(names)
+    return next((name for name, make in _REGISTRY.items() if make is type(copula)), type(copula).__name__)

@@ -1,0 +1,303 @@
+"""What every copula can do, and the wrapper that reflects one.
+
+Private methods take and give v = logit u with the factors on the first axis. Both tails keep their
+digits that way, and a reflection is a change of sign.
+"""
+
+import dataclasses
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import optimize, special
+
+from bayescop._errors import InputError
+from bayescop._family import Family, family, generator, plain, probabilities_of, whole_number
+from bayescop._types import Array, Seed, Tensor
+from bayescop.copulas import numeric
+from bayescop.copulas.points import Points
+from bayescop.special import xp
+from bayescop.special.quadrature import increasing_root
+
+
+@family
+class Copula(Family, ABC):
+    """The dependence between factors. `u` has one row a point and one column a factor.
+
+    `dim` is the number of factors. Left out, it follows the data, and is 2 where there are none.
+    """
+
+    dim: int | None = dataclasses.field(default=None, kw_only=True)
+
+    #: The parameter that Kendall's tau determines, if there is one.
+    _strength: ClassVar[str | None] = None
+    _has_density: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.dim is not None:
+            self._check_dim(whole_number("dim", self.dim, 2))
+
+    # What a family defines.
+
+    @abstractmethod
+    def _logpdf(self, v: Tensor, d: int) -> Tensor:
+        """The log-density, written with `xp` so that it is a PyTensor expression too."""
+
+    @abstractmethod
+    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+        """For two factors, logit P(the other ≤ b | factor `given` = a)."""
+
+    # What a family may define, where it knows better than these general methods.
+
+    def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
+        """The b at which `_conditional` is w."""
+        shape = np.broadcast_shapes(np.shape(self._conditional(a, w, given)), np.shape(w))
+        return increasing_root(lambda b: self._conditional(a, b, given) - w, shape)
+
+    def _cdf(self, v: Array) -> Array:
+        return numeric.bivariate_orthant(self, v, np.ones(2))
+
+    def _orthant(self, v: Array, signs: Array) -> Array:
+        """P(signs · V ≤ v): the CDF of the copula reflected where the sign is −1."""
+        return numeric.reflected_cdf(self, v, signs)
+
+    def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
+        """Draws of u (not its logit), with shape (d, size)."""
+        first = rng.logistic(size=size)
+        return special.expit([first, self._conditional_quantile(first, rng.logistic(size=size))])
+
+    def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
+        """Draws of v in which, on path i, factor axis[i] is a[i]; a function of the uniform points."""
+        other = np.empty_like(a)
+        for given in (0, 1):
+            paths = axis == given
+            other[paths] = self._conditional_quantile(a[paths], points.logit[0, paths], given)
+        return np.where(axis == 0, [a, other], [other, a])
+
+    def _tau(self) -> Tensor:
+        """Kendall's tau of two factors."""
+        return numeric.kendall_tau(self)
+
+    def _spearman(self) -> Tensor:
+        return numeric.spearman_rho(self)
+
+    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+        """The limiting tail coefficient in the corner where each of two factors is high (True) or low."""
+        return 0.0
+
+    def _tau_range(self, d: int) -> tuple[float, float]:
+        """The values of Kendall's tau that the default prior covers."""
+        return 0.0, 1.0
+
+    def _strength_at(self, tau: float) -> float:
+        """The value of the `_strength` parameter that gives this tau."""
+        assert self._strength is not None
+        name, sign = self._strength, np.sign(tau)
+
+        def excess(x: float) -> float:
+            return float(sign * (self._changed(**{name: sign * np.exp(x)})._tau() - tau))
+
+        return float(sign * np.exp(optimize.brentq(excess, -60.0, 60.0, xtol=1e-14))) if abs(tau) > 1e-20 else 0.0
+
+    def _subset(self, axes: Sequence[int]) -> "Copula":
+        """The copula of the given factors, in that order."""
+        return self._changed(dim=len(axes))
+
+    def _check_dim(self, d: int) -> None:
+        """Raise an InputError unless this copula can join d factors."""
+        if self._dim() not in (None, d):
+            raise InputError(f"{self!r} joins {self._dim()} factors, but there are {d}.")
+
+    def _dim(self) -> int | None:
+        return self.dim
+
+    def _extra_normals(self) -> int:
+        """How many normal variables beyond one a factor `_sample_given` needs."""
+        return 0
+
+    def _with_tau(self, tau: Any) -> Self:
+        if self._strength is None:
+            raise InputError(f"Kendall's tau does not determine the parameters of {type(self).__name__}.")
+        if not (np.ndim(tau) == 0 and -1 < tau < 1):
+            raise InputError(f"tau must be a number strictly between −1 and 1; got {tau!r}.")
+        if tau < 0 and not self._allows_negative():
+            raise InputError(
+                f"{type(self).__name__} cannot have the negative tau {tau:g}; its .flip(0) and .flip(1) can."
+            )
+        return dataclasses.replace(self, **{self._strength: self._strength_at(float(tau))})  # type: ignore[arg-type]
+
+    def _allows_negative(self) -> bool:
+        return self._tau_range(self._dim() or 2)[0] < 0
+
+    # The public methods.
+
+    def _logits(self, u: Tensor, ends: bool) -> tuple[Tensor, int]:
+        self._require_values()
+        u = probabilities_of("u", u, ends)
+        d = (u.type.shape[-1] or self._dim() or 2) if xp.is_symbolic(u) else (u.shape[-1] if u.ndim else 0)
+        if u.ndim not in (1, 2) or d < 2:
+            raise InputError(f"u must have one row a point and two or more columns; its shape is {u.shape}.")
+        self._check_dim(d)
+        return xp.logit(u.reshape((-1, d)).T if xp.is_symbolic(u) else np.ascontiguousarray(u.reshape(-1, d).T)), d
+
+    def logpdf(self, u: Tensor) -> Tensor:
+        """The log-density at each row of u: a PyTensor expression if u or a parameter is one."""
+        v, d = self._logits(u, ends=False)
+        return _like_rows(self._logpdf(v, d), u)
+
+    def pdf(self, u: Tensor) -> Tensor:
+        """The density at each row of u."""
+        return plain(xp.exp(self.logpdf(u)))
+
+    def cdf(self, u: Any) -> Any:
+        """P(U ≤ u) for each row of u."""
+        self._require_values(numbers_only=True)
+        v, d = self._logits(u, ends=True)
+        values = np.zeros(v.shape[1])
+        for start in range(0, v.shape[1], 1024):
+            part = v[:, start : start + 1024]
+            inside = self._orthant(np.clip(part, -745.0, 100.0), np.ones(d))
+            values[start : start + 1024] = np.where(np.isneginf(part).any(axis=0), 0.0, inside)
+        return _like_rows(values, u)
+
+    def _conditional_arguments(self, u: Any, given: int) -> tuple[Array, Array]:
+        self._require_values(numbers_only=True)
+        v, d = self._logits(u, ends=True)
+        if d != 2 or given not in (0, 1):
+            raise InputError("The conditional distribution takes two columns, and given = 0 or 1.")
+        return np.clip(v[given], -700.0, 700.0), v[1 - given]
+
+    def conditional_cdf(self, u: Any, given: int = 0) -> Any:
+        """For two factors, P(the other ≤ its column of u | factor `given` = its column of u)."""
+        a, b = self._conditional_arguments(u, given)
+        inside = self._conditional(a, np.where(np.isinf(b), 0.0, b), given)
+        return _like_rows(special.expit(np.where(np.isinf(b), b, inside)), u)
+
+    def conditional_ppf(self, u: Any, given: int = 0) -> Any:
+        """The inverse of `conditional_cdf`: the other column of u holds the conditional probabilities."""
+        a, w = self._conditional_arguments(u, given)
+        inside = self._conditional_quantile(a, np.where(np.isinf(w), 0.0, w), given)
+        return _like_rows(special.expit(np.where(np.isinf(w), w, inside)), u)
+
+    def sample(self, size: int, seed: Seed = None) -> Array:
+        """Independent draws, one a row."""
+        self._require_values(numbers_only=True)
+        d = self._dim() or 2
+        self._check_dim(d)
+        return self._sample(whole_number("size", size, 0), d, generator(seed)).T
+
+    def tau(self) -> Any:
+        """Kendall's tau: a number if every pair of factors has the same, or else a matrix."""
+        self._require_values(numbers_only=True)
+        d = self._dim() or 2
+        pairs = {pair: self._subset(pair) for pair in itertools.combinations(range(d), 2)}
+        taus = {copula: float(copula._tau()) for copula in set(pairs.values())}
+        if len(taus) == 1 and not (d > 2 and any(np.ndim(leaf.value) == 2 for leaf in self._leaves())):
+            return taus.popitem()[1]
+        matrix = np.eye(d)
+        for (i, j), copula in pairs.items():
+            matrix[i, j] = matrix[j, i] = taus[copula]
+        return matrix
+
+    @classmethod
+    def from_tau(cls, tau: Any, **others: Any) -> Self:
+        """The member of this family with the given Kendall's tau and the other parameters as given."""
+        return cls(**others)._with_tau(tau)
+
+    def flip(self, *axes: int) -> "Copula":
+        """The copula with u replaced by 1 − u on the given axes, or on all of them if none is given."""
+        return Flipped(self, tuple(sorted({whole_number("An axis to flip", k, 0) for k in axes})) or None)
+
+
+def _like_rows(values: Tensor, u: Any) -> Tensor:
+    """A single value for a single point that was given without a row axis."""
+    return plain(values[0]) if (u.ndim if xp.is_symbolic(u) else np.ndim(u)) == 1 else values
+
+
+@family
+class Flipped(Copula):
+    """A copula reflected on some axes, or on all if `axes` is None. Its parameters are those of `base`."""
+
+    base: Copula
+    axes: tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if (d := self._dim()) is not None:
+            self._check_dim(d)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "base":
+            raise AttributeError(name)
+        return getattr(self.base, name)
+
+    def __repr__(self) -> str:
+        return f"{self.base!r}.flip({', '.join(map(str, self.axes or ()))})"
+
+    @property
+    def _has_density(self) -> bool:  # type: ignore[override]
+        return self.base._has_density
+
+    def _signs(self, d: int) -> Array:
+        return np.array([-1.0 if self.axes is None or k in self.axes else 1.0 for k in range(d)])
+
+    def _logpdf(self, v: Tensor, d: int) -> Tensor:
+        return self.base._logpdf(v * xp.lead(self._signs(d), v.ndim - 1), d)
+
+    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+        sign_a, sign_b = np.roll(self._signs(2), given)
+        return self.base._conditional(a * sign_a, b * sign_b, given) * sign_b
+
+    def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
+        sign_a, sign_b = np.roll(self._signs(2), given)
+        return self.base._conditional_quantile(a * sign_a, w * sign_b, given) * sign_b
+
+    def _orthant(self, v: Array, signs: Array) -> Array:
+        return self.base._orthant(v, signs * self._signs(len(v)))
+
+    def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
+        u = self.base._sample(size, d, rng)
+        for k in np.flatnonzero(self._signs(d) < 0):
+            np.subtract(1.0, u[k], out=u[k])
+        return u
+
+    def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
+        signs = self._signs(points.d)
+        return signs[:, None] * self.base._sample_given(axis, signs[axis] * a, points)
+
+    def _tau(self) -> Tensor:
+        return self.base._tau() * self._signs(2).prod()
+
+    def _spearman(self) -> Tensor:
+        return self.base._spearman() * self._signs(2).prod()
+
+    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+        flipped = self._signs(2) < 0
+        return self.base._tail_limit((upper[0] != flipped[0], upper[1] != flipped[1]))
+
+    def _tau_range(self, d: int) -> tuple[float, float]:
+        low, high = self.base._tau_range(d)
+        return (low, high) if len(set(self._signs(d))) == 1 else ((-high, -low) if d == 2 else (-1.0, 1.0))
+
+    def _with_tau(self, tau: Any) -> Self:
+        sign = self._signs(2).prod()
+        if np.ndim(tau) == 0 and tau * sign < 0 and not self.base._allows_negative():
+            raise InputError(f"{self!r} cannot have a tau of this sign, {tau:g}; another rotation can.")
+        return self._changed(base=self.base._with_tau(tau * sign))
+
+    def _subset(self, axes: Sequence[int]) -> Copula:
+        kept = tuple(k for k, axis in enumerate(axes) if self.axes is None or axis in self.axes)
+        return self._changed(base=self.base._subset(axes), axes=kept)
+
+    def _check_dim(self, d: int) -> None:
+        self.base._check_dim(d)
+        if self.axes and max(self.axes) >= d:
+            raise InputError(f"Axis {max(self.axes)} cannot be flipped: the axes of {d} factors are 0 to {d - 1}.")
+
+    def _dim(self) -> int | None:
+        return self.base._dim()
+
+    def _extra_normals(self) -> int:
+        return self.base._extra_normals()

@@ -1,0 +1,119 @@
+"""Frank's copula."""
+
+import functools
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from bayescop._family import Parameter, family
+from bayescop._types import Array, Tensor
+from bayescop.copulas.archimedean import Archimedean, off_zero
+from bayescop.copulas.points import Points
+from bayescop.special import xp
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+
+
+@functools.cache
+def _log_eulerian(n: int) -> Array:
+    """The coefficients of A_n, where Li_{−n}(h) = h A_n(h) / (1 − h)^(n+1)."""
+    row = [1]
+    for m in range(2, n + 1):
+        row = [(k + 1) * a + (m - k) * b for k, (a, b) in enumerate(zip([*row, 0], [0, *row], strict=True))]
+    return np.array([math.log(value) for value in row])
+
+
+@family
+class Frank(Archimedean):
+    """C(u) = −log(1 − h) / theta, where h = ∏ (1 − e^(−theta u_j)) / (1 − e^−theta)^(d−1).
+
+    It has no tail dependence. For two factors theta may be negative, which reflects one of them.
+    """
+
+    _parameters: ClassVar = {"theta": Parameter()}
+
+    def _size_and_sign(self) -> tuple[Tensor, Tensor]:
+        theta = off_zero(self.theta)
+        sign = xp.where(theta < 0, -1.0, 1.0)
+        return theta * sign, sign
+
+    @staticmethod
+    def _loglog(theta: Tensor, u: Tensor, d: int) -> Tensor:
+        """log(−log h), from which both h and 1 − h follow without cancellation."""
+        terms = xp.log_neg_log1mexp(-theta * u)
+        top = terms.max(axis=0)
+        return top + xp.log(xp.exp(terms - top).sum(axis=0) - xp.exp(xp.log_neg_log1mexp(-theta) - top) * float(d - 1))
+
+    def _logpdf(self, v: Tensor, d: int) -> Tensor:
+        theta, sign = self._size_and_sign()
+        if d == 2:
+            # 1 − h is a sum of two positive terms, once the smaller exponential is taken out.
+            u, w = xp.sigmoid(v[0] * sign), xp.sigmoid(v[1])
+            gap, high = xp.abs(u - w), xp.maximum(u, w)
+            rest = -xp.expm1(-theta * high) - xp.exp(-theta * gap) * xp.expm1(-theta * (1 - high))
+            return xp.log(-theta * xp.expm1(-theta)) - theta * gap - 2 * xp.log(rest)
+        u = xp.sigmoid(v)
+        loglog = self._loglog(theta, u, d)
+        powers, coefficients = (xp.lead(x, loglog.ndim) for x in (np.arange(d - 1), _log_eulerian(d - 1)))
+        polynomial = xp.logsumexp(coefficients - powers * xp.exp(loglog))
+        constant = (xp.log(theta) - xp.log1mexp(-theta)) * float(d - 1)
+        return constant + polynomial - xp.log1mexp_of_log(loglog) * float(d) - theta * u.sum(axis=0)
+
+    def _cdf(self, v: Array) -> Array:
+        theta, sign = self._size_and_sign()
+        u = xp.sigmoid(v)
+        log_minus_h = (theta * u + xp.log1mexp(-theta * u)).sum(axis=0) - theta - xp.log1mexp(-theta)
+        return np.where(sign > 0, -xp.log1mexp_of_log(self._loglog(theta, u, len(v))), xp.softplus(log_minus_h)) / theta
+
+    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+        theta, sign = self._size_and_sign()
+        below, above = (xp.log1mexp_of_log(xp.log(theta) + xp.log_sigmoid(side)) for side in (b, -b))
+        return theta * (xp.sigmoid(b) - xp.sigmoid(a * sign)) + below - above
+
+    def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
+        theta, sign = self._size_and_sign()
+
+        def log_theta_v(k: Array) -> Array:
+            return xp.log_softplus(k + xp.log1mexp(-theta) - xp.softplus(k - theta))
+
+        return log_theta_v(w + theta * xp.sigmoid(a * sign)) - log_theta_v(theta * xp.sigmoid(-a * sign) - w)
+
+    def _log_inverse(self, v: Array) -> Array:
+        # t = log(1 + (e^(−theta u) − e^−theta) / (1 − e^(−theta u)))
+        theta = off_zero(self.theta)
+        below, above = (xp.log1mexp_of_log(np.log(theta) + xp.log_sigmoid(side)) for side in (v, -v))
+        return xp.log_softplus(above - below - theta * xp.sigmoid(v))
+
+    def _generator(self, log_t: Array) -> Array:
+        theta = off_zero(self.theta)
+        rest = xp.log1mexp_of_log(log_t)
+        odds = xp.log1mexp(-theta) - np.exp(np.minimum(log_t, 700.0))
+        below = xp.log_softplus(odds - xp.logaddexp(rest, odds - xp.log1mexp(-theta) - theta))
+        return below - xp.log_softplus(theta + xp.log1mexp(-theta) + rest)
+
+    @staticmethod
+    def _log_geometric(log_exponential: Array, theta_u: Array) -> Array:
+        """log of a geometric variable on 1, 2, … whose ratio is 1 − e^(−theta u)."""
+        log_ratio = log_exponential - xp.log_neg_log1mexp(-theta_u)
+        return np.where(log_ratio > 36, log_ratio, np.log1p(np.floor(np.exp(np.minimum(log_ratio, 36)))))
+
+    def _log_frailty(self, size: int, rng: np.random.Generator) -> Array:
+        """A logarithmic variable, as a mixture of geometric ones (Kemp's method)."""
+        return self._log_geometric(np.log(rng.standard_exponential(size)), off_zero(self.theta) * rng.random(size))
+
+    def _log_frailty_given(self, a: Array, points: Points) -> Array:
+        return self._log_geometric(np.log(-np.log(points.spare)), off_zero(self.theta) * xp.sigmoid(a))
+
+    def _tau(self) -> Tensor:
+        """τ = 1 − (4/theta)(1 − D₁(theta)), with the Debye function D₁; a series near 0."""
+        size, sign = self._size_and_sign()
+        theta = xp.maximum(size, 0.02)
+        reach = xp.minimum(theta, 40.0)
+        t = xp.lead((_NODES + 1) / 2, xp.ndim(theta)) * reach
+        integral = reach * (xp.lead(_WEIGHTS / 2, xp.ndim(theta)) * t / xp.expm1(t)).sum(axis=0)
+        series = size * (1 / 9 - xp.square(size) * (1 / 900 - xp.square(size) / 52920))
+        return sign * xp.where(size < 0.02, series, 1 - 4 / theta * (1 - integral / theta))
+
+    def _tau_range(self, d: int) -> tuple[float, float]:
+        return (-1.0 if d == 2 else 0.0), 1.0

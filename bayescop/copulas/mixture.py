@@ -1,0 +1,127 @@
+"""Mixtures of copulas."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayescop._errors import InputError
+from bayescop._family import Parameter, family
+from bayescop._types import Array, Tensor
+from bayescop.copulas.base import Copula
+from bayescop.copulas.gaussian import Gaussian
+from bayescop.copulas.points import Points
+from bayescop.priors import Prior
+from bayescop.special import xp
+
+
+@family
+class Mixture(Copula):
+    """C = Σ w_k C_k: each row comes from one of the components, which may be of any families.
+
+    `weights` has one entry a component, and they add up to 1. A fit orders components that are
+    specified alike by their dependence, weakest first, so that their labels cannot switch.
+    """
+
+    components: Sequence[Copula]
+    weights: Any = None
+
+    _parameters: ClassVar = {
+        "weights": Parameter(0.0, closed=True, prior=lambda *_: Prior._default("Dirichlet", a=2.0), kind="weights")
+    }
+
+    def __post_init__(self) -> None:
+        components = tuple(self.components) if isinstance(self.components, list | tuple) else ()
+        if len(components) < 2 or not all(isinstance(component, Copula) for component in components):
+            raise InputError(f"Mixture: components must be a list of two or more copulas; got {self.components!r}.")
+        object.__setattr__(self, "components", components)
+        if isinstance(self.weights, list | tuple) and xp.is_symbolic(*self.weights):
+            object.__setattr__(self, "weights", xp.stack(self.weights).T)
+        super().__post_init__()
+        given = self.weights.params["a"] if isinstance(self.weights, Prior) else self.weights
+        if isinstance(given, np.ndarray | list) and len(given) != len(components):
+            raise InputError(f"Mixture: {len(components)} components need as many weights; got {len(given)}.")
+        if isinstance(self.weights, np.ndarray) and abs(self.weights.sum() - 1) > 1e-8:
+            raise InputError(f"Mixture: the weights must add up to 1, but they add up to {self.weights.sum():g}.")
+        if (d := self._dim()) is not None:
+            self._check_dim(d)
+
+    @property
+    def _has_density(self) -> bool:  # type: ignore[override]
+        return all(component._has_density for component in self.components)
+
+    def _weighted(self) -> list[tuple[Tensor, Copula]]:
+        return [(self.weights[..., k], component) for k, component in enumerate(self.components)]
+
+    def _log_weighted(self) -> list[tuple[Tensor, Copula]]:
+        with np.errstate(divide="ignore"):
+            return [(xp.log(weight), component) for weight, component in self._weighted()]
+
+    def _logpdf(self, v: Tensor, d: int) -> Tensor:
+        return xp.logaddexp(*(log_w + component._logpdf(v, d) for log_w, component in self._log_weighted()))
+
+    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+        parts = [(log_w, component._conditional(a, b, given)) for log_w, component in self._log_weighted()]
+        below = xp.logaddexp(*(log_w + xp.log_sigmoid(h) for log_w, h in parts))
+        return below - xp.logaddexp(*(log_w + xp.log_sigmoid(-h) for log_w, h in parts))
+
+    def _orthant(self, v: Array, signs: Array) -> Array:
+        return sum(weight * component._orthant(v, signs) for weight, component in self._weighted())
+
+    def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
+        chosen = np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(size), side="right")
+        u = np.empty((d, size))
+        for k, component in enumerate(self.components):
+            u[:, chosen == k] = component._sample(int(np.sum(chosen == k)), d, rng)
+        return u
+
+    def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
+        # Every component has uniform margins, so one factor's value says nothing about the component.
+        edges = np.concatenate([[0.0], np.cumsum(self.weights)[:-1]])
+        chosen = np.searchsorted(edges[1:], points.selector, side="right")
+        v = np.empty((points.d, a.size))
+        for k in np.unique(chosen):
+            paths = chosen == k
+            part = points.part(paths, (points.selector[paths] - edges[k]) / self.weights[k])
+            v[:, paths] = self.components[k]._sample_given(axis[paths], a[paths], part)
+        return v
+
+    def _tau(self) -> Tensor:
+        if not all(isinstance(component, Gaussian) for component in self.components):
+            return super()._tau()
+        # The difference of two normal pairs is normal, with the mean of their correlations.
+        parts = [(w, c._correlation._entry(0, 1)) for w, c in self._weighted() if isinstance(c, Gaussian)]
+        return sum(w * x * np.arcsin((r + s) / 2) for w, r in parts for x, s in parts) * (2 / math.pi)
+
+    def _spearman(self) -> Tensor:
+        return sum(weight * component._spearman() for weight, component in self._weighted())
+
+    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+        return sum(weight * component._tail_limit(upper) for weight, component in self._weighted())
+
+    def _tau_range(self, d: int) -> tuple[float, float]:
+        lows, highs = zip(*(component._tau_range(d) for component in self.components), strict=True)
+        return min(lows), max(highs)
+
+    def _subset(self, axes: Sequence[int]) -> Copula:
+        return self._changed(components=tuple(c._subset(axes) for c in self.components), dim=len(axes))
+
+    def _dim(self) -> int | None:
+        return self.dim or next(filter(None, (component._dim() for component in self.components)), None)
+
+    def _check_dim(self, d: int) -> None:
+        super()._check_dim(d)
+        for component in self.components:
+            component._check_dim(d)
+
+    def _extra_normals(self) -> int:
+        return max(component._extra_normals() for component in self.components)
+
+
+def gaussian_mixture(rho: Any = None, weights: Any = None, *, dim: int | None = None) -> Mixture:
+    """Two Gaussian copulas. `rho` is a list with one value each, or one prior for both."""
+    both = [rho, rho] if rho is None or isinstance(rho, Prior) else rho
+    if not isinstance(both, list | tuple | np.ndarray):
+        raise InputError(f"gaussian_mixture: rho must be a list with one value a component; got {rho!r}.")
+    return Mixture([Gaussian(value) for value in both], weights, dim=dim)

@@ -1,0 +1,90 @@
+"""Probabilities and concordance by quadrature, for families that have no closed form.
+
+Everything here needs only a copula's conditional distribution, and works on posterior draws too.
+"""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayescop._types import Array
+from bayescop.special import xp
+from bayescop.special.quadrature import unit_integral
+
+
+def bivariate_orthant(copula: Any, v: Array, signs: Array) -> Array:
+    """P(signs · V ≤ v) = ∫ h(larger | w) du(w) up to the smaller argument, to full relative accuracy.
+
+    Under strong dependence h falls steeply near w = ±larger, so the range is split there.
+    """
+    given = v[1] < v[0]
+    a, b = np.minimum(v[0], v[1]), np.maximum(v[0], v[1])
+    split = np.minimum(a, -b)
+    ndim = max(a.ndim, np.ndim(copula._conditional(0.0, 0.0)))
+
+    def conditional(w: Array) -> Array:
+        sides = [
+            signs[1 - k] * copula._conditional(signs[k] * w, signs[1 - k] * b, k) if np.any(given == k) else 0.0
+            for k in (0, 1)
+        ]
+        return special.expit(np.where(given, sides[1], sides[0]))
+
+    def integrand(nodes: Array) -> Array:
+        t = xp.lead(nodes, ndim)
+        log_u = np.maximum(xp.log_sigmoid(split) + xp.log_sigmoid(t), -745.0)
+        total = special.expit(split) * conditional(log_u - xp.log1mexp(log_u))
+        if np.any(split < a):
+            w = split + (a - split) * special.expit(t)
+            total = total + (a - split) * special.expit(w) * special.expit(-w) * conditional(w)
+        return total
+
+    return unit_integral(integrand)
+
+
+def reflected_cdf(copula: Any, v: Array, signs: Array) -> Array:
+    """P(signs · V ≤ v) by inclusion and exclusion; for two factors, by quadrature where that would cancel."""
+    flipped = np.flatnonzero(signs < 0)
+    total, size = np.zeros(()), np.zeros(())
+    for chosen in itertools.product((False, True), repeat=flipped.size):
+        corner = v.copy()
+        for axis, below in zip(flipped, chosen, strict=True):
+            corner[axis] = -v[axis] if below else 100.0
+        term = copula._cdf(corner)
+        total, size = total + (-1) ** sum(chosen) * term, size + term
+    cancelled = total < 1e-5 * size
+    if len(v) == 2 and copula._has_density and cancelled.any():
+        total = np.where(cancelled, bivariate_orthant(copula, np.where(cancelled, v, 0.0), signs), total)
+    return np.maximum(total, 0.0)
+
+
+def _square_integral(integrand: Callable[[Array, Array], Array]) -> Any:
+    """∫∫ f du dv by the trapezoid rule in logits, on finer grids until it settles."""
+    previous = np.inf
+    for step in 0.5 ** np.arange(1, 8):
+        grid = np.arange(-16.0, 16.0 + step / 2, step)
+        weights = step * special.expit(grid) * special.expit(-grid)
+        weights /= weights.sum()
+        total = 0.0
+        for rows in np.array_split(np.arange(grid.size), grid.size // 8):
+            total = total + np.tensordot(weights[rows], integrand(xp.lead(grid[rows], 2), grid) @ weights, axes=1)
+        if np.all(np.abs(total - previous) < 1e-6):
+            break
+        previous = total
+    return total[:, None] if np.size(total) > 1 else float(np.squeeze(total))
+
+
+def kendall_tau(copula: Any) -> Any:
+    """τ = 1 − 4 ∫∫ h(v | u) h(u | v) du dv"""
+
+    def product(a: Array, b: Array) -> Array:
+        return special.expit(copula._conditional(a, b, 0)) * special.expit(copula._conditional(b, a, 1))
+
+    return 1 - 4 * _square_integral(product)
+
+
+def spearman_rho(copula: Any) -> Any:
+    """ρ = 3 − 12 ∫∫ u h(v | u) du dv"""
+    return 3 - 12 * _square_integral(lambda a, b: special.expit(a) * special.expit(copula._conditional(a, b, 0)))

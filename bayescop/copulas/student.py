@@ -1,0 +1,76 @@
+"""Student's t copula."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from bayescop._family import Parameter, family
+from bayescop._types import Array, Tensor
+from bayescop.copulas.elliptical import CORRELATION, Elliptical
+from bayescop.copulas.points import Points, place
+from bayescop.priors import Prior
+from bayescop.special import xp
+from bayescop.special.skewt import quantile_and_logpdf, t_logit_cdf, t_quantile
+
+DEGREES_OF_FREEDOM = Parameter(0.0, prior=lambda *_: Prior._default("Gamma", alpha=2.0, beta=0.1, shift=2.0))
+
+
+def multivariate_t_logpdf(form: Tensor, logdet: Tensor, nu: Tensor, d: int) -> Tensor:
+    """The log-density of d standard t variables, from xᵀR⁻¹x and log det R."""
+    constant = xp.log_gamma_ratio(nu / 2, d / 2) - 0.5 * (d * math.log(2 * math.pi) + logdet)
+    return constant - (nu + float(d)) / 2 * xp.log1p(form * (1 / nu))
+
+
+@family
+class StudentT(Elliptical):
+    """The copula of a t law with correlation matrix R and `nu` degrees of freedom. With x = T_nu⁻¹(u),
+
+        c = t_{nu,R}(x) / ∏ t_nu(x_j)
+
+    The smaller `nu`, the more often extremes come together, in all four corners.
+    """
+
+    nu: Tensor = None
+
+    _parameters: ClassVar = {"rho": CORRELATION, "nu": DEGREES_OF_FREEDOM}
+
+    def _logpdf(self, v: Tensor, d: int) -> Tensor:
+        x, margins = quantile_and_logpdf(v, 0.0, self.nu)
+        return multivariate_t_logpdf(*self._correlation._quadratic(x, d), self.nu, d) - margins.sum(axis=0)
+
+    def _given_score(self, a: Tensor) -> tuple[Tensor, Tensor]:
+        """Given one score x, another is t with nu + 1 degrees of freedom; return its centre and scale."""
+        rho, x = self._correlation._entry(0, 1), t_quantile(a, self.nu)
+        return rho * x, xp.hypot(x, xp.sqrt(self.nu)) * xp.sqrt((1 - rho) * (1 + rho) / (self.nu + 1))
+
+    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+        centre, scale = self._given_score(a)
+        return t_logit_cdf((t_quantile(b, self.nu) - centre) / scale, self.nu + 1)
+
+    def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
+        centre, scale = self._given_score(a)
+        return t_logit_cdf(centre + scale * t_quantile(w, self.nu + 1), self.nu)
+
+    def _many_orthant(self, v: Array, matrix: Array) -> Array:
+        from scipy import stats
+
+        x = np.clip(t_quantile(v, self.nu).T, -1e100, 1e100)
+        return stats.multivariate_t(shape=matrix, df=self.nu, seed=0).cdf(x, maxpts=50_000 * len(v))
+
+    def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
+        x = self._normals(size, d, rng)
+        x *= np.sqrt(self.nu / rng.chisquare(self.nu, size))
+        return special.expit(t_logit_cdf(x, self.nu))
+
+    def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
+        column, x = self._residuals(axis, points)
+        score = t_quantile(a, self.nu)
+        x *= xp.hypot(score, np.sqrt(self.nu)) * np.exp(-0.5 * (math.log(2) + points.log_gamma((self.nu + 1) / 2)))
+        x += column * score
+        return place(t_logit_cdf(x, self.nu), axis, a)
+
+    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+        rho = self._correlation._entry(0, 1) * (1 if upper[0] == upper[1] else -1)
+        return 2 * special.stdtr(self.nu + 1, -np.sqrt((self.nu + 1) * (1 - rho) / (1 + rho)))

@@ -1,0 +1,110 @@
+"""What every margin can do, from the two methods that a family defines."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from bayescop._family import Family, Parameter, family, generator, numbers_of, plain, probabilities_of, whole_number
+from bayescop._types import Array, Seed, Tensor
+from bayescop.priors import Prior
+from bayescop.special import xp
+
+LOCATION = Parameter(prior=lambda centre, spread: Prior._default("Normal", mu=centre, sigma=2 * spread), kind="location")
+SCALE = Parameter(0.0, prior=lambda _, spread: Prior._default("LogNormal", mu=np.log(spread), sigma=1.0), kind="scale")
+# The density vanishes at 1, or the predictive ES would be infinite.
+TAIL_INDEX = Parameter(0.0, prior=lambda *_: Prior._default("Gamma", alpha=2.0, beta=0.1, shift=1.0))
+
+
+@family
+class Margin(Family, ABC):
+    """The law of one factor. With PyTensor parameters or arguments, the methods give PyTensor expressions."""
+
+    #: False for a law with jumps, whose risk figures must be simulated.
+    _continuous: ClassVar[bool] = True
+
+    @abstractmethod
+    def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Return logit F(x) and log f(x)."""
+
+    @abstractmethod
+    def _quantile(self, v: Tensor) -> Tensor:
+        """Return the x with logit F(x) = v."""
+
+    def _tail_indices(self) -> tuple[Tensor, Tensor]:
+        """The powers at which the left and the right tail fall; infinite for a tail lighter than any power."""
+        return math.inf, math.inf
+
+    def _guess(self, x: Array) -> dict[str, float]:
+        """Rough values of the parameters for these data, from which a fit starts."""
+        return {}
+
+    def _given(self, x: Array) -> "Margin":
+        """This margin with whatever it takes from the data themselves, rather than through parameters."""
+        return self
+
+    def _checked_terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        self._require_values()
+        return self._terms(numbers_of("x", x))
+
+    def logpdf(self, x: Tensor) -> Tensor:
+        """The log-density at x."""
+        return plain(self._checked_terms(x)[1])
+
+    def pdf(self, x: Tensor) -> Tensor:
+        """The density at x."""
+        return plain(xp.exp(self.logpdf(x)))
+
+    def cdf(self, x: Tensor) -> Tensor:
+        """P(X ≤ x)."""
+        return plain(xp.sigmoid(self._checked_terms(x)[0]))
+
+    def logcdf(self, x: Tensor) -> Tensor:
+        """log P(X ≤ x), accurate in both tails."""
+        return plain(xp.log_sigmoid(self._checked_terms(x)[0]))
+
+    def logsf(self, x: Tensor) -> Tensor:
+        """log P(X > x), accurate in both tails."""
+        return plain(xp.log_sigmoid(-self._checked_terms(x)[0]))
+
+    def ppf(self, q: Tensor) -> Tensor:
+        """The lower quantile at probability q."""
+        self._require_values()
+        return plain(self._quantile(xp.logit(probabilities_of("q", q))))
+
+    def sample(self, size: int, seed: Seed = None) -> Array:
+        """Independent draws."""
+        self._require_values(numbers_only=True)
+        return self._quantile(generator(seed).logistic(size=whole_number("size", size, 0)))
+
+
+@family
+class LocationScale(Margin):
+    """X = mu + sigma Z, for a standard law of Z."""
+
+    mu: Tensor = None
+    sigma: Tensor = None
+
+    @abstractmethod
+    def _standard_terms(self, z: Tensor) -> tuple[Tensor, Tensor]: ...
+
+    @abstractmethod
+    def _standard_quantile(self, v: Tensor) -> Tensor: ...
+
+    def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        v, logpdf = self._standard_terms((x - self.mu) * (1 / self.sigma))
+        return v, logpdf - xp.log(self.sigma)
+
+    def _quantile(self, v: Tensor) -> Tensor:
+        return self.mu + self.sigma * self._standard_quantile(v)
+
+    def _guess(self, x: Array) -> dict[str, float]:
+        centre, spread = centre_and_spread(x)
+        return {"mu": centre, "sigma": spread, "alpha": 0.0, "nu": 5.0}
+
+
+def centre_and_spread(x: Array) -> tuple[float, float]:
+    """The median, and the interquartile range scaled to a normal law's standard deviation."""
+    low, centre, high = np.quantile(x, [0.25, 0.5, 0.75])
+    return float(centre), float((high - low) / 1.349 or np.std(x))

@@ -1,0 +1,1 @@
+"""Compiled special functions, their PyTensor Ops, and the array functions that formulas are written in."""

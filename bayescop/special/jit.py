@@ -1,0 +1,75 @@
+"""How kernels are compiled, and where their machine code is kept."""
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+
+PACKAGE = Path(__file__).parents[1]
+
+
+@functools.cache
+def source_digest() -> str:
+    """A digest of every file that defines a kernel.
+
+    Numba notices a change to a kernel's own file, but not to a kernel that it calls.
+    """
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted(PACKAGE.rglob("*.py")):
+        source = path.read_bytes()
+        if b"special.jit import" in source or path == Path(__file__):
+            digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """A writable folder outside the installation for this version's kernels, if there is one."""
+    chosen = os.environ.get("BAYESCOP_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    folder = Path(chosen or platformdirs.user_cache_dir("bayescop")) / f"kernels-{source_digest()}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile on first use, without the GIL, with IEEE arithmetic (no exceptions), and keep the code."""
+    folder, default = cache_folder(), numba.config.CACHE_DIR
+    # Numba reads this setting when a function is decorated, so other libraries' caches stay where they are.
+    numba.config.CACHE_DIR = str(folder) if folder else default
+    try:
+        return numba.njit(
+            cache=folder is not None,
+            nogil=True,
+            error_model="numpy",
+            fastmath={"contract"},
+            no_cfunc_wrapper=True,
+            **options,
+        )(function)
+    finally:
+        numba.config.CACHE_DIR = default
+
+
+def helper(function: Callable[..., Any], **options: Any) -> Any:
+    """A function that only kernels call. It allocates nothing, so its arrays need no reference counts."""
+    settings = {"fastmath": {"contract"}, "_nrt": False} | options
+    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **settings)(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A helper that is merged into its callers' loops, so that they can be vectorised."""
+    return helper(function, forceinline=True)
+
+
+def reduction(function: Callable[..., Any]) -> Any:
+    """A helper whose sums may be taken in any order, so that they can be vectorised."""
+    return helper(function, fastmath={"contract", "reassoc"})

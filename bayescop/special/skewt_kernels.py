@@ -1,0 +1,60 @@
+"""The entry points that build and read skew-t tables for many parameter sets."""
+
+import numpy as np
+
+from bayescop._types import Array
+from bayescop.special.jit import helper, kernel
+from bayescop.special.simd import LANES
+from bayescop.special.skewt_table import CAPACITY, FIRST, PANELS, SECOND, WORKSPACE, build, forward, inverse, table_size
+
+_CHUNK = 512
+
+
+@helper
+def read(table: Array, x: Array, inverted: bool, out: Array, work: Array) -> None:
+    if inverted:
+        inverse(table, x, out, work)
+    else:
+        forward(table, x, out, work)
+
+
+@kernel
+def largest_table(alpha: Array, nu: Array) -> int:
+    size = 0
+    for i in range(alpha.size):
+        size = max(size, table_size(alpha[i], nu[i]))
+    return size
+
+
+@kernel
+def build_tables(alpha: Array, nu: Array, tables: Array, work: Array) -> None:
+    for i in range(alpha.size):
+        tables[i, PANELS] = 0.0
+        build(tables[i], alpha[i], nu[i], alpha[i] != 0.0, work)
+
+
+@kernel
+def read_values(tables: Array, which: Array, x: Array, inverted: bool, out: Array, lanes: Array, work: Array) -> None:
+    """Write the two values for row i of x, under table which[i], to out[:, i]."""
+    for row in range(x.shape[0]):
+        for start in range(0, x.shape[1], _CHUNK):
+            points, first, second = x[row][start : start + _CHUNK], out[0, row][start:], out[1, row][start:]
+            read(tables[which[row]], points, inverted, lanes, work)
+            for i in range(points.size):
+                first[i], second[i] = lanes[i * LANES + FIRST], lanes[i * LANES + SECOND]
+
+
+@kernel
+def read_lanes(x: Array, alpha: Array, nu: Array, inverted: bool) -> Array:
+    """Both values and all derivatives for row i of x under (alpha[i], nu[i]), in a last axis of eight."""
+    rows, size = x.shape
+    table, work, out = np.empty(CAPACITY), np.empty(WORKSPACE), np.empty(rows * size * LANES)
+    table[PANELS] = 0.0
+    for row in range(rows):
+        build(table, alpha[row], nu[row], np.bool_(True), work)
+        read(table, x[row], inverted, out[row * size * LANES :], work)
+    return out.reshape(rows, size, LANES)
+
+
+def lane_buffer() -> Array:
+    return np.empty(_CHUNK * LANES)

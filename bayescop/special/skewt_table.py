@@ -1,0 +1,318 @@
+"""A table of the standard skew-t law for one (alpha, nu), and the kernels that read it.
+
+In s = asinh(c z), both logit F and log f are smooth and turn linear in the tails, so a few dozen
+polynomial panels hold them, and their derivatives in s, alpha and nu, on the whole line.
+
+F comes from the Mills ratio R = F / (dF/ds). With φ = log(dF/ds) it solves R' + φ'R = 1, which is
+integrated from each tail towards the median by collocation. Unlike a quadrature of f, this keeps its
+relative accuracy however fast the tail falls. A derivative M = (∂F/∂p) / (dF/ds) solves the same
+equation with ∂φ/∂p on the right. The skewing factor T_{nu+1} is read from the table for (0, nu + 1).
+
+A table is a flat array: a header, then one record a panel. A record holds the coefficients, in
+eight lanes, and then the panel's ends. The first and last panels are straight lines to infinity.
+"""
+
+import math
+
+import numpy as np
+
+from bayescop._types import Array
+from bayescop.special import simd
+from bayescop.special.jit import helper, inline
+from bayescop.special.simd import DEGREE, LANES, horner_lanes
+
+NODES = DEGREE + 1
+# The lanes: two values, each followed by its derivatives in the argument, in alpha and in nu.
+FIRST, SECOND = 0, 4
+# The header.
+ALPHA, NU, STRETCH, PANELS = 0, 1, 2, 3
+HEADER = 8
+# A record, after its coefficients.
+S_LOW, V_LOW, MIDDLE, PER_HALF, PER_RISE, SLOPE_LOW, SLOPE_HIGH = range(NODES * LANES, NODES * LANES + 7)
+RECORD = (NODES + 1) * LANES
+
+WIDTH = 0.5
+MOST_PANELS_A_SIDE = 128
+CAPACITY = HEADER + (2 * MOST_PANELS_A_SIDE + 2) * RECORD
+_MOST_NODES = 2 * MOST_PANELS_A_SIDE * DEGREE + 1
+_BLOCK = 256
+# Scratch space: the inner table, then rows of one number a node, then room for a panel or a block of points.
+_ROWS = 10
+_SMALL = CAPACITY + (_ROWS + LANES) * _MOST_NODES
+WORKSPACE = _SMALL + 8 * _BLOCK
+
+_X = -np.cos(np.pi * np.arange(NODES) / DEGREE)
+_VANDERMONDE = np.vander(_X, increasing=True)
+_TO_COEFFICIENTS = np.ascontiguousarray(np.linalg.inv(_VANDERMONDE))
+_DERIVATIVE = (_VANDERMONDE[:, :-1] * np.arange(1, NODES)) @ _TO_COEFFICIENTS[1:]
+_INTEGRAL = np.ascontiguousarray(np.linalg.inv(_DERIVATIVE[1:, 1:]))
+
+
+@helper
+def _layout(alpha: float, nu: float) -> tuple[float, float, int, int]:
+    """Return c, the width and number of the even panels, and the number of all panels on one side."""
+    stretch = math.hypot(1.0, alpha) / min(1.0, math.sqrt(nu))
+    bend = math.asinh(stretch * math.sqrt(nu))  # where the tails turn into power laws
+    if not bend < 600.0:
+        return stretch, WIDTH, 1, 1
+    even = min(int(bend / WIDTH) + 2, MOST_PANELS_A_SIDE - 16)
+    width = max(WIDTH, bend / even)
+    end = min(bend + max(12.0, 26.0 / nu), 700.0)
+    count = even
+    while _edge(count, width, even) < end:
+        count += 1
+    return stretch, width, even, count
+
+
+@helper
+def _edge(index: int, width: float, even: int) -> float:
+    if index <= even:
+        return index * width
+    return min(even * width + 1.4 * (math.exp(0.53 * (index - even)) - 1.0), 700.0)
+
+
+@helper
+def table_size(alpha: float, nu: float) -> int:
+    return HEADER + (2 * _layout(alpha, nu)[3] + 2) * RECORD
+
+
+@inline
+def _find(table: Array, field: int, value: float) -> int:
+    """Where the record starts whose panel holds the value, by a search without branches."""
+    start, count = HEADER, int(table[PANELS])
+    while count > 1:
+        half = count >> 1
+        step = half * RECORD
+        start += step * (table[np.uint64(start + step + field)] <= value)
+        count -= half
+    return start
+
+
+@helper
+def forward(table: Array, z: Array, out: Array, work: Array) -> None:
+    """Write logit F(z) and log f(z) with their derivatives to out, eight lanes a point."""
+    stretch = table[STRETCH]
+    s, rate = work[_SMALL:], work[_SMALL + _BLOCK :]
+    for first in range(0, z.size, _BLOCK):
+        block, lanes = z[first : first + _BLOCK], out[first * LANES :]
+        for i in range(block.size):
+            y = abs(stretch * block[i])
+            root = y if y > 1e150 else math.sqrt(1.0 + y * y)
+            s[i] = math.copysign(simd.log(y + root), block[i])
+            rate[i] = stretch / root
+        for i in range(block.size):
+            record = _find(table, S_LOW, s[i])
+            x = (s[i] - table[np.uint64(record + MIDDLE)]) * table[np.uint64(record + PER_HALF)]
+            horner_lanes(table, record, x, lanes, i * LANES)
+        for i in range(block.size):
+            lanes[i * LANES + FIRST + 1] *= rate[i]
+            lanes[i * LANES + SECOND + 1] *= rate[i]
+            if abs(s[i]) == math.inf:
+                lanes[i * LANES + FIRST], lanes[i * LANES + SECOND] = s[i], -math.inf
+
+
+@helper
+def inverse(table: Array, v: Array, out: Array, work: Array) -> None:
+    """Write the z with logit F(z) = v, and log f(z), with their derivatives to out, eight lanes a point."""
+    stretch, last = table[STRETCH], HEADER + (int(table[PANELS]) - 1) * RECORD
+    x, records, s = work[_SMALL:], work[_SMALL + _BLOCK :], work[_SMALL + 2 * _BLOCK :]
+    z, rate = work[_SMALL + 3 * _BLOCK :], work[_SMALL + 4 * _BLOCK :]
+    for first in range(0, v.size, _BLOCK):
+        block, lanes = v[first : first + _BLOCK], out[first * LANES :]
+        for i in range(block.size):
+            record = _find(table, V_LOW, block[i])
+            panel = table[record:]
+            t = (block[i] - panel[V_LOW]) * panel[PER_RISE]
+            cubic = t * (t * (6.0 - 4.0 * t) + (1.0 - t) * ((1.0 - t) * panel[SLOPE_LOW] - t * panel[SLOPE_HIGH]))
+            x[i], records[i] = t if (record == HEADER) | (record == last) else cubic - 1.0, record
+        # Each Newton step is a loop of its own, so that the processor can overlap the points.
+        for i in range(block.size):
+            record = int(records[i])
+            horner_lanes(table, record, x[i], lanes, i * LANES)
+            x[i] += (block[i] - lanes[i * LANES]) / lanes[i * LANES + 1] * table[np.uint64(record + PER_HALF)]
+        for i in range(block.size):
+            record = int(records[i])
+            point, per_half = lanes[i * LANES :], table[np.uint64(record + PER_HALF)]
+            for _ in range(20):
+                horner_lanes(table, record, x[i], point, 0)
+                step = (block[i] - point[FIRST]) / point[FIRST + 1]
+                x[i] += step * per_half
+                if not abs(step) > 1e-7:
+                    break
+            point[SECOND] += step * point[SECOND + 1]
+            s[i] = table[np.uint64(record + MIDDLE)] + x[i] / per_half
+        for i in range(block.size):
+            growth = simd.exp(block[i] if abs(block[i]) == math.inf else s[i])
+            z[i] = (growth - 1.0 / growth) * (0.5 / stretch)
+            rate[i] = (growth + 1.0 / growth) * (0.5 / stretch)
+        for i in range(block.size):
+            point = lanes[i * LANES :]
+            by_v = 1.0 / point[FIRST + 1]
+            by_alpha, by_nu, slope = -point[FIRST + 2] * by_v, -point[FIRST + 3] * by_v, point[SECOND + 1]
+            point[0], point[1], point[2], point[3] = z[i], rate[i] * by_v, rate[i] * by_alpha, rate[i] * by_nu
+            point[SECOND + 1] = slope * by_v
+            point[SECOND + 2] += slope * by_alpha
+            point[SECOND + 3] += slope * by_nu
+
+
+@helper
+def _integrate(nodes: Array, s: Array, phi: Array, ratios: Array, start: int, step: int, work: Array) -> None:
+    """Carry R and its two derivative ratios across one panel, from node `start` in direction `step`."""
+    half = 0.5 * abs(s[start + step * DEGREE] - s[start])
+    slope, system = work[_SMALL:], work[_SMALL + 16 :]
+    for i in range(NODES):
+        total = 0.0
+        for j in range(1, NODES):
+            total += _DERIVATIVE[i, j] * (phi[start + step * j] - phi[start])
+        slope[i] = total
+    if math.isnan(ratios[3 * start]):  # the outer edge, where φ and its derivatives are straight lines
+        ratio = half / slope[0]
+        ratios[3 * start] = ratio
+        for p in (1, 2):
+            low, high = nodes[start * LANES + SECOND + 1 + p], nodes[(start + step) * LANES + SECOND + 1 + p]
+            ratios[3 * start + p] = ratio * (low - ratio * (high - low) / abs(s[start + step] - s[start]))
+    # Rows of 16: ten columns of the matrix, three right-hand sides, and padding.
+    for i in range(DEGREE):
+        row = system[16 * i :]
+        mass, by_alpha, by_nu = 0.0, 0.0, 0.0
+        for j in range(DEGREE):
+            weight, node = _INTEGRAL[i, j], (start + step * (j + 1)) * LANES
+            row[j] = weight * slope[j + 1]
+            mass += weight
+            by_alpha += weight * nodes[node + SECOND + 2]
+            by_nu += weight * nodes[node + SECOND + 3]
+        row[i] += 1.0
+        row[DEGREE + 3] = row[DEGREE + 4] = row[DEGREE + 5] = 0.0
+        row[DEGREE] = ratios[3 * start] + half * mass
+        row[DEGREE + 1] = ratios[3 * start + 1] + half * by_alpha
+        row[DEGREE + 2] = ratios[3 * start + 2] + half * by_nu
+    for k in range(DEGREE):
+        simd.eliminate(system, k)
+    for i in range(DEGREE):
+        for p in range(3):
+            ratios[3 * (start + step * (i + 1)) + p] = system[16 * i + DEGREE + p]
+
+
+@helper
+def _store(table: Array, nodes: Array, s: Array, panels: int) -> None:
+    """Turn the lanes' values at the nodes into each panel's record."""
+    for panel in range(panels):
+        record, first = table[HEADER + (panel + 1) * RECORD :], panel * DEGREE
+        values = nodes[first * LANES :]
+        low, high = s[first], s[first + DEGREE]
+        per_half = 2.0 / (high - low)
+        for k in range(NODES):
+            simd.combine_lanes(_TO_COEFFICIENTS[k], values, record, k * LANES)
+        slope_low, slope_high, sign = 0.0, 0.0, 1.0
+        for k in range(DEGREE):
+            slope = (k + 1) * record[(k + 1) * LANES + FIRST]
+            record[k * LANES + FIRST + 1] = slope * per_half
+            record[k * LANES + SECOND + 1] = (k + 1) * record[(k + 1) * LANES + SECOND] * per_half
+            slope_low, slope_high, sign = slope_low + sign * slope, slope_high + slope, -sign
+        record[DEGREE * LANES + FIRST + 1] = record[DEGREE * LANES + SECOND + 1] = 0.0
+        rise = values[DEGREE * LANES] - values[0]
+        record[S_LOW], record[V_LOW], record[MIDDLE] = low, values[0], 0.5 * (low + high)
+        record[PER_HALF], record[PER_RISE] = per_half, 1.0 / rise
+        record[SLOPE_LOW], record[SLOPE_HIGH] = rise / slope_low, rise / slope_high
+    for side in range(2):
+        record = table[HEADER + side * (panels + 1) * RECORD :]
+        edge = side * panels * DEGREE
+        inner = edge + (3 if side == 0 else -3)
+        for k in range(NODES * LANES):
+            record[k] = 0.0
+        for lane in range(LANES):
+            record[lane] = nodes[edge * LANES + lane]
+            record[LANES + lane] = (record[lane] - nodes[inner * LANES + lane]) / (s[edge] - s[inner])
+        for lane in (FIRST, SECOND):
+            record[lane + 1], record[LANES + lane + 1] = record[LANES + lane], 0.0
+        record[S_LOW], record[V_LOW], record[MIDDLE] = s[edge], record[FIRST], s[edge]
+        record[PER_HALF], record[PER_RISE] = 1.0, 1.0 / record[FIRST + 1]
+        record[SLOPE_LOW] = record[SLOPE_HIGH] = 0.0
+
+
+@helper
+def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> None:
+    """Build a table. If `skewed`, the start of `work` holds the table for (0, nu + 1)."""
+    stretch, width, even, side = _layout(alpha, nu)
+    table[ALPHA], table[NU], table[STRETCH], table[PANELS] = alpha, nu, stretch, 2 * side + 2
+    centre, n = side * DEGREE, 2 * side * DEGREE + 1
+    rows = work[CAPACITY:]
+    s, z, phi, logf, by_nu, w = rows, rows[n:], rows[2 * n :], rows[3 * n :], rows[4 * n :], rows[5 * n : 6 * n]
+    tail, ratios, nodes = rows[6 * n :], rows[7 * n :], rows[_ROWS * n :]
+    for panel in range(side):
+        low, high = _edge(panel, width, even), _edge(panel + 1, width, even)
+        for j in range(NODES):
+            point = low + 0.5 * (high - low) * (1.0 + _X[j])
+            s[centre + panel * DEGREE + j], s[centre - panel * DEGREE - j] = point, -point
+
+    # log f up to a constant; z is kept as z / √(nu + z²), which cannot overflow.
+    root = math.sqrt(nu)
+    for i in range(n):
+        growth = simd.exp(s[i])
+        y = (growth - 1.0 / growth) * (0.5 / (stretch * root))
+        size = max(abs(y), 1.0)
+        small = min(abs(y), 1.0 / size)
+        spread = simd.log1p(small * small) + 2.0 * simd.log(size)
+        z[i] = y / size / math.sqrt(1.0 + small * small)
+        w[i] = alpha * math.sqrt(nu + 1.0) * z[i]
+        logf[i] = -0.5 * (nu + 1.0) * spread
+        by_nu[i] = 0.5 * ((1.0 + 1.0 / nu) * z[i] * z[i] - spread)
+        phi[i] = simd.log((growth + 1.0 / growth) * (0.5 / stretch))
+    if skewed:
+        forward(work, w, nodes, work)
+        for i in range(n):
+            v = nodes[i * LANES]
+            odds = simd.exp(-abs(v))
+            logf[i] += min(v, 0.0) - simd.log1p(odds)
+            tail[i] = (odds if v > 0.0 else 1.0) / (1.0 + odds)
+    for i in range(n):
+        node = nodes[i * LANES :]
+        by_w, by_order = (tail[i] * node[1], tail[i] * node[3]) if skewed else (0.0, 0.0)
+        node[SECOND + 2] = by_w * math.sqrt(nu + 1.0) * z[i]
+        node[SECOND + 3] = by_nu[i] + by_order + by_w * w[i] * 0.5 * (1.0 / (nu + 1.0) - (1.0 - z[i] * z[i]) / nu)
+        phi[i] += logf[i]
+
+    # The two sweeps meet at the panel edge nearest to the median, where neither tail is close to 1.
+    median = math.asinh(0.7 * stretch * alpha / math.hypot(1.0, alpha))
+    meet = centre + DEGREE * (int(round(median / width)) if abs(median) < even * width else 0)
+    ratios[0] = ratios[3 * (n - 1)] = math.nan
+    for start in range(n - 1, meet, -DEGREE):
+        _integrate(nodes, s, phi, ratios, start, -1, work)
+    above, above_alpha, above_nu = ratios[3 * meet], ratios[3 * meet + 1], ratios[3 * meet + 2]
+    if skewed:
+        for start in range(0, meet, DEGREE):
+            _integrate(nodes, s, phi, ratios, start, 1, work)
+    else:
+        for i in range(3 * meet):
+            ratios[i] = ratios[3 * (n - 1 - i // 3) + i % 3]
+    mass = ratios[3 * meet] + above
+    log_mass = math.log(mass) + phi[meet]
+    mass_alpha, mass_nu = (ratios[3 * meet + 1] + above_alpha) / mass, (ratios[3 * meet + 2] + above_nu) / mass
+
+    for i in range(n):
+        log_tail = simd.log(ratios[3 * i]) + phi[i] - log_mass
+        tail[i] = simd.exp(log_tail)
+        phi[i] = log_tail - simd.log1p(-tail[i])
+    for i in range(n):
+        node, sign = nodes[i * LANES :], 1.0 if i <= meet else -1.0
+        node[FIRST], node[SECOND] = sign * phi[i], logf[i] - log_mass
+        node[FIRST + 1] = node[SECOND + 1] = 0.0
+        node[FIRST + 2] = sign * (ratios[3 * i + 1] / ratios[3 * i] - mass_alpha) / (1.0 - tail[i])
+        node[FIRST + 3] = sign * (ratios[3 * i + 2] / ratios[3 * i] - mass_nu) / (1.0 - tail[i])
+        node[SECOND + 2] -= mass_alpha
+        node[SECOND + 3] -= mass_nu
+    _store(table, nodes, s, 2 * side)
+
+
+@helper
+def build(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> None:
+    """Make `table` the one for (alpha, nu), unless it is already.
+
+    Without `skewed`, alpha must be 0 and the derivatives in it are left at 0, for a third of the work.
+    """
+    if table[ALPHA] == alpha and table[NU] == nu and table[PANELS] > 0.0:
+        return
+    if not nu > 0.0:
+        nu = math.nan
+    for inner in range(int(skewed), -1, -1):
+        _fill(work if inner else table, 0.0 if inner else alpha, nu + inner, skewed and not inner, work)
