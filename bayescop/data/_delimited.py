@@ -5,7 +5,8 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -17,17 +18,20 @@ from bayescop.data._grid import Column, Grid, Remarks, check_shape, strings, tra
 from bayescop.data._layout import Kind, kind_of
 from bayescop.data.options import SEPARATOR_NAMES, Options
 
-_SAMPLE_BYTES = 200_000
-_SAMPLE_ROWS = 400
+_SAMPLE_BYTES = 60_000
+_SAMPLE_ROWS = 220
+_PIECE_BYTES = 2**20
 _MOST_ODD_ROWS = 1000
 
 
 def read_delimited(raw: bytes, options: Options, remarks: Remarks) -> Grid:
     remarks.facts["Format"] = "text"
     data = to_utf8(raw, options.encoding, remarks)
-    if b"\r\r\n" in data[:_SAMPLE_BYTES]:
-        data = data.replace(b"\r\r\n", b"\n")
+    if re.search(rb"\r[^\n]", data[:_SAMPLE_BYTES]):
+        data = re.sub(rb"\r+\n|\r", b"\n", data)
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
+    if sample.count("\n") < 30:  # A wide table.
+        sample = data[: 30 * _SAMPLE_BYTES].decode(errors="ignore")
     if re.match(r'\s*(<[!?]|<(html|table|head|body|meta)\b|\{\s*"|\[\s*[{\[])', sample, re.IGNORECASE):
         raise InputError("This is a web page, XML or JSON, not a table. Download it as CSV or Excel.")
 
@@ -80,39 +84,48 @@ def _detect_separator(sample: str) -> str:
         return len(re.sub(r"\D", "", "".join(cell for found in values for cell in found))), split_header
 
     merits = {s: merit(s) for s in ("\t", ";", "|", ",", "", " ") if s in sample}
-    most = max(digits for digits, _ in merits.values())
+    # Spaces also free the numbers in sentences, so they must win clearly.
+    most = max(digits / 2 if s == " " else digits for s, (digits, _) in merits.items())
     # A margin, so that neither a mistyped cell nor a year in the title decides.
     close = [s for s, (digits, _) in merits.items() if digits >= 0.8 * most]
     return max(close, key=lambda separator: merits[separator][1])
 
 
 def _split_fast(data: bytes, separator: str, width: int) -> list[Column] | None:
-    """Split with Arrow; None unless each line is a row, and nearly all rows are `width` cells long."""
-    # Several times faster than bytes.count.
-    blocks = np.array_split(np.frombuffer(data, np.uint8), len(data) // 2**18 + 1)
-    lines = sum(np.count_nonzero(block == ord("\n")) for block in blocks) + (not data.endswith(b"\n"))
+    """Split with Arrow; None unless each line is a row, and nearly all rows are `width` cells long.
+
+    Arrow numbers rows only when it has one thread, so the threads are ours, each with a piece of the text.
+    """
+    cuts = [0]
+    while cuts[-1] < len(data):
+        cuts.append(data.find(b"\n", cuts[-1] + _PIECE_BYTES) + 1 or len(data))
+    pieces = [np.frombuffer(data, np.uint8)[start:stop] for start, stop in pairwise(cuts)]
+    starts = np.cumsum([0, *(1 + np.count_nonzero(piece[:-1] == ord("\n")) for piece in pieces)]).tolist()
+    lines, quoted = starts[-1], b'"' in data
     check_shape(lines, width)
+    if not pieces or (quoted and any(np.count_nonzero(piece == ord('"')) % 2 for piece in pieces)):
+        return None
+    names = [str(j) for j in range(width)]
     odd: dict[int, str] = {}
 
-    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
-        odd[row.number - 1] = row.text
-        return "skip" if len(odd) <= _MOST_ODD_ROWS else "error"
+    def parse(piece: np.ndarray, start: int) -> pa.Table:
+        def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+            odd[start + row.number - 1] = row.text
+            return "skip" if len(odd) <= _MOST_ODD_ROWS else "error"
 
-    names = [str(i) for i in range(width)]
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(data),
-            # Rows are numbered only when there is one thread.
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**20),
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(piece)),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(piece) + 1),
             pyarrow.csv.ParseOptions(
-                delimiter=separator,
-                newlines_in_values=b'"' in data,
-                ignore_empty_lines=False,
-                invalid_row_handler=set_aside,
+                delimiter=separator, ignore_empty_lines=False, invalid_row_handler=set_aside
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
-        odd_rows = {position: next(_reader(text, separator), []) for position, text in odd.items()}
+
+    try:
+        with ThreadPoolExecutor(pa.cpu_count()) as pool:
+            table = pa.concat_tables(pool.map(parse, pieces, starts))
+        odd_rows = {position: next(_reader(odd[position], separator), []) for position in sorted(odd)}
     except (pa.ArrowInvalid, csv.Error):
         return None
     if len(table) + len(odd) != lines:

@@ -36,9 +36,10 @@ def to_utf8(raw: bytes, encoding: str | None, remarks: Remarks) -> bytes:
     # Old DOS programs end a file with Ctrl-Z, and some databases pad it with zeros.
     raw = raw.rstrip(b"\x1a\0")
     if b"\0" in raw:
+        line = raw.count(b"\n", 0, raw.index(0)) + 1
         raise InputError(
-            "This is not a CSV, TSV, Excel or Parquet file: it holds zero bytes. If it is text, set the "
-            "option encoding."
+            f"This is not a CSV, TSV, Excel or Parquet file, or it is damaged: row {line} has a NUL byte. "
+            "If it is text in UTF-16 or UTF-32, set the option encoding."
         )
     return raw
 
@@ -62,6 +63,9 @@ def _detect(raw: bytes, remarks: Remarks) -> str:
     sample = b"\n".join(islice(lines, 200))
     if _is_japanese(_decoded(sample, "cp932")):
         return "cp932"
+    lenient = sample.decode(errors="replace")
+    if len(re.findall(r"[^\0-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd"):
+        return "utf-8"  # With a damaged byte, whose row the caller reports.
     if _is_western(_decoded(sample, "cp1252")):
         return "cp1252"
     best = charset_normalizer.from_bytes(sample, cp_isolation=_OTHERS).best()

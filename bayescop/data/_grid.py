@@ -54,8 +54,12 @@ class Column:
         """The cells at increasing positions."""
         if len(positions) and positions[-1] - positions[0] + 1 == len(positions):
             text = self.text.slice(positions[0], len(positions))
+        elif len(positions) < 30:  # Arrow's take first copies the whole column.
+            text = strings([self.text[position].as_py() for position in positions])
         else:
-            text = self.text.take(positions)
+            text = self.text.slice(positions[0], positions[-1] + 1 - positions[0]).take(
+                positions - positions[0]
+            )
         return Column(text, None if self.stored is None else self.stored[positions])
 
     def written(self) -> pa.ChunkedArray:
@@ -63,7 +67,11 @@ class Column:
         text = pc.utf8_trim_whitespace(self.text.fill_null(""))
         if self.stored is None:
             return text
-        return pc.coalesce(pa.array(self.stored, from_pandas=True).cast(pa.string()), text)
+        # Whole numbers may be dates or codes, and must not be written as 1.6e+12.
+        whole = (self.stored == np.round(self.stored)) & (np.abs(self.stored) < 2**53)
+        integers = pa.array(np.where(whole, self.stored, 0).astype(np.int64), mask=~whole)
+        floats = pa.array(self.stored, from_pandas=True)
+        return pc.coalesce(integers.cast(pa.string()), floats.cast(pa.string()), text)
 
     def cell(self, position: int) -> str:
         return self.take(np.array([position])).written()[0].as_py()
@@ -81,12 +89,11 @@ class Grid:
 
     def filled(self) -> np.ndarray:
         """Positions of the rows that are not empty."""
-        empty = np.ones(len(self.columns[0].text) if self.columns else 0, dtype=bool)
+        positions = empty = np.arange(len(self.columns[0].text) if self.columns else 0)
         for column in self.columns:
-            if not empty.any():
-                break
-            empty[empty] = mask(pc.equal(column.take(np.flatnonzero(empty)).written(), ""))
-        return np.flatnonzero(~empty)
+            if len(empty):
+                empty = empty[mask(pc.equal(column.take(empty).written(), ""))]
+        return np.delete(positions, empty)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from bayescop.data._dates import names_dates
 Cells = Sequence[str]
 
 _UNIT = re.compile(
-    r"[(\[（].*[)\]）]|(?:in )?(?:%.*|percent|per cent|pct|bps?|pts?|points?|index|level|units?:?|[$€£¥円]"
+    r"[(\[（].*[)\]）]|(?:in )?(?:%.*|percent|per cent|pct|bps?|pts?|points?|index|units?:?|[$€£¥円]"
     r"|usd|eur|gbp|jpy|chf|yen|[kcm]?m|kg|"
     r"[-ymd/.]+|[-=_ ]+|text|string|number|float|int|(?:thousand|[mb]illion)s?)",
     re.IGNORECASE,

@@ -21,12 +21,12 @@ from bayescop.data._numbers import MISSING, undress
 from bayescop.data._wording import count, first_few, shorten
 from bayescop.data.options import Options
 
-_EDGE_ROWS = 300
+_EDGE_ROWS = 200
 _EDGE_CELLS = 30_000
 _BARE_NUMBER = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
 _SUMMARY = re.compile(
-    r"(?:grand |sub)?totals?\b|(?:sum|summe|gesamt|insgesamt|totale|average|avg|mean|median|mittelwert|min|max"
-    r"|minimum|maximum|count|std|stdev|highest|lowest)\b\W*$|合計|総計|平均|計$",
+    r"(?:grand |sub)?totals?\b|(?:sum|summe|gesamt|insgesamt|totale|average|avg|mean|median|mittelwert"
+    r"|min|max|minimum|maximum|count|std|stdev|highest|lowest)\b\W*$|合計|総計|平均|計$",
     re.IGNORECASE,
 )
 _NOTE = re.compile(
@@ -44,6 +44,8 @@ class Kind(Enum):
 def kind_of(cell: str) -> Kind:
     if cell in MISSING:
         return Kind.MISSING if cell else Kind.EMPTY
+    if len(cell) > 60:
+        return Kind.WORD
     if _BARE_NUMBER.fullmatch(cell):
         return Kind.NUMBER
     number = undress(cell)
@@ -78,9 +80,9 @@ class _Shape:
 def find_body(grid: Grid, options: Options, remarks: Remarks) -> Body:
     """The rows of data under their column names."""
     filled = grid.filled()
-    filled = filled[filled < (options.last_row or np.inf)]
+    filled = filled[: filled.searchsorted(options.last_row)] if options.last_row else filled
     floor = options.first_row - 1 if options.first_row else max(options.header_row or (0,))
-    candidates = filled[filled >= floor]
+    candidates = filled[filled.searchsorted(floor) :]
     edge = max(30, min(_EDGE_ROWS, _EDGE_CELLS // max(1, len(grid.columns))))
 
     def look(positions: np.ndarray) -> list[_Row]:
@@ -90,11 +92,12 @@ def find_body(grid: Grid, options: Options, remarks: Remarks) -> Body:
         ]
 
     head, tail = look(candidates[:edge]), look(candidates[-edge:])
-    shape = _shape(head + [row for row in tail if row.position > head[-1].position])
+    middle = look(candidates[edge : -edge : len(candidates) // 25 + 1])
+    shape = _shape(head + middle + [row for row in tail if row.position > head[-1].position])
     start = head[0].position if options.first_row else _start(head, shape, options)
     tail = [row for row in tail if row.position >= start]
     end = tail[-1].position if options.last_row else _end(tail, shape, remarks)
-    positions = candidates[(candidates >= start) & (candidates <= end)]
+    positions = filled[filled.searchsorted(start) : filled.searchsorted(end + 1)]
 
     above = look(filled[filled < start][-edge:])
     if options.header_row is None:
@@ -129,7 +132,10 @@ def _shape(rows: list[_Row]) -> _Shape:
     dates = next((j for j in columns if 2 * tally[j].count(Kind.DATE) >= len(valued)), None)
     if dates is not None:
         valued = [row for row in valued if row.kinds[dates] is Kind.DATE]
-        tally = [[row.kinds[j] for row in valued] for j in columns]
+    else:
+        fullest = max(columns, key=lambda j: tally[j].count(Kind.NUMBER))
+        valued = [row for row in valued if row.kinds[fullest] is not Kind.WORD]
+    tally = [[row.kinds[j] for row in valued] for j in columns]
     numbers = [j for j in columns if tally[j].count(Kind.NUMBER) >= max(1, tally[j].count(Kind.WORD))]
     return _Shape(dates, numbers, [j for j in columns if tally[j].count(Kind.EMPTY) < len(valued)])
 
@@ -160,21 +166,15 @@ def _start(rows: list[_Row], shape: _Shape, options: Options) -> int:
         return options.header_row is not None or any(is_header(r) or names_dates(r.label) for r in rows[:i])
 
     sure = [i for i, row in enumerate(rows) if surely_data(row)] or [len(rows) - 1]
-    # A line of a preamble, such as 'As of, 2020' or a bare year, has the header still to come.
     first = sure[0]
     if len(sure) > 1 and options.header_row is None and not any(map(is_header, rows[:first])):
-        first = (
-            sure[1]
-            if any(map(is_header, rows[first : sure[1]])) and _is_sparse(rows[first], shape)
-            else first
-        )
+        # A half-empty line above the header, such as a bare year, belongs to the preamble.
+        sparse = 2 * rows[first].having(Kind.EMPTY, shape.used) >= len(shape.used)
+        if sparse and any(map(is_header, rows[first : sure[1]])):
+            first = sure[1]
     while first > 0 and may_be_data(first - 1):
         first -= 1
     return rows[first].position
-
-
-def _is_sparse(row: _Row, shape: _Shape) -> bool:
-    return 2 * row.having(Kind.EMPTY, shape.used) >= len(shape.used)
 
 
 def _end(rows: list[_Row], shape: _Shape, remarks: Remarks) -> int:
@@ -183,7 +183,8 @@ def _end(rows: list[_Row], shape: _Shape, remarks: Remarks) -> int:
     while last > 0 and _is_footer(rows, last, shape):
         last -= 1
     for row in rows[last + 1 :]:
-        if row.having(Kind.NUMBER, shape.numbers) and not _SUMMARY.match(row.label):
+        # Among dates 'Total' is surely a sum. Among names it may be a company.
+        if row.having(Kind.NUMBER, shape.numbers) and (shape.dates is None or not _SUMMARY.match(row.label)):
             remarks.doubts.append(
                 f"Row {row.position + 1} ({shorten(row.label)!r}) holds numbers but was skipped as a footer. "
                 "Set the option last_row to say where the data end."

@@ -15,6 +15,15 @@ from bayescop.data._grid import Column, Grid, Remarks, check_bytes, check_shape,
 from bayescop.data._layout import Kind, kind_of
 from bayescop.data._wording import first_few
 
+_DAMAGE = (
+    calamine.CalamineError,
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _FAR_CELL = re.compile(rb' r="([A-Z]{2,7})\d+"[^>/]*>')
 _ROW = re.compile(rb'row r="(\d{1,12})"[^>/]*>')
@@ -27,9 +36,11 @@ def read_workbook(raw: bytes, sheet: str | int | None, remarks: Remarks) -> Grid
             _check_archive(raw)
         with calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw)) as book:
             name, grid = _only_table(book) if sheet is None else _chosen(book, sheet)
+    except InputError:
+        raise
     except calamine.PasswordError:
         raise InputError("The workbook is protected by a password. Save a copy without one.") from None
-    except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
+    except _DAMAGE as error:
         raise InputError(f"The workbook is damaged or of an unknown kind ({error}).") from None
     remarks.facts["Sheet"] = name
     return grid

@@ -40,6 +40,8 @@ def changes(levels: pd.DataFrame | pd.Series, how: str | Mapping[Any, str]) -> p
     if isinstance(table.index, pd.DatetimeIndex):
         _check_unique(table.index, "The table")
         _check_oldest_first(table.index)
+    elif any(kind != "none" for kind in kinds.values()):
+        _check_years_ascend(table)
     values = {name: _levels(table[name], kind) for name, kind in kinds.items()}
 
     complete = ~np.logical_or.reduce([np.isnan(level) for level in values.values()])
@@ -190,6 +192,13 @@ def _check_oldest_first(dates: pd.DatetimeIndex) -> None:
             f"The dates are not sorted oldest first: {after} (row {at + 2}, counting from 1) follows "
             f"{before}. Sort the table with .sort_index()."
         )
+
+
+def _check_years_ascend(table: pd.DataFrame) -> None:
+    """Years are read as numbers and not sorted, so a table of them may still be newest first."""
+    for name, years in table.items():
+        if str(name).casefold() == "year" and not years.dropna().is_monotonic_increasing:
+            raise InputError(f"Column {name!r} is not sorted oldest first. Sort with .sort_values({name!r}).")
 
 
 def _levels(column: pd.Series, kind: str) -> np.ndarray:
