@@ -103,6 +103,14 @@ class Family:
         array.flags.writeable = False
         return array if array.ndim else float(array)
 
+    def _range(self, name: str, d: int) -> tuple[float, float]:
+        """The range of a parameter among d factors."""
+        return self._parameters[name].lower, self._parameters[name].upper
+
+    def _shape(self, name: str, d: int) -> tuple[int, ...]:
+        """The shape of a free parameter among d factors."""
+        return (d, d) if self._parameters[name].kind == "correlation" and d > 2 else ()
+
     def _fields(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 

@@ -59,6 +59,10 @@ class Archimedean(Copula):
             return super()._sample_given(axis, a, points)
         return place(self._generator(points.log_exponential - self._log_frailty_given(a, points)), axis, a)
 
+    def _range(self, name: str, d: int) -> tuple[float, float]:
+        lower, upper = super()._range(name, d)
+        return (lower if d == 2 else max(lower, 0.0)), upper
+
     def _check_dim(self, d: int) -> None:
         super()._check_dim(d)
         if d > 2 and isinstance(self.theta, float) and self.theta < 0:

@@ -102,6 +102,14 @@ class Copula(Family, ABC):
 
         return float(sign * np.exp(optimize.brentq(excess, -60.0, 60.0, xtol=1e-14))) if abs(tau) > 1e-20 else 0.0
 
+    def _guess(self, matrix: Array) -> dict[str, Any]:
+        """Rough values of the parameters by path, from the correlation matrix of the data's normal scores."""
+        if self._strength is None:
+            return {}
+        low, high = self._tau_range(len(matrix))
+        tau = np.arcsin(matrix[np.triu_indices(len(matrix), 1)]).mean() * 2 / np.pi
+        return {self._strength: self._strength_at(float(np.clip(tau, low + 0.02, high - 0.02)))}
+
     def _subset(self, axes: Sequence[int]) -> "Copula":
         """The copula of the given factors, in that order."""
         return self._changed(dim=len(axes))
@@ -286,6 +294,10 @@ class Flipped(Copula):
         if np.ndim(tau) == 0 and tau * sign < 0 and not self.base._allows_negative():
             raise InputError(f"{self!r} cannot have a tau of this sign, {tau:g}; another rotation can.")
         return self._changed(base=self.base._with_tau(tau * sign))
+
+    def _guess(self, matrix: Array) -> dict[str, Any]:
+        signs = self._signs(len(matrix))
+        return {f"base.{path}": value for path, value in self.base._guess(matrix * np.outer(signs, signs)).items()}
 
     def _subset(self, axes: Sequence[int]) -> Copula:
         kept = tuple(k for k, axis in enumerate(axes) if self.axes is None or axis in self.axes)

@@ -28,6 +28,10 @@ class Correlation(Family, ABC):
     def _correlate(self, normal: Array, d: int) -> Array:
         """Turn rows of independent normals into d rows with correlation R."""
 
+    def _guess(self, matrix: Array) -> dict[str, Any]:
+        """Rough values of the parameters, from a rough correlation matrix."""
+        return {}
+
     def _matrix(self, d: int) -> Array:
         i, j = np.indices((d, d))
         return np.where(i == j, 1.0, self._entry(i, j))
@@ -73,6 +77,12 @@ class Equicorrelation(Correlation):
 
     def _subset(self, axes: Sequence[int]) -> Any:
         return self.rho
+
+    def _range(self, name: str, d: int) -> tuple[float, float]:
+        return -1 / (d - 1), 1.0
+
+    def _guess(self, matrix: Array) -> dict[str, Any]:
+        return {"rho": matrix[np.triu_indices(len(matrix), 1)].mean()}
 
     def _check_dim(self, d: int) -> None:
         if isinstance(self.rho, float) and self.rho <= -1 / (d - 1):

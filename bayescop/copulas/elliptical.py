@@ -49,6 +49,11 @@ class Correlated(Copula):
     def _tau_range(self, d: int) -> tuple[float, float]:
         return -1.0, 1.0
 
+    def _guess(self, matrix: Array) -> dict[str, Any]:
+        if isinstance(self.rho, Correlation):
+            return {f"rho.{name}": value for name, value in self.rho._guess(matrix).items()} | {"nu": 8.0}
+        return {"rho": matrix[0, 1] if len(matrix) == 2 else matrix, "nu": 8.0}
+
     def _subset(self, axes: Sequence[int]) -> Copula:
         return self._changed(rho=self._correlation._subset(axes), dim=len(axes))
 

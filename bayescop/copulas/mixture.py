@@ -104,6 +104,28 @@ class Mixture(Copula):
         lows, highs = zip(*(component._tau_range(d) for component in self.components), strict=True)
         return min(lows), max(highs)
 
+    def _guess(self, matrix: Array) -> dict[str, Any]:
+        """Components start apart, from weaker to stronger dependence than the data's."""
+        count, eye = len(self.components), np.eye(len(matrix))
+        guess: dict[str, Any] = {"weights": np.full(count, 1 / count)}
+        for k, share in enumerate(np.linspace(-0.6, 0.3, count)):
+            moved = matrix + share * (matrix - eye if share < 0 else 1 - matrix)
+            guess |= {f"components.{k}.{path}": value for path, value in self.components[k]._guess(moved).items()}
+        return guess
+
+    def _shape(self, name: str, d: int) -> tuple[int, ...]:
+        return (len(self.components),)
+
+    def _alike(self) -> list[list[int]]:
+        """The groups of components that a posterior cannot tell apart: same family, same priors."""
+        prior = self.weights.params["a"] if isinstance(self.weights, Prior) else self.weights
+        shares = np.broadcast_to(0.0 if prior is None else prior, len(self.components))
+        groups: dict[tuple[Copula, float], list[int]] = {}
+        for k, component in enumerate(self.components):
+            if any(leaf.free for leaf in component._leaves()):
+                groups.setdefault((component, shares[k]), []).append(k)
+        return [group for group in groups.values() if len(group) > 1]
+
     def _subset(self, axes: Sequence[int]) -> Copula:
         return self._changed(components=tuple(c._subset(axes) for c in self.components), dim=len(axes))
 

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,15 @@ LOCATION = Parameter(prior=lambda centre, spread: Prior._default("Normal", mu=ce
 SCALE = Parameter(0.0, prior=lambda _, spread: Prior._default("LogNormal", mu=np.log(spread), sigma=1.0), kind="scale")
 # The density vanishes at 1, or the predictive ES would be infinite.
 TAIL_INDEX = Parameter(0.0, prior=lambda *_: Prior._default("Gamma", alpha=2.0, beta=0.1, shift=1.0))
+
+
+class Frame(NamedTuple):
+    """How a sampler should move a parameter: within which limits, about which origin, and in what unit."""
+
+    lower: Tensor = -math.inf
+    upper: Tensor = math.inf
+    origin: Tensor = 0.0
+    unit: Tensor = 1.0
 
 
 @family
@@ -39,6 +48,11 @@ class Margin(Family, ABC):
     def _guess(self, x: Array) -> dict[str, float]:
         """Rough values of the parameters for these data, from which a fit starts."""
         return {}
+
+    def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
+        """The frame of a parameter, for data with one row a column. It may use the parameters after it."""
+        kind = self._parameters[name].kind
+        return Frame(origin=centre if kind == "location" else 0.0, unit=spread if kind in ("location", "scale") else 1.0)
 
     def _given(self, x: Array) -> "Margin":
         """This margin with whatever it takes from the data themselves, rather than through parameters."""

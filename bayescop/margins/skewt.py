@@ -3,10 +3,10 @@
 from typing import ClassVar
 
 from bayescop._family import Parameter, family
-from bayescop._types import Tensor
-from bayescop.margins.base import LOCATION, SCALE, TAIL_INDEX, LocationScale
+from bayescop._types import Array, Tensor
+from bayescop.margins.base import LOCATION, SCALE, TAIL_INDEX, Frame, LocationScale
 from bayescop.priors import Prior
-from bayescop.special import skewt
+from bayescop.special import skewt, xp
 
 
 @family
@@ -36,3 +36,13 @@ class SkewT(LocationScale):
 
     def _tail_indices(self) -> tuple[Tensor, Tensor]:
         return self.nu, self.nu
+
+    def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
+        # The data fix the law's centre and width, not mu and sigma, which bend with alpha. Moving the
+        # former straightens the posterior.
+        if name not in ("mu", "sigma"):
+            return Frame()
+        lean = 0.75 * self.alpha / xp.sqrt(1 + xp.square(self.alpha))
+        if name == "sigma":
+            return Frame(unit=spread / xp.sqrt(1 - xp.square(lean)))
+        return Frame(origin=centre - self.sigma * lean, unit=spread)

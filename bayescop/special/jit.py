@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 import numba
 import platformdirs
+from numba.core import event
 
 PACKAGE = Path(__file__).parents[1]
 
@@ -39,6 +41,28 @@ def cache_folder() -> Path | None:
     except OSError:
         return None
     return folder
+
+
+def announce(message: str) -> None:
+    print(f"bayescop: {message}", file=sys.stderr, flush=True)
+
+
+class _FirstCompilation(event.Listener):
+    """Says why nothing seems to happen, the first time that one of our kernels is not in the cache."""
+
+    told = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.told and started.data["dispatcher"].py_func.__module__.startswith("bayescop."):
+            self.told = True
+            kept = "they are kept for later runs" if cache_folder() else "set BAYESCOP_CACHE_DIR to keep them"
+            announce(f"compiling numerical kernels, which takes about half a minute; {kept}")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstCompilation())
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:

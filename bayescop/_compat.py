@@ -1,0 +1,119 @@
+"""Everything that differs between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
+
+import contextlib
+import functools
+import inspect
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from bayescop._types import Array
+
+
+@contextlib.contextmanager
+def _without_notices() -> Iterator[None]:
+    """Silence what these libraries say on import about their own futures, and about a BLAS that we do not use."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=r"\s*ArviZ is undergoing")
+        warnings.filterwarnings("ignore", message="PyTensor could not link to a BLAS")
+        yield
+
+
+@functools.cache
+def arviz() -> Any:
+    with _without_notices():
+        import arviz
+    return arviz
+
+
+@functools.cache
+def pymc() -> Any:
+    arviz()
+    with _without_notices():
+        import pymc
+    return pymc
+
+
+@functools.cache
+def nutpie() -> Any:
+    arviz()
+    import nutpie.compiled_pyfunc
+
+    return nutpie
+
+
+def versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in ("pymc", "pytensor", "arviz", "nutpie", "numba", "numpy", "scipy")}
+
+
+def inference_data(groups: Mapping[str, Any], attrs: Mapping[str, Any] | None = None) -> Any:
+    """What the installed ArviZ takes, from a dataset a group."""
+    if arviz().__version__.startswith("0."):
+        return arviz().InferenceData(attrs=attrs, **groups)
+    import xarray as xr
+
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+
+
+def convergence_statistics(samples: Array) -> Array:
+    """Bulk ESS, tail ESS and R-hat, one row each, of an array of (chain, draw, parameter)."""
+    import xarray as xr
+
+    az, data = arviz(), xr.Dataset({"x": (("chain", "draw", "parameter"), samples)})
+    with np.errstate(all="ignore"):
+        ess = [az.ess(data, method="bulk")["x"], az.ess(data, method="tail", prob=(0.05, 0.95))["x"]]
+        if len(samples) == 1:  # a lone chain's halves are compared
+            half = samples.shape[1] // 2
+            data = xr.Dataset({"x": (data["x"].dims, samples[0, : 2 * half].reshape(2, half, -1))})
+        return np.array([*ess, az.rhat(data)["x"]])
+
+
+@functools.cache
+def continuous_distributions() -> list[str]:
+    """The names of PyMC's proper laws of one real number."""
+    return sorted(set(pymc().distributions.continuous.__all__) - {"Flat", "HalfFlat", "PolyaGamma"})
+
+
+def distribution_settings(name: str) -> list[str]:
+    signature = inspect.signature(getattr(pymc(), name).dist)
+    return [key for key in signature.parameters if key not in ("args", "kwargs")]
+
+
+def distribution(name: str, params: Mapping[str, Any], **options: Any) -> Any:
+    return getattr(pymc(), name).dist(**{key: np.asarray(value, float) for key, value in params.items()}, **options)
+
+
+def distribution_problem(name: str, params: Mapping[str, Any]) -> str | None:
+    """What PyMC finds wrong with a distribution's settings, if anything."""
+    from bayescop.tape import constant_value
+
+    try:
+        law = distribution(name, params)
+        constant_value(pymc().logp(law, np.float64(0.5), warn_rvs=False))
+    except (TypeError, ValueError) as error:
+        return str(error).splitlines()[0].removeprefix(f"{name}.dist() ")
+    return None if all(np.all(~np.isnan(value)) for value in params.values()) else "a setting is not a number"
+
+
+def support(law: Any) -> tuple[float, float]:
+    """The ends of a PyMC distribution's support, from the transform that PyMC would sample it under."""
+    import pytensor.tensor as pt
+
+    from bayescop.tape import constant_value
+
+    transform = pymc().distributions.transforms._default_transform(law.owner.op, law)
+    if transform is None:
+        return -math.inf, math.inf
+    ends = [constant_value(transform.backward(pt.as_tensor(np.float64(z)), *law.owner.inputs)) for z in (-800, 800)]
+    return float(np.min(ends)), float(np.max(ends))
+
+
+def draw(law: Any, rng: np.random.Generator) -> Array:
+    """Draw from a PyMC distribution without compiling anything."""
+    from pytensor.compile.mode import Mode
+
+    return pymc().draw(law, random_seed=rng, mode=Mode(linker="py", optimizer=None))

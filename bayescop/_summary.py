@@ -1,0 +1,45 @@
+"""Tables that summarise draws, and the mark that they carry when their fit did not converge."""
+
+import numbers
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayescop._errors import ConvergenceWarning, InputError, warn
+from bayescop._types import Array
+
+NOT_CONVERGED = "NOT CONVERGED"
+
+
+def quantiles(draws: Array, levels: Sequence[float]) -> Array:
+    """Quantiles over the first axis; one that touches an infinite draw is infinite."""
+    with np.errstate(invalid="ignore"):
+        linear = np.quantile(draws, levels, axis=0)
+    return np.where(np.isnan(linear), np.quantile(draws, levels, axis=0, method="higher"), linear)
+
+
+def band_levels(band: float) -> list[float]:
+    if isinstance(band, bool) or not isinstance(band, numbers.Real) or not 0 < band < 1:
+        raise InputError(f"band must be a probability strictly between 0 and 1, such as 0.9; got {band!r}.")
+    return [(1 - band) / 2, 0.5, (1 + band) / 2]
+
+
+def describe(draws: Array, index: Sequence[object] | pd.Index, band: float) -> pd.DataFrame:
+    """The mean, sd and equal-tailed band of each column of draws."""
+    lower, median, upper = quantiles(draws, band_levels(band))
+    with np.errstate(invalid="ignore", over="ignore"):
+        mean, sd = draws.mean(axis=0), draws.std(axis=0, ddof=min(1, len(draws) - 1))
+    columns = {"mean": mean, "sd": np.where(np.isinf(mean), np.inf, sd), "lower": lower, "median": median, "upper": upper}
+    return pd.DataFrame(columns, index=index)
+
+
+def marked(table: pd.DataFrame, problems: Sequence[str]) -> pd.DataFrame:
+    """The table; if there are problems, with a warning now and a mark that shows wherever it is printed or saved."""
+    table.attrs["converged"] = not problems
+    if problems:
+        table.attrs["problems"] = list(problems)
+        first = table.index.names[0]
+        table.index = table.index.set_names([f"{first} ({NOT_CONVERGED})" if first else NOT_CONVERGED, *table.index.names[1:]])
+        warn("These numbers come from a fit that did not converge. " + " ".join(problems), ConvergenceWarning)
+    return table

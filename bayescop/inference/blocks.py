@@ -1,0 +1,181 @@
+"""Maps from unconstrained numbers to a copula's parameters, each with its prior and its Jacobian."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayescop._errors import InputError
+from bayescop._family import Leaf
+from bayescop._types import Array, Tensor
+from bayescop.copulas.correlation import Dense
+from bayescop.inference.densities import Density, density_of
+from bayescop.margins.base import Frame
+from bayescop.priors import Prior
+from bayescop.special import xp
+
+
+class Mapped(NamedTuple):
+    """A parameter's value, its log prior and the log Jacobian; `operand` is the value as formulas want it."""
+
+    value: Tensor
+    log_prior: Tensor
+    log_jacobian: Tensor
+    operand: Any = None
+
+
+def _limits(density: Density, frame: Frame) -> tuple[Tensor, Tensor]:
+    """The tighter of the prior's and the frame's limits; None where there is none."""
+
+    def tighter(choose: Any, *ends: Tensor) -> Tensor:
+        finite = [end for end in ends if not (isinstance(end, float) and math.isinf(end))]
+        return choose(*finite) if len(finite) == 2 else (finite[0] if finite else None)
+
+    return tighter(xp.maximum, density.lower, frame.lower), tighter(xp.minimum, density.upper, frame.upper)
+
+
+def constrain(z: Tensor, density: Density, frame: Frame) -> tuple[Tensor, Tensor]:
+    """The value for z, and the log Jacobian of each element."""
+    lower, upper = _limits(density, frame)
+    if lower is None and upper is None:
+        return frame.origin + frame.unit * z, xp.log(frame.unit) + xp.zeros_like(z)
+    if lower is None or upper is None:
+        distance = frame.unit * xp.exp(z)
+        return (lower + distance if upper is None else upper - distance), xp.log(frame.unit) + z
+    return lower + (upper - lower) * xp.sigmoid(z), xp.log(upper - lower) - xp.softplus(z) - xp.softplus(-z)
+
+
+def unconstrain(value: Array, density: Density, frame: Frame) -> Array:
+    """The z for a value; NaN for a value out of range."""
+    lower, upper = _limits(density, frame)
+    with np.errstate(all="ignore"):
+        if lower is None and upper is None:
+            return (value - frame.origin) / frame.unit
+        if lower is None or upper is None:
+            return np.log((value - lower if upper is None else upper - value) / frame.unit)
+        return np.log((value - lower) / (upper - value))
+
+
+class Block(ABC):
+    """One parameter of the copula. `inverse` and `draw` have a first axis of draws."""
+
+    size: int
+
+    @abstractmethod
+    def forward(self, z: Tensor) -> Mapped: ...
+
+    @abstractmethod
+    def inverse(self, value: Array) -> Array: ...
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, count: int) -> Array: ...
+
+    @abstractmethod
+    def describe(self) -> str: ...
+
+
+class Numbers(Block):
+    """A number, or an array of numbers with the same prior."""
+
+    def __init__(self, density: Density, shape: tuple[int, ...] = ()) -> None:
+        self.density, self.shape, self.size = density, shape, math.prod(shape)
+
+    def forward(self, z: Tensor) -> Mapped:
+        value, log_jacobian = constrain(z, self.density, Frame())
+        return Mapped(value.reshape(self.shape) if self.shape else value[0], self.density.logp(value).sum(), log_jacobian.sum())
+
+    def inverse(self, value: Array) -> Array:
+        return unconstrain(value.reshape(len(value), self.size), self.density, Frame())
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        return self.density.draw(rng, (count, self.size)).reshape(count, *self.shape)
+
+    def describe(self) -> str:
+        return self.density.describe(0)
+
+
+class LKJ(Block):
+    """A correlation matrix, from its partial correlations p = tanh z.
+
+    Under LKJ(eta) they are independent, and those in column j of the Cholesky factor have a
+    Beta(b, b) law on (−1, 1) with b = eta + (d − 2 − j)/2. For two factors the value is a number.
+    """
+
+    def __init__(self, d: int, eta: float) -> None:
+        self.d, self.eta, self.size = d, eta, d * (d - 1) // 2
+        self.rows, self.columns = np.tril_indices(d, -1)
+        self.b = eta + (d - 2 - self.columns) / 2
+
+    def _cholesky(self, p: Tensor, log_rest: Tensor) -> Tensor:
+        """L[i, j] = p[i, j] ∏_{k<j} √(1 − p[i, k]²), with p[i, i] = 1."""
+        where = np.full((self.d, self.d), self.size)
+        where[self.rows, self.columns] = np.arange(self.size)
+        log_left = xp.dot(xp.concatenate([log_rest, np.zeros(1)])[where], np.triu(np.full(where.shape, 0.5), 1))
+        return (xp.concatenate([p, np.zeros(1)])[where] + np.eye(self.d)) * xp.exp(log_left)
+
+    def forward(self, z: Tensor) -> Mapped:
+        p, log_rest = xp.tanh(z), 2 * (math.log(2) - z - xp.softplus(-2 * z))
+        constant = -np.sum((2 * self.b - 1) * math.log(2) + special.betaln(self.b, self.b))
+        densities = constant + (self.eta - 1) * log_rest.sum(), ((self.b - self.eta + 1) * log_rest).sum()
+        if self.d == 2:
+            return Mapped(p[0], *densities)
+        lower = self._cholesky(p, log_rest)
+        matrix = xp.dot(lower, lower.T)
+        return Mapped(matrix, *densities, operand=Dense(matrix, lower))
+
+    def inverse(self, value: Array) -> Array:
+        if self.d == 2:
+            return np.arctanh(value)[:, None]
+        lower = np.linalg.cholesky(value)
+        left = np.cumsum(lower[..., ::-1] ** 2, axis=-1)[..., ::-1]
+        return np.arctanh(lower[:, self.rows, self.columns] / np.sqrt(left[:, self.rows, self.columns]))
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        z = special.logit(rng.beta(self.b, self.b, (count, self.size))) / 2
+        return np.array([self.forward(row).value for row in z])
+
+    def describe(self) -> str:
+        return repr(Prior._default("LKJCorr", eta=self.eta))
+
+
+class Simplex(Block):
+    """Weights under a Dirichlet prior, from their log ratios to the last one."""
+
+    def __init__(self, a: Array) -> None:
+        self.a, self.size = a, a.size - 1
+
+    def forward(self, z: Tensor) -> Mapped:
+        padded = xp.concatenate([z, np.zeros(1)])
+        log_w = padded - xp.logsumexp(padded)
+        constant = special.gammaln(self.a.sum()) - special.gammaln(self.a).sum()
+        return Mapped(xp.exp(log_w), constant + ((self.a - 1) * log_w).sum(), log_w.sum())
+
+    def inverse(self, value: Array) -> Array:
+        return np.log(value[:, :-1] / value[:, -1:])
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        return rng.dirichlet(self.a, count)
+
+    def describe(self) -> str:
+        return repr(Prior._default("Dirichlet", a=self.a.tolist()))
+
+
+def block_of(leaf: Leaf, d: int) -> Block:
+    """The block for a free parameter of a copula that joins d factors."""
+    kind, shape = leaf.parameter.kind, leaf.owner._shape(leaf.name, d)
+    if kind not in ("correlation", "weights"):
+        return Numbers(density_of(leaf, d), shape)
+    assert leaf.parameter.prior is not None
+    prior = leaf.value or leaf.parameter.prior(0.0, 1.0)
+    if kind == "weights":
+        return Simplex(np.broadcast_to(np.asarray(prior.params["a"], dtype=float), shape))
+    if prior.name == "LKJCorr":
+        return LKJ(d, prior.params["eta"])
+    if d > 2:
+        raise InputError(
+            f"The correlation matrix of {d} factors takes Prior('LKJCorr', eta=…), not {prior!r}. "
+            "For one correlation that all pairs share, write rho=Equicorrelation(prior)."
+        )
+    return Numbers(density_of(leaf, d))

@@ -1,0 +1,115 @@
+"""Priors on single numbers, as log-densities and as draws."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayescop import _compat
+from bayescop._errors import InputError
+from bayescop._family import Leaf
+from bayescop._types import Array, Tensor
+from bayescop.copulas import Copula
+from bayescop.priors import Prior
+from bayescop.special import xp
+from bayescop.tape import constant_value
+
+
+class Density(ABC):
+    """A normalised prior on (lower, upper), applied to each element of a vector."""
+
+    lower: float
+    upper: float
+
+    @abstractmethod
+    def logp(self, value: Tensor) -> Tensor: ...
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array: ...
+
+    @abstractmethod
+    def describe(self, element: int) -> str: ...
+
+
+class FromPyMC(Density):
+    """A PyMC distribution, shifted, and truncated to the parameter's range."""
+
+    def __init__(self, prior: Prior, label: str, lower: float, upper: float) -> None:
+        self.prior, self.law = prior, _compat.distribution(prior.name, prior.params)
+        low, high = (end + prior.shift for end in _compat.support(self.law))
+        self.lower, self.upper = max(low, lower), min(high, upper)
+        self.truncated = (self.lower, self.upper) != (low, high)
+        self.mass = 1.0
+        if self.truncated and self.lower < self.upper:
+            self.mass = (self._cdf(upper) if upper < high else 1.0) - (self._cdf(lower) if lower > low else 0.0)
+        if not (self.lower < self.upper and self.mass > 1e-4):
+            raise InputError(f"{prior!r} has next to no mass in the range of {label}, {lower:g} to {upper:g}.")
+
+    def _cdf(self, x: float) -> float:
+        try:
+            logcdf = _compat.pymc().logcdf(self.law, np.float64(x - self.prior.shift), warn_rvs=False)
+        except NotImplementedError:
+            raise InputError(f"{self.prior!r} cannot be truncated at {x:g}: choose a prior within the range.") from None
+        return float(np.exp(constant_value(logcdf)))
+
+    def logp(self, value: Tensor) -> Tensor:
+        shifted = value - self.prior.shift if self.prior.shift else value
+        logp = _compat.pymc().logp(self.law, pt.as_tensor(shifted), warn_rvs=False)
+        return logp - math.log(self.mass) if self.truncated else logp
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+        values = np.full(shape, np.nan)
+        while (missing := np.isnan(values)).any():
+            tries = math.ceil(min(1 / self.mass, 1e6 / values.size))
+            law = _compat.distribution(self.prior.name, self.prior.params, size=(tries, *shape))
+            for fresh in _compat.draw(law, rng) + self.prior.shift:
+                values = np.where(missing & (fresh > self.lower) & (fresh < self.upper), fresh, values)
+        return values
+
+    def describe(self, element: int) -> str:
+        own = self.prior.name == "Interpolated"
+        params = {k: v if own or np.ndim(v) == 0 else v[element] for k, v in self.prior.params.items()}
+        text = repr(Prior._default(self.prior.name, self.prior.shift, **params))
+        return text + f", truncated to ({self.lower:g}, {self.upper:g})" * self.truncated
+
+
+class OnTau(Density):
+    """The prior that all one-parameter copulas share: sin(πτ/2) is uniform over the family's range of τ.
+
+    That is the prior on τ which LKJ(1) gives two Gaussian or t factors.
+    """
+
+    def __init__(self, copula: Copula, name: str, d: int) -> None:
+        self.copula, self.name, self.taus = copula, name, copula._tau_range(d)
+        self.lower, self.upper = copula._range(name, d)
+        if self.taus[0] == 0:
+            self.lower = copula._strength_at(0.0)
+
+    def logp(self, value: Tensor) -> Tensor:
+        step = 1e-4 * (value - self.lower if self.lower > -math.inf else xp.sqrt(1 + xp.square(value)))
+        tau = self.copula._changed(**{self.name: value + step * np.array([[-1.0], [0.0], [1.0]])})._tau()
+        low, high = np.sin(np.pi / 2 * np.array(self.taus))
+        return xp.log(xp.cos(tau[1] * (np.pi / 2)) * (tau[2] - tau[0]) / step * (np.pi / 4 / (high - low)))
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+        taus = np.arcsin(rng.uniform(*np.sin(np.pi / 2 * np.array(self.taus)), shape)) * 2 / np.pi
+        return np.vectorize(self.copula._strength_at)(taus)
+
+    def describe(self, element: int) -> str:
+        return f"sin(πτ/2) uniform, for Kendall's τ from {self.taus[0]:g} to {self.taus[1]:g}"
+
+
+def density_of(leaf: Leaf, d: int, centre: Any = 0.0, spread: Any = 1.0) -> Density:
+    """The prior of a free parameter: the user's, or the default for data with this centre and spread."""
+    lower, upper = leaf.owner._range(leaf.name, d)
+    if isinstance(leaf.value, Prior):
+        prior = leaf.value
+    elif leaf.parameter.prior is not None:
+        prior = leaf.parameter.prior(centre, spread)
+    elif isinstance(leaf.owner, Copula) and leaf.name == leaf.owner._strength:
+        return OnTau(leaf.owner, leaf.name, d)
+    else:
+        prior = Prior._default("Uniform", lower=lower, upper=upper)
+    return FromPyMC(prior, f"{type(leaf.owner).__name__}'s {leaf.name}", lower, upper)

@@ -1,0 +1,154 @@
+"""NUTS on a log-density, in coordinates that the Laplace approximation has made round."""
+
+import dataclasses
+import logging
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayescop import _compat
+from bayescop._errors import InputError, unknown
+from bayescop._family import whole_number
+from bayescop._parallel import single_threaded_blas, worker_count
+from bayescop._types import Array
+from bayescop.inference.laplace import Mode
+from bayescop.tape.program import Gradient
+
+SAMPLERS = ("nutpie", "pymc")
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """What a run of the sampler depends on, besides its seed."""
+
+    draws: int = 500
+    tune: int = 200
+    chains: int = 4
+    target_accept: float = 0.8
+    sampler: str = "nutpie"
+
+    def __post_init__(self) -> None:
+        for name, least in (("draws", 8), ("tune", 1), ("chains", 1)):
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
+        if not (isinstance(self.target_accept, float) and 0 < self.target_accept < 1):
+            raise InputError(f"target_accept must lie strictly between 0 and 1; got {self.target_accept!r}.")
+        if self.sampler not in SAMPLERS:
+            raise unknown("sampler", self.sampler, SAMPLERS)
+
+
+class Trace(NamedTuple):
+    """Vectors with shape (chain, draw, element), and the sampler's statistics with shape (chain, draw)."""
+
+    z: Array
+    stats: dict[str, Array]
+
+
+def sample(
+    make_gradient: Callable[[], Gradient],
+    mode: Mode,
+    settings: Settings,
+    seed: int,
+    workers: int | None,
+    progress: bool,
+) -> Trace:
+    def make_round_gradient() -> Gradient:
+        gradient = make_gradient()
+
+        def round_gradient(y: Array) -> tuple[float, Array]:
+            value, slope = gradient(mode.point + mode.root @ y)
+            # A slope that is not finite ends the trajectory as a divergence.
+            return (value, slope @ mode.root) if value > -np.inf else (-np.inf, np.zeros_like(y))
+
+        return round_gradient
+
+    def start(chain_seed: int) -> Array:
+        """Chains start wider apart than the posterior, so that R-hat can tell whether they meet."""
+        y = np.random.default_rng(chain_seed).standard_normal(mode.point.size) * (1 + 2 / np.sqrt(mode.point.size))
+        gradient = make_round_gradient()
+        while not gradient(y)[0] > mode.value - 20 - 4 * y.size:
+            y /= 2
+        return y
+
+    run = _nutpie if settings.sampler == "nutpie" else _pymc
+    with single_threaded_blas():
+        trace, variable = run(make_round_gradient, start, mode.point.size, settings, seed, workers, progress)
+    names = {"diverging": "diverging", "energy": "energy", "logp": "lp", "lp": "lp", "n_steps": "n_steps"}
+    names |= {"depth": "tree_depth", "tree_depth": "tree_depth", "step_size": "step_size"}
+    stats = {ours: trace["sample_stats"][name].to_numpy() for name, ours in names.items() if name in trace["sample_stats"]}
+    return Trace(mode.point + trace["posterior"][variable].to_numpy() @ mode.root.T, stats)
+
+
+def _nutpie(
+    make_gradient: Callable[[], Gradient],
+    start: Callable[[int], Array],
+    size: int,
+    settings: Settings,
+    seed: int,
+    workers: int | None,
+    progress: bool,
+) -> tuple[Any, str]:
+    nutpie = _compat.nutpie()
+    model = nutpie.compiled_pyfunc.from_pyfunc(
+        size,
+        make_gradient,
+        lambda *_: lambda y: {"y": y.copy()},
+        [np.dtype(float)],
+        [(size,)],
+        ["y"],
+        make_initial_point_fn=start,
+    )
+    # Left to block, nutpie would answer Ctrl-C by returning the unfinished chains as a result.
+    running = nutpie.sample(
+        model,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=min(settings.chains, worker_count(workers)),
+        seed=seed,
+        target_accept=settings.target_accept,
+        save_warmup=False,
+        progress_bar=progress,
+        blocking=False,
+    )
+    try:
+        return running.wait(), "y"
+    except KeyboardInterrupt:
+        running.cancel()
+        raise
+
+
+def _pymc(
+    make_gradient: Callable[[], Gradient],
+    start: Callable[[int], Array],
+    size: int,
+    settings: Settings,
+    seed: int,
+    workers: int | None,
+    progress: bool,
+) -> tuple[Any, str]:
+    from bayescop.special.external import LogDensity
+
+    pm = _compat.pymc()
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(level if progress else logging.ERROR)
+    try:
+        with pm.Model():
+            pm.Potential("log_density", LogDensity(make_gradient())(pm.Flat("y", shape=size))[0])
+            trace = pm.sample(
+                settings.draws,
+                tune=settings.tune,
+                chains=settings.chains,
+                cores=1,
+                step=pm.NUTS(target_accept=settings.target_accept, compile_kwargs={"mode": "FAST_COMPILE"}),
+                initvals=[{"y": start(seed + chain)} for chain in range(settings.chains)],
+                random_seed=seed,
+                progressbar=progress,
+                compute_convergence_checks=False,
+            )
+    finally:
+        logger.setLevel(level)
+    if trace["posterior"]["y"].shape[:2] != (settings.chains, settings.draws):
+        raise KeyboardInterrupt  # PyMC answers Ctrl-C by returning what it has
+    return trace, "y"

@@ -1,0 +1,130 @@
+"""All of a law's free parameters as one unconstrained vector."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from bayescop._law import Law
+from bayescop._types import Array, Tensor
+from bayescop.copulas import Copula
+from bayescop.inference.blocks import block_of, constrain, unconstrain
+from bayescop.inference.densities import density_of
+from bayescop.margins import Margin
+from bayescop.margins.base import Frame, centre_and_spread
+
+
+class MarginGroup:
+    """The columns that have the same margin. They are one vectorised term, however many there are."""
+
+    def __init__(self, margin: Margin, columns: list[int], x: Array, d: int) -> None:
+        self.margin, self.columns, self.x = margin, columns, x
+        self.centre, self.spread = np.array([centre_and_spread(row) for row in x]).T
+        # Last first, because a parameter's frame may use those after it.
+        free = [leaf for leaf in margin._leaves() if leaf.free][::-1]
+        self.leaves = {leaf.path: leaf for leaf in free}
+        self.densities = {leaf.path: density_of(leaf, d, self.centre, self.spread) for leaf in free}
+
+    def paths(self, path: str) -> list[str]:
+        return [f"margins.{column}.{path}" for column in self.columns]
+
+    def frame(self, path: str, known: Mapping[str, Tensor]) -> Frame:
+        return self.margin._bind(known)._frame(path, self.x, self.centre, self.spread)
+
+
+class Point(NamedTuple):
+    """The model at a symbolic vector. `values` is keyed by the paths that each tensor's elements fill."""
+
+    margins: list[Margin]
+    copula: Copula
+    values: dict[str | tuple[str, ...], Tensor]
+    log_prior: Tensor
+    log_jacobian: Tensor
+
+
+class Space:
+    """The vector holds the margins' parameters, and then the copula's. `x` has one row a factor."""
+
+    def __init__(self, law: Law, x: Array) -> None:
+        self.law, self.x, d = law, x, len(law.margins)
+        columns: dict[Margin, list[int]] = {}
+        for j, margin in enumerate(law.margins):
+            columns.setdefault(margin, []).append(j)
+        self.groups = [MarginGroup(margin, members, x[members], d) for margin, members in columns.items()]
+        self.blocks = {leaf.path: block_of(leaf, d) for leaf in law.copula._leaves("copula.") if leaf.free}
+        self.margin_size = sum(len(group.columns) * len(group.densities) for group in self.groups)
+        self.size = self.margin_size + sum(block.size for block in self.blocks.values())
+
+    def forward(self, z: Tensor) -> Point:
+        start, margins, operands = 0, [], {}
+        values: dict[str | tuple[str, ...], Tensor] = {}
+        log_prior = log_jacobian = np.float64(0.0)
+        for group in self.groups:
+            known: dict[str, Tensor] = {}
+            for path, density in group.densities.items():
+                part, start = z[start : start + len(group.columns)], start + len(group.columns)
+                known[path], jacobian = constrain(part, density, group.frame(path, known))
+                values[tuple(group.paths(path))] = known[path]
+                log_prior, log_jacobian = log_prior + density.logp(known[path]).sum(), log_jacobian + jacobian.sum()
+            margins.append(group.margin._bind({path: value[:, None] for path, value in known.items()}))
+        for path, block in self.blocks.items():
+            mapped, start = block.forward(z[start : start + block.size]), start + block.size
+            values[path], operands[path] = mapped.value, mapped.operand or mapped.value
+            log_prior, log_jacobian = log_prior + mapped.log_prior, log_jacobian + mapped.log_jacobian
+        return Point(margins, self.law.copula._bind(operands, "copula."), values, log_prior, log_jacobian)
+
+    def _inverse_parts(self, values: Mapping[str, Array]) -> Iterator[Array]:
+        for group in self.groups:
+            known: dict[str, Tensor] = {}
+            for path, density in group.densities.items():
+                frame = group.frame(path, known)
+                known[path] = np.stack([values[full] for full in group.paths(path)], axis=-1)
+                yield unconstrain(known[path], density, frame)
+        for path, block in self.blocks.items():
+            yield block.inverse(np.asarray(values[path], dtype=float))
+
+    def inverse(self, values: Mapping[str, Array]) -> Array:
+        """The vectors, one a row, for draws of every free parameter."""
+        return np.concatenate(list(self._inverse_parts(values)), axis=1)
+
+    def draw(self, rng: np.random.Generator, count: int) -> dict[str, Array]:
+        """Draws from the prior."""
+        values = {}
+        for group in self.groups:
+            for path, density in group.densities.items():
+                values |= dict(zip(group.paths(path), density.draw(rng, (count, len(group.columns))).T, strict=True))
+        return values | {path: block.draw(rng, count) for path, block in self.blocks.items()}
+
+    def priors(self) -> dict[str, str]:
+        """Each free parameter's prior in words, by path."""
+        margins = {
+            full: density.describe(k)
+            for group in self.groups
+            for path, density in group.densities.items()
+            for k, full in enumerate(group.paths(path))
+        }
+        return margins | {path: block.describe() for path, block in self.blocks.items()}
+
+    def guess(self) -> Array:
+        """A rough vector for these data. Where a guess is outside its prior's support, the element is 0."""
+        guesses: dict[str, Any] = {}
+        for j, margin in enumerate(self.law.margins):
+            guesses |= {f"margins.{j}.{path}": value for path, value in margin._guess(self.x[j]).items()}
+        if self.blocks:
+            guesses |= {f"copula.{k}": v for k, v in self.law.copula._guess(score_correlation(self.x)).items()}
+        d = len(self.x)
+        values = {
+            leaf.path: np.asarray(guesses.get(leaf.path, np.full(leaf.owner._shape(leaf.name, d), math.nan)))[None]
+            for leaf in self.law.free()
+        }
+        z = self.inverse(values)[0]
+        return np.where(np.isfinite(z), z, 0.0)
+
+
+def score_correlation(x: Array) -> Array:
+    """The correlation matrix of the normal scores, shrunk just enough to be positive definite."""
+    d, n = x.shape
+    shrink = min(0.5, d / (4 * n))
+    return (1 - shrink) * np.corrcoef(special.ndtri(stats.rankdata(x, axis=1) / (n + 1))) + shrink * np.eye(d)

@@ -1,0 +1,1 @@
+"""From parameter draws to VaR and ES."""

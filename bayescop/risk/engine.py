@@ -1,0 +1,71 @@
+"""Chooses how a book's risk is computed, and marks the figures that do not exist."""
+
+import contextlib
+import dataclasses
+
+import numpy as np
+
+from bayescop._errors import warn
+from bayescop._law import Draws
+from bayescop.risk import legs, quadrature, tails
+from bayescop.risk.measures import Condition, Figures, Measure
+from bayescop.risk.paths import Design
+from bayescop.risk.portfolio import Portfolio
+from bayescop.risk.simulation import Simulation
+
+METHODS = ("auto", "simulation")
+
+
+@dataclasses.dataclass(frozen=True)
+class Engine:
+    """Everything but the book that a set of risk figures depends on."""
+
+    draws: Draws
+    measures: list[Measure]
+    seed: int
+    paths: int | None = None
+    method: str = "auto"
+    workers: int | None = None
+    condition: Condition | None = None
+
+    def axes_of(self, book: Portfolio) -> list[int]:
+        """The factors that the book reads, found by valuing it on a few typical moves."""
+        law, read = self.draws.at(self.draws.size // 2), set[str]()
+        x = np.array([margin._quantile(np.array([-1.1, 1.1, -7.0, 7.0])) for margin in law.margins])
+        book._losses(self.draws.factors, x, read)
+        if self.condition is not None:
+            read.add(self.draws.factors[self.condition.axis])
+        return [axis for axis, name in enumerate(self.draws.factors) if name in read] or [0]
+
+    def check_units(self, book: Portfolio) -> None:
+        law = self.draws.at(self.draws.size // 2)
+        spreads = (np.ptp(margin._quantile(np.array([-1.1, 1.1]))) / 1.35 for margin in law.margins)
+        typical = dict(zip(self.draws.factors, spreads, strict=True))
+        for doubt in filter(None, (position._doubt(typical) for position in book.values())):
+            warn(doubt)
+
+    def run(self, book: Portfolio) -> tuple[Figures, list[str]]:
+        """The figures, and the reasons for any that are infinite."""
+        axes = self.axes_of(book)
+        found = tails.probe(self.draws, book, axes, self.condition)
+        figures = self._integrated(book, found)
+        if figures is None:
+            design = Design.plan(self.draws.law, axes, found, self.condition)
+            figures = Simulation(self.draws, book, design, self.measures, self.seed).run(self.paths, self.workers)
+        infinite, is_es = found.infinite(), np.array([measure.kind == "ES" for measure in self.measures])
+        if not (infinite.any() and is_es.any()):
+            return figures, []
+        nothing = np.array([np.inf] + [np.nan] * len(book))
+        figures.draws[infinite[:, None] & is_es] = figures.predictive[is_es] = nothing
+        figures.error[is_es] = np.nan
+        share = "" if infinite.all() else f" in {infinite.sum()} of {infinite.size} draws, and so is the predictive ES"
+        return figures, [f"ES is infinite{share}: {'; '.join(found.reasons)}."]
+
+    def _integrated(self, book: Portfolio, found: tails.Tails) -> Figures | None:
+        exposures = legs.exposures(self.draws, book)
+        if self.method == "simulation" or self.condition is not None or not exposures or len(exposures) > 2:
+            return None
+        if len(exposures) == 1 or self.draws.law.copula._has_density:
+            with contextlib.suppress(quadrature.NotAccurateError):
+                return quadrature.integrate(self.draws, exposures, found, self.measures, self.workers)
+        return None

@@ -1,0 +1,108 @@
+"""Paths for simulation: scrambled Sobol points, pushed into the tails and weighted back.
+
+Each path picks one factor and one of its tails, draws that factor's tail probability as U^stretch,
+and draws the other factors from the copula given it. The weight depends on the uniforms alone, is at
+most `stretch`, and falls fast enough to give even a very heavy tail's ES a finite variance.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from bayescop._law import Law
+from bayescop._types import Array
+from bayescop.copulas import Independence
+from bayescop.copulas.points import Points
+from bayescop.risk.measures import Condition
+from bayescop.risk.tails import Tails
+from bayescop.special import xp
+
+_FAR = 600.0
+
+
+class Base(NamedTuple):
+    """The part of a block of paths that does not depend on the parameters."""
+
+    axis: Array
+    logit: Array
+    points: Points
+    weight: Array
+
+
+@dataclasses.dataclass(frozen=True)
+class Design:
+    """How to make paths for the factors in `axes`. `chances` has one row a factor: its left and its right tail."""
+
+    axes: list[int]
+    rows: int
+    chances: Array
+    stretch: float
+    condition: Condition | None
+
+    @classmethod
+    def plan(cls, law: Law, axes: list[int], tails: Tails, condition: Condition | None) -> "Design":
+        growth, size = tails.growth[:, axes], np.maximum(tails.size[axes], 0.0)
+        heaviest = growth[growth < 1].max(initial=0.0)
+        # A tail that shows no loss on its own may matter with others, and a heavy one matters further out.
+        chances = size / max(size.max(), 1e-300) + 0.02 + 0.2 * (growth.max(axis=0) > 0.05)
+        rows = Points.SHARED + len(axes) + law.copula._extra_normals()
+        return cls(axes, rows, chances / chances.sum(), float(np.clip(1.1 / (1 - heaviest), 4.0, 40.0)), condition)
+
+    def base(self, size: int, seed: np.random.SeedSequence) -> Base:
+        sobol = qmc.Sobol(self.rows + 2, rng=np.random.default_rng(seed))
+        uniform = np.ascontiguousarray(sobol.random(size).T) + 2.0**-31
+        if self.condition is not None:
+            return self._conditional_base(uniform, self.axes.index(self.condition.axis))
+        edges = np.concatenate([[0.0], np.cumsum(self.chances)])
+        tail = np.minimum(np.searchsorted(edges, uniform[0], side="right") - 1, self.chances.size - 1)
+        within = np.clip((uniform[0] - edges[tail]) / self.chances.ravel()[tail], 1e-16, 1 - 1e-16)
+        log_p = np.maximum(self.stretch * np.log(within), -_FAR)
+        logit = np.where(tail % 2, -1.0, 1.0) * (log_p - xp.log1mexp(log_p))
+        return Base(tail // 2, logit, Points(uniform[1:-1], len(self.axes)), np.ones(size))
+
+    def _conditional_base(self, uniform: Array, axis: int) -> Base:
+        """With the given factor taken, half the paths instead have one of their uniforms pushed to an end."""
+        inputs, size = uniform[:-1].copy(), uniform.shape[1]
+        pushed = np.flatnonzero(uniform[-1] < 0.5)
+        row = (2 * uniform[-1, pushed] * len(inputs)).astype(int)
+        logits = special.logit(inputs)
+        logits[row, pushed] = np.clip(3 * logits[row, pushed], -34.0, 34.0)
+
+        def logistic(v: Array) -> Array:
+            return special.expit(v) * special.expit(-v)
+
+        weight = 2 / (1 + (logistic(logits / 3) / (3 * logistic(logits))).mean(axis=0))
+        return Base(np.full(size, axis), logits[0], Points(special.expit(logits[1:]), len(self.axes)), weight)
+
+    def moves(self, law: Law, base: Base) -> tuple[Array, Array]:
+        """The factors' moves, one row a factor, and each path's probability."""
+        given = base.logit if self.condition is None else _conditioned(law, self.condition, base.logit)
+        copula = law.copula._subset(self.axes) if len(self.axes) > 1 else Independence()
+        v = copula._sample_given(base.axis, given, base.points)
+        np.clip(v, -_FAR, _FAR, out=v)
+        x = np.stack([law.margins[axis]._quantile(row) for axis, row in zip(self.axes, v, strict=True)])
+        if self.condition is not None:
+            if self.condition.side == 0 and self.condition.value is not None:
+                x[base.axis[0]] = self.condition.value
+            return x, base.weight / base.weight.sum()
+        # (1 + e^v)^power is the right tail's density ratio, and e^(−power v) times it the left's.
+        power = 1 - 1 / self.stretch
+        odds = np.exp(v)
+        right = np.exp(power * np.log1p(odds))
+        left = right * np.exp(-power * v)
+        return x, self.stretch / given.size / (self.chances[:, 0] @ left + self.chances[:, 1] @ right)
+
+
+def _conditioned(law: Law, condition: Condition, logit: Array) -> Array:
+    """The given factor's logit on each path, from a logistic variable."""
+    if condition.quantile is not None:
+        edge = special.logit(condition.quantile)
+    else:
+        edge = np.clip(law.margins[condition.axis]._terms(np.asarray(condition.value))[0], -_FAR, _FAR)
+    if condition.side == 0:
+        return np.full(logit.size, edge)
+    log_p = xp.log_sigmoid(-condition.side * edge) + xp.log_sigmoid(logit)
+    return condition.side * (xp.log1mexp(log_p) - log_p)

@@ -1,0 +1,46 @@
+"""The layout of an instruction, which the linker writes and the machine reads.
+
+An instruction fills ROWS × COLUMNS numbers from OUT on. Each operand A, B, C is four fields: its
+address, its step between rows, its step between columns (0 or 1), and whether it needs a gradient.
+"""
+
+CODE, OUT, ROWS, COLUMNS, EXTRA, TABLE = range(6)
+A, B, C = 6, 10, 14
+ROW_STEP, COLUMN_STEP, ACTIVE = 1, 2, 3
+FIELDS = 18
+
+(
+    # Functions of one operand.
+    RECIPROCAL,
+    SQUARE,
+    SQRT,
+    ABS,
+    EXP,
+    EXPM1,
+    LOG,
+    LOG1P,
+    LOG1MEXP,
+    SOFTPLUS,
+    SIGMOID,
+    GAMMALN,
+    COS,
+    ARCSIN,
+    ERFC,
+    # Element by element; only B may be one number a row.
+    ADD,
+    SUBTRACT,
+    MULTIPLY,
+    # Element by element.
+    GREATER,
+    GREATER_EQUAL,
+    SWITCH,
+    # Whole arrays. EXTRA is the length of the summed axis, or for GATHER where its indices start.
+    SUM,
+    DOT,
+    SOLVE_LOWER,
+    GATHER,
+    RECURSION,
+    # Two outputs, then eight lanes a point. EXTRA says whether alpha matters.
+    SKEWT,
+    SKEWT_INVERSE,
+) = range(28)

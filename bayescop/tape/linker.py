@@ -1,0 +1,182 @@
+"""Turns the nodes of a PyTensor graph into instructions.
+
+Ops are recognised by the names of their classes, because their modules differ between PyTensor versions.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from pytensor.graph.traversal import toposort
+
+from bayescop._types import Array, Tensor
+from bayescop.tape import codes
+from bayescop.tape.builder import Builder, Slot, Value
+
+
+class UnsupportedOpError(Exception):
+    """The graph has an Op for which there is no instruction."""
+
+
+_DIRECT = {
+    "Reciprocal": codes.RECIPROCAL,
+    "Sqr": codes.SQUARE,
+    "Sqrt": codes.SQRT,
+    "Abs": codes.ABS,
+    "Exp": codes.EXP,
+    "Expm1": codes.EXPM1,
+    "Log": codes.LOG,
+    "Log1p": codes.LOG1P,
+    "Log1mexp": codes.LOG1MEXP,
+    "Softplus": codes.SOFTPLUS,
+    "Sigmoid": codes.SIGMOID,
+    "GammaLn": codes.GAMMALN,
+    "Cos": codes.COS,
+    "ArcSin": codes.ARCSIN,
+    "Erfc": codes.ERFC,
+    "Sub": codes.SUBTRACT,
+    "GT": codes.GREATER,
+    "GE": codes.GREATER_EQUAL,
+}
+_ZERO, _ONE = np.array(0.0), np.array(1.0)
+
+
+def _equal(b: Builder, x: Value, y: Value) -> Value:
+    return b.multiply(b.elementwise(codes.GREATER_EQUAL, x, y), b.elementwise(codes.GREATER_EQUAL, y, x))
+
+
+def _power(b: Builder, x: Value, y: Value) -> Value:
+    if not isinstance(y, Slot) and y.size == 1 and y.item() in range(1, 9):
+        return b.multiply(*[x] * int(y.item()))
+    log_x = b.elementwise(codes.LOG, x) if isinstance(x, Slot) else np.log(x.astype(float))
+    return b.elementwise(codes.EXP, b.multiply(log_x, y))
+
+
+def _switch(b: Builder, condition: Value, x: Value, y: Value) -> Value:
+    if isinstance(condition, Slot) or condition.any() != condition.all():
+        return b.elementwise(codes.SWITCH, condition, x, y)
+    return _broadcast(x if condition.all() else y, condition, x, y)
+
+
+def _broadcast(value: Value, *others: Value) -> Value:
+    shape = np.broadcast_shapes(value.shape, *(other.shape for other in others))
+    return Slot(np.broadcast_to(value.addresses, shape)) if isinstance(value, Slot) else np.broadcast_to(value, shape)
+
+
+_COMPOSED: dict[str, Callable[..., Value]] = {
+    "Add": Builder.add,
+    "Mul": Builder.multiply,
+    "AND": Builder.multiply,
+    "OR": Builder.larger,
+    "Maximum": Builder.larger,
+    "Minimum": lambda b, x, y: b.elementwise(codes.SWITCH, b.elementwise(codes.GREATER, x, y), y, x),
+    "Neg": lambda b, x: b.multiply(x, -_ONE),
+    "TrueDiv": lambda b, x, y: b.multiply(x, b.elementwise(codes.RECIPROCAL, y) if isinstance(y, Slot) else 1.0 / y.astype(float)),
+    "LT": lambda b, x, y: b.elementwise(codes.GREATER, y, x),
+    "LE": lambda b, x, y: b.elementwise(codes.GREATER_EQUAL, y, x),
+    "EQ": _equal,
+    "NEQ": lambda b, x, y: b.elementwise(codes.SUBTRACT, _ONE, _equal(b, x, y)),
+    "Invert": lambda b, x: b.elementwise(codes.SUBTRACT, _ONE, x),
+    "Tanh": lambda b, x: b.add(b.multiply(b.elementwise(codes.SIGMOID, b.add(x, x)), 2 * _ONE), -_ONE),
+    "Pow": _power,
+    "Switch": _switch,
+    "Second": lambda _, x, y: _broadcast(y, x),
+    "Identity": lambda _, x: x,
+}
+# Ops that only move elements about, and which of their inputs hold the elements.
+_MOVES: dict[str, slice] = {
+    **dict.fromkeys(
+        ["DimShuffle", "Reshape", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "Alloc", "SpecifyShape"],
+        slice(0, 1),
+    ),
+    "Join": slice(None),
+    "MakeVector": slice(None),
+}
+
+
+def _perform(node: Any, inputs: Sequence[Any]) -> list[Any]:
+    storage: list[list[Any]] = [[None] for _ in node.outputs]
+    with np.errstate(all="ignore"):
+        node.op.perform(node, list(inputs), storage)
+    return [cell[0] for cell in storage]
+
+
+def _move(b: Builder, node: Any, name: str, inputs: list[Any]) -> list[Value]:
+    """Apply the Op to the addresses instead of the elements."""
+    moved = list(inputs)
+    for k in range(len(inputs))[_MOVES[name]]:
+        if not (name == "Join" and np.ndim(getattr(inputs[k], "addresses", inputs[k])) == 0):  # its axis
+            moved[k] = b.addresses(inputs[k]).astype(float)
+    if any(isinstance(value, Slot) for value in moved):
+        raise UnsupportedOpError(name)
+    if name in ("Join", "MakeVector") and node.outputs[0].dtype != "float64":
+        raise UnsupportedOpError(name)
+    return [Slot(np.asarray(out).astype(np.int64)) for out in _perform(node, moved)]
+
+
+def _reduce(b: Builder, op: Any, name: str, value: Any) -> Value:
+    for axis in sorted(range(len(value.shape)) if op.axis is None else op.axis, reverse=True):
+        if not isinstance(value, Slot):
+            value = value.sum(axis)
+        elif name == "Sum":
+            value = b.sum(value, axis)
+        else:
+            parts: list[Value] = [Slot(np.asarray(part)) for part in np.moveaxis(value.addresses, axis, 0)]
+            value = b.multiply(*parts) if name == "All" else functools.reduce(b.larger, parts)
+    return value
+
+
+def _link(b: Builder, node: Any, inputs: list[Any]) -> Sequence[Value | None]:
+    op = getattr(node.op, "core_op", node.op)
+    name = type(op).__name__
+    if name == "Elemwise":
+        name = type(op.scalar_op).__name__.removeprefix("Scalar")
+        if name in _DIRECT:
+            return [b.elementwise(_DIRECT[name], *inputs)]
+        if name in _COMPOSED:
+            return [_COMPOSED[name](b, *inputs)]
+        if name == "Cast" and node.outputs[0].dtype == "float64":
+            return inputs
+    elif name in ("Shape", "Shape_i"):
+        return _perform(node, [inputs[0].addresses])
+    elif name in _MOVES:
+        return _move(b, node, name, inputs)
+    elif name in ("Sum", "Max", "All", "Any"):
+        return [_reduce(b, op, name, inputs[0])]
+    elif name == "Dot" and max(len(value.shape) for value in inputs) <= 2:
+        return [b.dot(*inputs)]
+    elif name == "SolveTriangular" and op.lower and not op.unit_diagonal and len(inputs[1].shape) == 2:
+        return b.by_rows(codes.SOLVE_LOWER, inputs[1].shape, *inputs)
+    elif name == "Recursion":
+        return b.by_rows(codes.RECURSION, inputs[0].shape, *inputs)
+    elif name == "SkewT":
+        skewed = isinstance(inputs[1], Slot) or bool(inputs[1].any())
+        code = codes.SKEWT_INVERSE if op.inverted else codes.SKEWT
+        return [*b.by_rows(code, inputs[0].shape, *inputs, extra=int(skewed)), None]
+    elif name in ("CheckParameterValue", "CheckAndRaise", "Assert") and not any(
+        isinstance(value, Slot) for value in inputs[1:]
+    ):
+        return _perform(node, inputs)
+    raise UnsupportedOpError(name)
+
+
+def link(builder: Builder, known: dict[Tensor, Any], outputs: Sequence[Tensor]) -> list[Value]:
+    """Write the instructions for the outputs. What does not depend on a `Slot` is computed now."""
+
+    def value_of(variable: Tensor) -> Any:
+        return known[variable] if variable in known else variable.data
+
+    for node in toposort(outputs):
+        inputs = [value_of(variable) for variable in node.inputs]
+        if any(isinstance(value, Slot) for value in inputs):
+            results = _link(builder, node, inputs)
+        else:
+            results = _perform(node, inputs)
+        known.update(zip(node.outputs, results, strict=True))
+    return [value_of(output) for output in outputs]
+
+
+def constant_value(expression: Tensor) -> Array:
+    """The value of an expression of constants, without compiling it."""
+    return np.asarray(link(Builder(0), {}, [expression])[0])

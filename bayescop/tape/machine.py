@@ -1,0 +1,322 @@
+"""The interpreter: a forward pass over the instructions, and a reverse pass for the gradient.
+
+`value` holds every array of the graph, `slope` each one-operand function's derivative, and `adjoint`
+the gradient in each number. An adjoint of exactly 0 stops the chain rule, so that the side of a switch
+that was not taken cannot leak a NaN. The reverse pass leaves `adjoint` clear for the next one.
+"""
+
+import math
+
+import numpy as np
+
+from bayescop._types import Array
+from bayescop.special import simd
+from bayescop.special.jit import helper, inline, kernel, reduction
+from bayescop.special.simd import LANES
+from bayescop.special.skewt_kernels import read
+from bayescop.special.skewt_table import FIRST, SECOND, build
+from bayescop.tape import codes
+from bayescop.tape.codes import ACTIVE, CODE, COLUMN_STEP, COLUMNS, EXTRA, OUT, ROW_STEP, ROWS, TABLE, A, B, C
+
+
+@inline
+def _at(op: Array, operand: int, i: int) -> int:
+    """Where row i of an operand starts."""
+    return op[operand] + i * op[operand + ROW_STEP]
+
+
+@helper
+def _fill(out: Array, n: int, x: float) -> None:
+    for j in range(n):
+        out[j] = x
+
+
+@helper
+def _add_multiple(out: Array, n: int, factor: float, x: Array) -> None:
+    for j in range(n):
+        out[j] += factor * x[j]
+
+
+@inline
+def _chain(adjoint: float, slope: float) -> float:
+    return adjoint * slope if adjoint != 0.0 else 0.0
+
+
+@helper
+def _add_chained(out: Array, n: int, adjoint: Array, slope: Array) -> None:
+    for j in range(n):
+        out[j] += _chain(adjoint[j], slope[j])
+
+
+@reduction
+def _sum_chained(n: int, adjoint: Array, slope: Array) -> float:
+    total = 0.0
+    for j in range(n):
+        total += _chain(adjoint[j], slope[j])
+    return total
+
+
+@reduction
+def _sum(n: int, x: Array) -> float:
+    total = 0.0
+    for j in range(n):
+        total += x[j]
+    return total
+
+
+@helper
+def _digamma(x: float) -> float:
+    total = 0.0
+    while 0.0 < x < 12.0:
+        total, x = total - 1.0 / x, x + 1.0
+    y = 1.0 / (x * x)
+    return total + math.log(x) - 0.5 / x - y * (1 / 12 - y * (1 / 120 - y * (1 / 252 - y * (1 / 240 - y / 132))))
+
+
+@helper
+def _function(code: int, n: int, x: Array, y: Array, slope: Array) -> None:
+    if code == codes.RECIPROCAL:
+        for j in range(n):
+            r = 1.0 / x[j]
+            y[j], slope[j] = r, -r * r
+    elif code == codes.SQUARE:
+        for j in range(n):
+            y[j], slope[j] = x[j] * x[j], 2.0 * x[j]
+    elif code == codes.SQRT:
+        for j in range(n):
+            r = math.sqrt(x[j])
+            y[j], slope[j] = r, 0.5 / r
+    elif code == codes.ABS:
+        for j in range(n):
+            y[j], slope[j] = abs(x[j]), math.copysign(1.0, x[j])
+    elif code == codes.EXP:
+        for j in range(n):
+            y[j] = slope[j] = simd.exp(x[j])
+    elif code == codes.EXPM1:
+        for j in range(n):
+            y[j], slope[j] = simd.expm1(x[j]), simd.exp(x[j])
+    elif code == codes.LOG:
+        for j in range(n):
+            y[j], slope[j] = simd.log(x[j]), 1.0 / x[j]
+    elif code == codes.LOG1P:
+        for j in range(n):
+            y[j], slope[j] = simd.log1p(x[j]), 1.0 / (1.0 + x[j])
+    elif code == codes.LOG1MEXP:
+        for j in range(n):
+            r = simd.exp(x[j]) / simd.expm1(x[j])
+            y[j], slope[j] = -simd.log1p(-r), r
+    elif code == codes.SOFTPLUS:
+        for j in range(n):
+            r = simd.exp(-abs(x[j]))
+            y[j], slope[j] = (x[j] if x[j] > 0.0 else 0.0) + simd.log1p(r), (1.0 if x[j] > 0.0 else r) / (1.0 + r)
+    elif code == codes.SIGMOID:
+        for j in range(n):
+            r = simd.exp(-abs(x[j]))
+            larger = 1.0 / (1.0 + r)
+            y[j], slope[j] = larger if x[j] > 0.0 else r * larger, r * larger * larger
+    else:
+        for j in range(n):
+            if code == codes.GAMMALN:
+                y[j], slope[j] = math.lgamma(x[j]), _digamma(x[j])
+            elif code == codes.COS:
+                y[j], slope[j] = math.cos(x[j]), -math.sin(x[j])
+            elif code == codes.ARCSIN:
+                y[j], slope[j] = math.asin(x[j]), 1.0 / math.sqrt(1.0 - x[j] * x[j])
+            else:
+                y[j], slope[j] = math.erfc(x[j]), -2.0 / math.sqrt(math.pi) * math.exp(-x[j] * x[j])
+
+
+@helper
+def _elementwise(op: Array, i: int, value: Array, y: Array) -> None:
+    code, n, a, b = op[CODE], op[COLUMNS], value[_at(op, A, i) :], value[_at(op, B, i) :]
+    if code <= codes.MULTIPLY:
+        sign = -1.0 if code == codes.SUBTRACT else 1.0
+        if not op[B + COLUMN_STEP]:
+            factor, term = (b[0], 0.0) if code == codes.MULTIPLY else (1.0, sign * b[0])
+            for j in range(n):
+                y[j] = a[j] * factor + term
+        elif code == codes.MULTIPLY:
+            for j in range(n):
+                y[j] = a[j] * b[j]
+        else:
+            for j in range(n):
+                y[j] = a[j] + sign * b[j]
+        return
+    c, along_a, along_b, along_c = value[_at(op, C, i) :], op[A + COLUMN_STEP] > 0, op[B + COLUMN_STEP] > 0, op[C + COLUMN_STEP] > 0
+    a0, b0, c0 = a[0], b[0], c[0]
+    if code == codes.SWITCH:
+        for j in range(n):
+            p, q, r = a[j] if along_a else a0, b[j] if along_b else b0, c[j] if along_c else c0
+            y[j] = q if p != 0.0 else r
+    else:
+        ties = code == codes.GREATER_EQUAL
+        for j in range(n):
+            p, q = a[j] if along_a else a0, b[j] if along_b else b0
+            y[j] = 1.0 if (p > q) | (ties & (p == q)) else 0.0
+
+
+@helper
+def _elementwise_back(op: Array, i: int, value: Array, adjoint: Array, g: Array, spare: Array) -> None:
+    code, n, a, b = op[CODE], op[COLUMNS], value[_at(op, A, i) :], value[_at(op, B, i) :]
+    to_a, to_b = adjoint[_at(op, A, i) :], adjoint[_at(op, B, i) :]
+    if code == codes.MULTIPLY:
+        if op[A + ACTIVE] and op[B + COLUMN_STEP]:
+            _add_chained(to_a, n, g, b)
+        elif op[A + ACTIVE]:
+            factor = b[0]
+            for j in range(n):
+                to_a[j] += _chain(g[j], factor)
+        if op[B + ACTIVE] and op[B + COLUMN_STEP]:
+            _add_chained(to_b, n, g, a)
+        elif op[B + ACTIVE]:
+            to_b[0] += _sum_chained(n, g, a)
+    elif code < codes.MULTIPLY:
+        sign = -1.0 if code == codes.SUBTRACT else 1.0
+        if op[A + ACTIVE]:
+            _add_multiple(to_a, n, 1.0, g)
+        if op[B + ACTIVE] and op[B + COLUMN_STEP]:
+            _add_multiple(to_b, n, sign, g)
+        elif op[B + ACTIVE]:
+            to_b[0] += sign * _sum(n, g)
+    elif code == codes.SWITCH:
+        along, first = op[A + COLUMN_STEP] > 0, a[0]
+        for operand in range(B, C + 1, C - B):
+            if op[operand + ACTIVE]:
+                wanted, to = operand == B, adjoint[_at(op, operand, i) :]
+                for j in range(n):
+                    spare[j] = g[j] if ((a[j] if along else first) != 0.0) == wanted else 0.0
+                if op[operand + COLUMN_STEP]:
+                    _add_multiple(to, n, 1.0, spare)
+                else:
+                    to[0] += _sum(n, spare)
+
+
+@helper
+def _forward(program: Array, indices: Array, value: Array, slope: Array, tables: Array, work: Array) -> None:
+    for step in range(program.shape[0]):
+        op = program[step]
+        code, rows, n, extra = op[CODE], op[ROWS], op[COLUMNS], op[EXTRA]
+        for i in range(rows):
+            at = op[OUT] + i * n
+            y, a, b = value[at:], value[_at(op, A, i) :], value[_at(op, B, i) :]
+            if code < codes.ADD:
+                _function(code, n, a, y, slope[at:])
+            elif code <= codes.SWITCH:
+                _elementwise(op, i, value, y)
+            elif code == codes.SUM and n == 1:
+                y[0] = _sum(extra, a)
+            elif code <= codes.DOT:
+                _fill(y, n, 0.0)
+                for k in range(extra):
+                    factor, terms = (1.0, a) if code == codes.SUM else (a[k], b)
+                    _add_multiple(y, n, factor, terms[k * n :])
+            elif code == codes.SOLVE_LOWER:
+                _fill(y, n, 0.0)
+                _add_multiple(y, n, 1.0 / a[i], b)
+                for k in range(i):
+                    _add_multiple(y, n, -a[k] / a[i], value[op[OUT] + k * n :])
+            elif code == codes.GATHER:
+                for j in range(n):
+                    y[j] = value[indices[extra + j]]
+            elif code == codes.RECURSION:
+                last = 0.0
+                for j in range(n):
+                    last = y[j] = a[j] + b[0] * last
+            else:
+                table, second = tables[op[TABLE] + i], y[rows * n :]
+                lanes = slope[op[OUT] + 2 * rows * n + i * n * LANES :]
+                build(table, b[0], value[_at(op, C, i)], extra > 0, work)
+                read(table, a[:n], code == codes.SKEWT_INVERSE, lanes, work)
+                for j in range(n):
+                    y[j], second[j] = lanes[j * LANES + FIRST], lanes[j * LANES + SECOND]
+
+
+@reduction
+def _skewt_back(n: int, first: Array, second: Array, lanes: Array, to_x: Array) -> tuple[float, float]:
+    by_alpha, by_nu = 0.0, 0.0
+    for j in range(n):
+        p, q, at = first[j], second[j], j * LANES
+        to_x[j] += _chain(p, lanes[at + FIRST + 1]) + _chain(q, lanes[at + SECOND + 1])
+        by_alpha += _chain(p, lanes[at + FIRST + 2]) + _chain(q, lanes[at + SECOND + 2])
+        by_nu += _chain(p, lanes[at + FIRST + 3]) + _chain(q, lanes[at + SECOND + 3])
+    return by_alpha, by_nu
+
+
+@helper
+def _reverse(program: Array, indices: Array, value: Array, slope: Array, adjoint: Array, spare: Array) -> None:
+    for step in range(program.shape[0] - 1, -1, -1):
+        op = program[step]
+        code, rows, n, extra = op[CODE], op[ROWS], op[COLUMNS], op[EXTRA]
+        for i in range(rows - 1, -1, -1):
+            at = op[OUT] + i * n
+            g, a, b = adjoint[at:], value[_at(op, A, i) :], value[_at(op, B, i) :]
+            to_a, to_b = adjoint[_at(op, A, i) :], adjoint[_at(op, B, i) :]
+            if code < codes.ADD:
+                _add_chained(to_a, n, g, slope[at:])
+            elif code <= codes.SWITCH:
+                _elementwise_back(op, i, value, adjoint, g, spare)
+            elif code == codes.SUM and n == 1:
+                share = g[0]
+                for k in range(extra):
+                    to_a[k] += share
+            elif code == codes.SUM:
+                for k in range(extra):
+                    _add_multiple(to_a[k * n :], n, 1.0, g)
+            elif code == codes.DOT:
+                for k in range(extra):
+                    if op[A + ACTIVE]:
+                        to_a[k] += _sum_chained(n, g, b[k * n :])
+                    if op[B + ACTIVE]:
+                        _add_multiple(to_b[k * n :], n, a[k], g)
+            elif code == codes.SOLVE_LOWER:
+                _add_multiple(to_b, n, 1.0 / a[i], g)
+                for k in range(i + 1):
+                    to_a[k] -= _sum_chained(n, g, value[op[OUT] + k * n :]) / a[i]
+                    if k < i:
+                        _add_multiple(adjoint[op[OUT] + k * n :], n, -a[k] / a[i], g)
+            elif code == codes.GATHER:
+                for j in range(n):
+                    adjoint[indices[extra + j]] += g[j]
+            elif code == codes.RECURSION:
+                carried = 0.0
+                for j in range(n - 1, -1, -1):
+                    to_b[0] += carried * value[at + j]
+                    carried = g[j] + b[0] * carried
+                    to_a[j] += carried
+            else:
+                second, lanes = g[rows * n :], slope[op[OUT] + 2 * rows * n + i * n * LANES :]
+                by_alpha, by_nu = _skewt_back(n, g, second, lanes, to_a)
+                to_b[0] += by_alpha
+                adjoint[_at(op, C, i)] += by_nu
+                _fill(second, n, 0.0)
+            _fill(g, n, 0.0)
+
+
+@kernel
+def run(
+    program: Array,
+    indices: Array,
+    buffers: Array,
+    tables: Array,
+    work: Array,
+    points: Array,
+    wanted: Array,
+    results: Array,
+    gradients: Array,
+) -> None:
+    """For each row of `points`, write the numbers at the `wanted` addresses to that row of `results`.
+
+    If `gradients` has rows, they get the gradient of the first wanted number. The point sits at address 0.
+    """
+    value, slope, adjoint, spare = buffers[0], buffers[1], buffers[2], buffers[3]
+    for row in range(points.shape[0]):
+        for j in range(points.shape[1]):
+            value[j] = points[row, j]
+        _forward(program, indices, value, slope, tables, work)
+        for j in range(wanted.size):
+            results[row, j] = value[np.uint64(wanted[j])]
+        if gradients.shape[0]:
+            adjoint[wanted[0]] = 1.0
+            _reverse(program, indices, value, slope, adjoint, spare)
+            for j in range(points.shape[1]):
+                gradients[row, j], adjoint[j] = adjoint[j], 0.0

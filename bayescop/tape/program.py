@@ -1,0 +1,117 @@
+"""Named outputs of a graph, and their gradients, as functions of one input vector."""
+
+import math
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor
+
+from bayescop._types import Array, Tensor
+from bayescop.special.jit import announce
+from bayescop.special.skewt_table import CAPACITY, WORKSPACE
+from bayescop.tape import machine
+from bayescop.tape.builder import Builder, Slot
+from bayescop.tape.linker import UnsupportedOpError, link
+
+Gradient = Callable[[Array], tuple[float, Array]]
+
+
+class Program(ABC):
+    """Any number of threads may use one program at once."""
+
+    @abstractmethod
+    def evaluate(self, names: Sequence[str], points: Array) -> dict[str, Array]:
+        """The named outputs, with a first axis that runs over the rows of `points`."""
+
+    @abstractmethod
+    def gradient(self, name: str) -> Gradient:
+        """A function, for one thread at a time, that gives a scalar output and its gradient at a point."""
+
+
+def build_program(vector: Tensor, size: int, outputs: Mapping[str, Tensor]) -> Program:
+    """A tape if every Op has an instruction; if not, as for an unusual prior, PyTensor compiles the graph."""
+    try:
+        return Tape(vector, size, outputs)
+    except UnsupportedOpError as error:
+        announce(f"compiling this model with PyTensor, because it uses {error}; this can take a minute")
+        return Compiled(vector, outputs)
+
+
+class Tape(Program):
+    def __init__(self, vector: Tensor, size: int, outputs: Mapping[str, Tensor]) -> None:
+        builder = self._builder = Builder(size)
+        values = link(builder, {vector: Slot(np.arange(size))}, list(outputs.values()))
+        self._addresses = {name: builder.addresses(value) for name, value in zip(outputs, values, strict=True)}
+        self._indices = np.concatenate([np.zeros(0, dtype=np.int64), *builder.indices])
+        self._programs: dict[tuple[str, ...], tuple[Array, Array]] = {}
+        self._local = threading.local()
+
+    def _program(self, names: Sequence[str]) -> tuple[Array, Array]:
+        if tuple(names) not in self._programs:
+            wanted = np.concatenate([self._addresses[name].ravel() for name in names])
+            self._programs[tuple(names)] = self._builder.program(wanted), wanted
+        return self._programs[tuple(names)]
+
+    def _new_memory(self) -> tuple[Array, ...]:
+        """The machine's buffers for one thread. Pages that it never touches cost nothing."""
+        # An odd number of cache lines between the buffers keeps them out of each other's cache sets.
+        length = (self._builder.size // 512 + 1) * 512 + 136
+        block = np.zeros(4 * length + 8)
+        buffers = block[-block.ctypes.data // 8 % 8 :][: 4 * length].reshape(4, length)
+        for data, start in self._builder.constants.items():
+            buffers[0, start : start + len(data) // 8] = np.frombuffer(data)
+        return self._indices, buffers, np.zeros((self._builder.tables, CAPACITY)), np.zeros(WORKSPACE)
+
+    def evaluate(self, names: Sequence[str], points: Array) -> dict[str, Array]:
+        program, wanted = self._program(names)
+        results = np.empty((len(points), wanted.size))
+        if not hasattr(self._local, "memory"):
+            self._local.memory = self._new_memory()
+        points = np.array(points, dtype=float, order="C")
+        machine.run(program, *self._local.memory, points, wanted, results, np.empty((0, 0)))
+        shapes = [self._addresses[name].shape for name in names]
+        parts = np.split(results, np.cumsum([math.prod(shape) for shape in shapes])[:-1], axis=1)
+        return {name: part.reshape(len(points), *shape) for name, part, shape in zip(names, parts, shapes, strict=True)}
+
+    def gradient(self, name: str) -> Gradient:
+        program, wanted = self._program([name])
+        point, result = np.empty((1, self._builder.inputs)), np.empty((1, 1))
+        memory = self._new_memory()  # not thread-local: Python forgets a sampler's threads between calls
+
+        def function(z: Array) -> tuple[float, Array]:
+            point[0], gradient = z, np.empty_like(point)
+            machine.run(program, *memory, point, wanted, result, gradient)
+            return result.item(), gradient[0]
+
+        return function
+
+
+class Compiled(Program):
+    def __init__(self, vector: Tensor, outputs: Mapping[str, Tensor]) -> None:
+        self._vector, self._outputs = vector, outputs
+        self._functions: dict[tuple[object, ...], Any] = {}
+        self._lock = threading.Lock()
+
+    def _call(self, names: Sequence[str], z: Array, gradient: bool) -> list[Array]:
+        key = (gradient, *names)
+        with self._lock:
+            if key not in self._functions:
+                outputs = [self._outputs[name] for name in names]
+                if gradient:
+                    outputs.append(pytensor.grad(outputs[0], self._vector, disconnected_inputs="ignore"))
+                self._functions[key] = pytensor.function([self._vector], outputs, mode="NUMBA", on_unused_input="ignore")
+            return self._functions[key](z)
+
+    def evaluate(self, names: Sequence[str], points: Array) -> dict[str, Array]:
+        rows = [self._call(names, z, gradient=False) for z in points]
+        return {name: np.array(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}
+
+    def gradient(self, name: str) -> Gradient:
+        def function(z: Array) -> tuple[float, Array]:
+            value, gradient = self._call([name], z, gradient=True)
+            return float(value), gradient
+
+        return function
