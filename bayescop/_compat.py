@@ -47,7 +47,10 @@ def nutpie() -> Any:
 
 
 def versions() -> dict[str, str]:
-    return {name: metadata.version(name) for name in ("pymc", "pytensor", "arviz", "nutpie", "numba", "numpy", "scipy")}
+    return {
+        name: metadata.version(name)
+        for name in ("pymc", "pytensor", "arviz", "nutpie", "numba", "numpy", "scipy")
+    }
 
 
 def inference_data(groups: Mapping[str, Any], attrs: Mapping[str, Any] | None = None) -> Any:
@@ -84,7 +87,9 @@ def distribution_settings(name: str) -> list[str]:
 
 
 def distribution(name: str, params: Mapping[str, Any], **options: Any) -> Any:
-    return getattr(pymc(), name).dist(**{key: np.asarray(value, float) for key, value in params.items()}, **options)
+    return getattr(pymc(), name).dist(
+        **{key: np.asarray(value, float) for key, value in params.items()}, **options
+    )
 
 
 def distribution_problem(name: str, params: Mapping[str, Any]) -> str | None:
@@ -108,7 +113,10 @@ def support(law: Any) -> tuple[float, float]:
     transform = pymc().distributions.transforms._default_transform(law.owner.op, law)
     if transform is None:
         return -math.inf, math.inf
-    ends = [constant_value(transform.backward(pt.as_tensor(np.float64(z)), *law.owner.inputs)) for z in (-800, 800)]
+    ends = [
+        constant_value(transform.backward(pt.as_tensor(np.float64(z)), *law.owner.inputs))
+        for z in (-800, 800)
+    ]
     return float(np.min(ends)), float(np.max(ends))
 
 

@@ -6,7 +6,7 @@ import inspect
 import math
 import numbers
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeVar, dataclass_transform
 
 import numpy as np
@@ -98,7 +98,9 @@ class Family:
         if array.ndim not in ranks.get(parameter.kind, (0,)):
             raise InputError(f"{label} cannot have the shape {array.shape}.")
         above = array >= parameter.lower if parameter.closed else array > parameter.lower
-        if not (parameter.kind == "correlation" and array.ndim) and not np.all(above & (array < parameter.upper)):
+        if not (parameter.kind == "correlation" and array.ndim) and not np.all(
+            above & (array < parameter.upper)
+        ):
             raise InputError(f"{label} must be {parameter.describe_range()}; got {array.tolist()}.")
         array.flags.writeable = False
         return array if array.ndim else float(array)
@@ -110,6 +112,10 @@ class Family:
     def _shape(self, name: str, d: int) -> tuple[int, ...]:
         """The shape of a free parameter among d factors."""
         return (d, d) if self._parameters[name].kind == "correlation" and d > 2 else ()
+
+    def _axis(self, name: str, factors: Sequence[str]) -> tuple[str, list[str]]:
+        """For a parameter with a shape: what its numbers run over, and the label of each."""
+        return "component", [str(k) for k in range(math.prod(self._shape(name, len(factors))))]
 
     def _fields(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -141,6 +147,16 @@ class Family:
                 fields[name] = tuple(c._bind(values, f"{prefix}{name}.{k}.") for k, c in enumerate(value))
             elif prefix + name in values:
                 fields[name] = values[prefix + name]
+        return self._changed(**fields)
+
+    def _for(self, factors: Sequence[str]) -> Self:
+        """A copy in which whatever was given by the factors' names is in their order."""
+        fields: dict[str, Any] = {}
+        for name, value in self._fields().items():
+            if isinstance(value, Family):
+                fields[name] = value._for(factors)
+            elif _is_families(value):
+                fields[name] = tuple(child._for(factors) for child in value)
         return self._changed(**fields)
 
     def _is_symbolic(self) -> bool:
@@ -193,6 +209,12 @@ def generator(seed: Any) -> np.random.Generator:
         raise InputError(f"seed must be a whole number, 0 or more; got {seed!r}.") from None
 
 
+def seed_of(seed: Any) -> int:
+    """A whole number that stands for the seed, and can be saved; a fresh one for None."""
+    rng = generator(seed)
+    return int(seed) if isinstance(seed, numbers.Integral) and int(seed) < 2**63 else int(rng.integers(2**31))
+
+
 def numbers_of(name: str, values: Any) -> Any:
     """The argument as an array of floats with none missing; a PyTensor variable passes as it is."""
     if xp.is_symbolic(values):
@@ -202,7 +224,9 @@ def numbers_of(name: str, values: Any) -> Any:
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold numbers only.") from None
     if np.isnan(array).any():
-        raise InputError(f"{name} has a missing value at position {np.argwhere(np.isnan(array))[0].tolist()}.")
+        raise InputError(
+            f"{name} has a missing value at position {np.argwhere(np.isnan(array))[0].tolist()}."
+        )
     return array
 
 
@@ -223,7 +247,9 @@ def plain(value: Any) -> Any:
     return float(value) if not xp.is_symbolic(value) and np.ndim(value) == 0 else value
 
 
-def construct(what: str, registry: Mapping[str, Callable[..., F]], name: str, parameters: Mapping[str, Any]) -> F:
+def construct(
+    what: str, registry: Mapping[str, Callable[..., F]], name: str, parameters: Mapping[str, Any]
+) -> F:
     """Make the family that a registry holds under a name, whatever its case and underscores."""
     spellings = {key.replace("_", ""): key for key in registry}
     key = spellings.get(re.sub(r"[-_ ]", "", str(name).lower()))

@@ -29,6 +29,11 @@ class Law(Family):
         d = len(self.margins)
         return (self.copula if d > 1 else Independence())._logpdf(v, d)
 
+    def observed(self, x: Array) -> tuple[Array, Array]:
+        """The logit and the margin's log-density of each value of a history, with the factors on the first axis."""
+        terms = [margin._observed(row) for margin, row in zip(self.margins, x, strict=True)]
+        return xp.stack([logit for logit, _ in terms]), xp.stack([logpdf for _, logpdf in terms])
+
     def logpdf(self, x: Tensor) -> Tensor:
         """The log-density of x, which has the factors on its first axis."""
         logits, logpdfs = zip(*(margin._terms(x[j]) for j, margin in enumerate(self.margins)), strict=True)
@@ -38,6 +43,10 @@ class Law(Family):
         """Draws with the factors on the first axis."""
         d = len(self.margins)
         return self.quantiles(self.copula._sample(size, d, rng) if d > 1 else rng.random((1, size)))
+
+    def history(self, size: int, rng: np.random.Generator) -> Array:
+        """Draws that follow each other in time, as the rows of a table do."""
+        return self.sample(size, rng)
 
     def quantiles(self, u: Array) -> Array:
         # A uniform that has rounded to 0 or 1 stands for the last representable step.
@@ -77,7 +86,9 @@ class Draws:
         return self.law._bind({path: mean if mean.ndim else float(mean) for path, mean in means.items()})
 
     def take(self, index: Any, chains: int = 1) -> "Draws":
-        return Draws(self.law, self.factors, {path: value[index] for path, value in self.values.items()}, chains)
+        return Draws(
+            self.law, self.factors, {path: value[index] for path, value in self.values.items()}, chains
+        )
 
     def thinned(self, most: int) -> "Draws":
         return self if self.size <= most else self.take(evenly(self.size, most))

@@ -30,7 +30,13 @@ def describe(draws: Array, index: Sequence[object] | pd.Index, band: float) -> p
     lower, median, upper = quantiles(draws, band_levels(band))
     with np.errstate(invalid="ignore", over="ignore"):
         mean, sd = draws.mean(axis=0), draws.std(axis=0, ddof=min(1, len(draws) - 1))
-    columns = {"mean": mean, "sd": np.where(np.isinf(mean), np.inf, sd), "lower": lower, "median": median, "upper": upper}
+    columns = {
+        "mean": mean,
+        "sd": np.where(np.isinf(mean), np.inf, sd),
+        "lower": lower,
+        "median": median,
+        "upper": upper,
+    }
     return pd.DataFrame(columns, index=index)
 
 
@@ -40,6 +46,8 @@ def marked(table: pd.DataFrame, problems: Sequence[str]) -> pd.DataFrame:
     if problems:
         table.attrs["problems"] = list(problems)
         first = table.index.names[0]
-        table.index = table.index.set_names([f"{first} ({NOT_CONVERGED})" if first else NOT_CONVERGED, *table.index.names[1:]])
+        table.index = table.index.set_names(
+            [f"{first} ({NOT_CONVERGED})" if first else NOT_CONVERGED, *table.index.names[1:]]
+        )
         warn("These numbers come from a fit that did not converge. " + " ".join(problems), ConvergenceWarning)
     return table

@@ -52,8 +52,14 @@ class Prior:
     def _check(self) -> None:
         if self.name in MULTIVARIATE:
             setting = MULTIVARIATE[self.name]
-            if set(self.params) != {setting} or not np.all(np.asarray(self.params[setting]) > 0) or self.shift:
-                raise InputError(f"The {self.name} prior takes one positive setting, {setting}; got {self!r}.")
+            if (
+                set(self.params) != {setting}
+                or not np.all(np.asarray(self.params[setting]) > 0)
+                or self.shift
+            ):
+                raise InputError(
+                    f"The {self.name} prior takes one positive setting, {setting}; got {self!r}."
+                )
             return
         from bayescop import _compat
 

@@ -66,7 +66,9 @@ class Archimedean(Copula):
     def _check_dim(self, d: int) -> None:
         super()._check_dim(d)
         if d > 2 and isinstance(self.theta, float) and self.theta < 0:
-            raise InputError(f"{type(self).__name__}: a negative theta is for two factors only, but there are {d}.")
+            raise InputError(
+                f"{type(self).__name__}: a negative theta is for two factors only, but there are {d}."
+            )
 
 
 def off_zero(theta: Tensor) -> Tensor:

@@ -100,7 +100,11 @@ class Copula(Family, ABC):
         def excess(x: float) -> float:
             return float(sign * (self._changed(**{name: sign * np.exp(x)})._tau() - tau))
 
-        return float(sign * np.exp(optimize.brentq(excess, -60.0, 60.0, xtol=1e-14))) if abs(tau) > 1e-20 else 0.0
+        return (
+            float(sign * np.exp(optimize.brentq(excess, -60.0, 60.0, xtol=1e-14)))
+            if abs(tau) > 1e-20
+            else 0.0
+        )
 
     def _guess(self, matrix: Array) -> dict[str, Any]:
         """Rough values of the parameters by path, from the correlation matrix of the data's normal scores."""
@@ -149,7 +153,9 @@ class Copula(Family, ABC):
         if u.ndim not in (1, 2) or d < 2:
             raise InputError(f"u must have one row a point and two or more columns; its shape is {u.shape}.")
         self._check_dim(d)
-        return xp.logit(u.reshape((-1, d)).T if xp.is_symbolic(u) else np.ascontiguousarray(u.reshape(-1, d).T)), d
+        return xp.logit(
+            u.reshape((-1, d)).T if xp.is_symbolic(u) else np.ascontiguousarray(u.reshape(-1, d).T)
+        ), d
 
     def logpdf(self, u: Tensor) -> Tensor:
         """The log-density at each row of u: a PyTensor expression if u or a parameter is one."""
@@ -297,7 +303,9 @@ class Flipped(Copula):
 
     def _guess(self, matrix: Array) -> dict[str, Any]:
         signs = self._signs(len(matrix))
-        return {f"base.{path}": value for path, value in self.base._guess(matrix * np.outer(signs, signs)).items()}
+        return {
+            f"base.{path}": value for path, value in self.base._guess(matrix * np.outer(signs, signs)).items()
+        }
 
     def _subset(self, axes: Sequence[int]) -> Copula:
         kept = tuple(k for k, axis in enumerate(axes) if self.axes is None or axis in self.axes)
@@ -306,7 +314,9 @@ class Flipped(Copula):
     def _check_dim(self, d: int) -> None:
         self.base._check_dim(d)
         if self.axes and max(self.axes) >= d:
-            raise InputError(f"Axis {max(self.axes)} cannot be flipped: the axes of {d} factors are 0 to {d - 1}.")
+            raise InputError(
+                f"Axis {max(self.axes)} cannot be flipped: the axes of {d} factors are 0 to {d - 1}."
+            )
 
     def _dim(self) -> int | None:
         return self.base._dim()

@@ -32,7 +32,9 @@ class Clayton(Archimedean):
         theta, x = off_zero(self.theta), xp.softplus(-v)
         log_sum, inside = self._log_sum(theta * x, d)
         constant = xp.log1p(xp.lead(np.arange(1, d), xp.ndim(theta)) * theta).sum(axis=0)
-        return xp.where(inside, constant + (1 + theta) * x.sum(axis=0) - (float(d) + 1 / theta) * log_sum, -np.inf)
+        return xp.where(
+            inside, constant + (1 + theta) * x.sum(axis=0) - (float(d) + 1 / theta) * log_sum, -np.inf
+        )
 
     def _cdf(self, v: Array) -> Array:
         theta = off_zero(self.theta)
@@ -44,7 +46,9 @@ class Clayton(Archimedean):
         theta = off_zero(self.theta)
         y = xp.log(xp.abs(theta)) + xp.log_softplus(-b)
         r = xp.log1mexp_of_log(y) + xp.maximum(theta, 0.0) * xp.softplus(-b) - theta * xp.softplus(-a)
-        loglog = xp.log(xp.abs(1 + 1 / theta)) + xp.where(theta > 0, xp.log_softplus(r), xp.log_neg_log1mexp(r))
+        loglog = xp.log(xp.abs(1 + 1 / theta)) + xp.where(
+            theta > 0, xp.log_softplus(r), xp.log_neg_log1mexp(r)
+        )
         return xp.where((theta > 0) | (r < 0), xp.logit_from_loglog(loglog), -np.inf)
 
     def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:

@@ -137,3 +137,17 @@ def check_correlation_matrix(label: str, matrix: Array) -> None:
         problem = f"it is not positive definite: its smallest eigenvalue is {least:.3g}"
     if problem:
         raise InputError(f"{label} is not a correlation matrix: {problem}.")
+
+
+def nearest_correlation(matrix: Array) -> Array:
+    """The nearest positive definite correlation matrix, by alternating projections (Higham 2002)."""
+    correction = np.zeros_like(matrix)
+    for _ in range(500):
+        values, vectors = np.linalg.eigh(matrix - correction)
+        definite = (vectors * np.maximum(values, 1e-6)) @ vectors.T
+        correction, matrix = definite - (matrix - correction), definite.copy()
+        np.fill_diagonal(matrix, 1.0)
+        if np.abs(np.diag(definite) - 1).max() < 1e-10:
+            break
+    scale = np.sqrt(np.diag(definite))
+    return (definite + definite.T) / 2 / np.outer(scale, scale)

@@ -79,7 +79,9 @@ class Elliptical(Correlated):
     def _orthant(self, v: Array, signs: Array) -> Array:
         if len(v) == 2:
             return numeric.bivariate_orthant(self, v, signs)
-        return np.atleast_1d(self._many_orthant(v, self._correlation._matrix(len(v)) * np.outer(signs, signs)))
+        return np.atleast_1d(
+            self._many_orthant(v, self._correlation._matrix(len(v)) * np.outer(signs, signs))
+        )
 
     def _tau(self) -> Tensor:
         return xp.arcsin(self._correlation._entry(0, 1)) * (2 / math.pi)

@@ -43,7 +43,9 @@ class Frank(Archimedean):
         """log(−log h), from which both h and 1 − h follow without cancellation."""
         terms = xp.log_neg_log1mexp(-theta * u)
         top = terms.max(axis=0)
-        return top + xp.log(xp.exp(terms - top).sum(axis=0) - xp.exp(xp.log_neg_log1mexp(-theta) - top) * float(d - 1))
+        return top + xp.log(
+            xp.exp(terms - top).sum(axis=0) - xp.exp(xp.log_neg_log1mexp(-theta) - top) * float(d - 1)
+        )
 
     def _logpdf(self, v: Tensor, d: int) -> Tensor:
         theta, sign = self._size_and_sign()
@@ -64,7 +66,10 @@ class Frank(Archimedean):
         theta, sign = self._size_and_sign()
         u = xp.sigmoid(v)
         log_minus_h = (theta * u + xp.log1mexp(-theta * u)).sum(axis=0) - theta - xp.log1mexp(-theta)
-        return np.where(sign > 0, -xp.log1mexp_of_log(self._loglog(theta, u, len(v))), xp.softplus(log_minus_h)) / theta
+        return (
+            np.where(sign > 0, -xp.log1mexp_of_log(self._loglog(theta, u, len(v))), xp.softplus(log_minus_h))
+            / theta
+        )
 
     def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
         theta, sign = self._size_and_sign()
@@ -100,7 +105,9 @@ class Frank(Archimedean):
 
     def _log_frailty(self, size: int, rng: np.random.Generator) -> Array:
         """A logarithmic variable, as a mixture of geometric ones (Kemp's method)."""
-        return self._log_geometric(np.log(rng.standard_exponential(size)), off_zero(self.theta) * rng.random(size))
+        return self._log_geometric(
+            np.log(rng.standard_exponential(size)), off_zero(self.theta) * rng.random(size)
+        )
 
     def _log_frailty_given(self, a: Array, points: Points) -> Array:
         return self._log_geometric(np.log(-np.log(points.spare)), off_zero(self.theta) * xp.sigmoid(a))

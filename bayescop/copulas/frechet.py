@@ -36,7 +36,9 @@ class _Bound(Copula):
         rising = xp.lead(signs * self._directions(len(v)), v.ndim - 1) > 0
         highest, lowest = np.where(rising, v, np.inf).min(axis=0), np.where(rising, -np.inf, -v).max(axis=0)
         return np.where(
-            highest <= lowest, 0.0, special.expit(highest) * special.expit(-lowest) * -np.expm1(-abs(highest - lowest))
+            highest <= lowest,
+            0.0,
+            special.expit(highest) * special.expit(-lowest) * -np.expm1(-abs(highest - lowest)),
         )
 
     def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:

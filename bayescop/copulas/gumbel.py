@@ -32,7 +32,9 @@ class Gumbel(Archimedean):
         else:
             powers = xp.lead(np.arange(1, d + 1), log_z.ndim)
             polynomial = xp.logsumexp(self._log_coefficients(d, log_z.ndim) + powers * log_z)
-        return polynomial - z - log_t * float(d) + (theta - 1) * log_x.sum(axis=0) + xp.softplus(-v).sum(axis=0)
+        return (
+            polynomial - z - log_t * float(d) + (theta - 1) * log_x.sum(axis=0) + xp.softplus(-v).sum(axis=0)
+        )
 
     def _log_coefficients(self, d: int, ndim: int) -> Tensor:
         """The coefficients of theta^d P_d, by a_{n+1,k} = a_{n,k−1} + (n theta − k) a_{n,k}: no term is negative."""

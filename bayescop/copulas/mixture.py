@@ -28,13 +28,17 @@ class Mixture(Copula):
     weights: Any = None
 
     _parameters: ClassVar = {
-        "weights": Parameter(0.0, closed=True, prior=lambda *_: Prior._default("Dirichlet", a=2.0), kind="weights")
+        "weights": Parameter(
+            0.0, closed=True, prior=lambda *_: Prior._default("Dirichlet", a=2.0), kind="weights"
+        )
     }
 
     def __post_init__(self) -> None:
         components = tuple(self.components) if isinstance(self.components, list | tuple) else ()
         if len(components) < 2 or not all(isinstance(component, Copula) for component in components):
-            raise InputError(f"Mixture: components must be a list of two or more copulas; got {self.components!r}.")
+            raise InputError(
+                f"Mixture: components must be a list of two or more copulas; got {self.components!r}."
+            )
         object.__setattr__(self, "components", components)
         if isinstance(self.weights, list | tuple) and xp.is_symbolic(*self.weights):
             object.__setattr__(self, "weights", xp.stack(self.weights).T)
@@ -43,7 +47,9 @@ class Mixture(Copula):
         if isinstance(given, np.ndarray | list) and len(given) != len(components):
             raise InputError(f"Mixture: {len(components)} components need as many weights; got {len(given)}.")
         if isinstance(self.weights, np.ndarray) and abs(self.weights.sum() - 1) > 1e-8:
-            raise InputError(f"Mixture: the weights must add up to 1, but they add up to {self.weights.sum():g}.")
+            raise InputError(
+                f"Mixture: the weights must add up to 1, but they add up to {self.weights.sum():g}."
+            )
         if (d := self._dim()) is not None:
             self._check_dim(d)
 
@@ -110,7 +116,9 @@ class Mixture(Copula):
         guess: dict[str, Any] = {"weights": np.full(count, 1 / count)}
         for k, share in enumerate(np.linspace(-0.6, 0.3, count)):
             moved = matrix + share * (matrix - eye if share < 0 else 1 - matrix)
-            guess |= {f"components.{k}.{path}": value for path, value in self.components[k]._guess(moved).items()}
+            guess |= {
+                f"components.{k}.{path}": value for path, value in self.components[k]._guess(moved).items()
+            }
         return guess
 
     def _shape(self, name: str, d: int) -> tuple[int, ...]:

@@ -27,7 +27,9 @@ def bivariate_orthant(copula: Any, v: Array, signs: Array) -> Array:
 
     def conditional(w: Array) -> Array:
         sides = [
-            signs[1 - k] * copula._conditional(signs[k] * w, signs[1 - k] * b, k) if np.any(given == k) else 0.0
+            signs[1 - k] * copula._conditional(signs[k] * w, signs[1 - k] * b, k)
+            if np.any(given == k)
+            else 0.0
             for k in (0, 1)
         ]
         return special.expit(np.where(given, sides[1], sides[0]))
@@ -69,7 +71,9 @@ def _square_integral(integrand: Callable[[Array, Array], Array]) -> Any:
         weights /= weights.sum()
         total = 0.0
         for rows in np.array_split(np.arange(grid.size), grid.size // 8):
-            total = total + np.tensordot(weights[rows], integrand(xp.lead(grid[rows], 2), grid) @ weights, axes=1)
+            total = total + np.tensordot(
+                weights[rows], integrand(xp.lead(grid[rows], 2), grid) @ weights, axes=1
+            )
         if np.all(np.abs(total - previous) < 1e-6):
             break
         previous = total
@@ -87,4 +91,6 @@ def kendall_tau(copula: Any) -> Any:
 
 def spearman_rho(copula: Any) -> Any:
     """ρ = 3 − 12 ∫∫ u h(v | u) du dv"""
-    return 3 - 12 * _square_integral(lambda a, b: special.expit(a) * special.expit(copula._conditional(a, b, 0)))
+    return 3 - 12 * _square_integral(
+        lambda a, b: special.expit(a) * special.expit(copula._conditional(a, b, 0))
+    )

@@ -67,7 +67,9 @@ class StudentT(Elliptical):
     def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
         column, x = self._residuals(axis, points)
         score = t_quantile(a, self.nu)
-        x *= xp.hypot(score, np.sqrt(self.nu)) * np.exp(-0.5 * (math.log(2) + points.log_gamma((self.nu + 1) / 2)))
+        x *= xp.hypot(score, np.sqrt(self.nu)) * np.exp(
+            -0.5 * (math.log(2) + points.log_gamma((self.nu + 1) / 2))
+        )
         x += column * score
         return place(t_logit_cdf(x, self.nu), axis, a)
 

@@ -84,7 +84,11 @@ class Numbers(Block):
 
     def forward(self, z: Tensor) -> Mapped:
         value, log_jacobian = constrain(z, self.density, Frame())
-        return Mapped(value.reshape(self.shape) if self.shape else value[0], self.density.logp(value).sum(), log_jacobian.sum())
+        return Mapped(
+            value.reshape(self.shape) if self.shape else value[0],
+            self.density.logp(value).sum(),
+            log_jacobian.sum(),
+        )
 
     def inverse(self, value: Array) -> Array:
         return unconstrain(value.reshape(len(value), self.size), self.density, Frame())
@@ -112,7 +116,9 @@ class LKJ(Block):
         """L[i, j] = p[i, j] ∏_{k<j} √(1 − p[i, k]²), with p[i, i] = 1."""
         where = np.full((self.d, self.d), self.size)
         where[self.rows, self.columns] = np.arange(self.size)
-        log_left = xp.dot(xp.concatenate([log_rest, np.zeros(1)])[where], np.triu(np.full(where.shape, 0.5), 1))
+        log_left = xp.dot(
+            xp.concatenate([log_rest, np.zeros(1)])[where], np.triu(np.full(where.shape, 0.5), 1)
+        )
         return (xp.concatenate([p, np.zeros(1)])[where] + np.eye(self.d)) * xp.exp(log_left)
 
     def forward(self, z: Tensor) -> Mapped:
@@ -162,13 +168,13 @@ class Simplex(Block):
         return repr(Prior._default("Dirichlet", a=self.a.tolist()))
 
 
-def block_of(leaf: Leaf, d: int) -> Block:
+def block_of(leaf: Leaf, d: int, flat: bool) -> Block:
     """The block for a free parameter of a copula that joins d factors."""
     kind, shape = leaf.parameter.kind, leaf.owner._shape(leaf.name, d)
     if kind not in ("correlation", "weights"):
-        return Numbers(density_of(leaf, d), shape)
+        return Numbers(density_of(leaf, d, flat), shape)
     assert leaf.parameter.prior is not None
-    prior = leaf.value or leaf.parameter.prior(0.0, 1.0)
+    prior = leaf.value if leaf.value and not flat else leaf.parameter.prior(0.0, 1.0)
     if kind == "weights":
         return Simplex(np.broadcast_to(np.asarray(prior.params["a"], dtype=float), shape))
     if prior.name == "LKJCorr":
@@ -178,4 +184,4 @@ def block_of(leaf: Leaf, d: int) -> Block:
             f"The correlation matrix of {d} factors takes Prior('LKJCorr', eta=…), not {prior!r}. "
             "For one correlation that all pairs share, write rho=Equicorrelation(prior)."
         )
-    return Numbers(density_of(leaf, d))
+    return Numbers(density_of(leaf, d, flat))

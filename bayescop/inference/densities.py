@@ -33,6 +33,22 @@ class Density(ABC):
     def describe(self, element: int) -> str: ...
 
 
+class Flat(Density):
+    """No prior: the range alone, for maximum likelihood."""
+
+    def __init__(self, lower: float, upper: float) -> None:
+        self.lower, self.upper = lower, upper
+
+    def logp(self, value: Tensor) -> Tensor:
+        return np.zeros(1)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+        raise InputError("A flat prior has no draws.")
+
+    def describe(self, element: int) -> str:
+        return "flat"
+
+
 class FromPyMC(Density):
     """A PyMC distribution, shifted, and truncated to the parameter's range."""
 
@@ -43,15 +59,21 @@ class FromPyMC(Density):
         self.truncated = (self.lower, self.upper) != (low, high)
         self.mass = 1.0
         if self.truncated and self.lower < self.upper:
-            self.mass = (self._cdf(upper) if upper < high else 1.0) - (self._cdf(lower) if lower > low else 0.0)
+            self.mass = (self._cdf(upper) if upper < high else 1.0) - (
+                self._cdf(lower) if lower > low else 0.0
+            )
         if not (self.lower < self.upper and self.mass > 1e-4):
-            raise InputError(f"{prior!r} has next to no mass in the range of {label}, {lower:g} to {upper:g}.")
+            raise InputError(
+                f"{prior!r} has next to no mass in the range of {label}, {lower:g} to {upper:g}."
+            )
 
     def _cdf(self, x: float) -> float:
         try:
             logcdf = _compat.pymc().logcdf(self.law, np.float64(x - self.prior.shift), warn_rvs=False)
         except NotImplementedError:
-            raise InputError(f"{self.prior!r} cannot be truncated at {x:g}: choose a prior within the range.") from None
+            raise InputError(
+                f"{self.prior!r} cannot be truncated at {x:g}: choose a prior within the range."
+            ) from None
         return float(np.exp(constant_value(logcdf)))
 
     def logp(self, value: Tensor) -> Tensor:
@@ -101,9 +123,11 @@ class OnTau(Density):
         return f"sin(πτ/2) uniform, for Kendall's τ from {self.taus[0]:g} to {self.taus[1]:g}"
 
 
-def density_of(leaf: Leaf, d: int, centre: Any = 0.0, spread: Any = 1.0) -> Density:
+def density_of(leaf: Leaf, d: int, flat: bool, centre: Any = 0.0, spread: Any = 1.0) -> Density:
     """The prior of a free parameter: the user's, or the default for data with this centre and spread."""
     lower, upper = leaf.owner._range(leaf.name, d)
+    if flat:
+        return Flat(lower, upper)
     if isinstance(leaf.value, Prior):
         prior = leaf.value
     elif leaf.parameter.prior is not None:

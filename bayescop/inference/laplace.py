@@ -6,8 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from bayescop._errors import InputError
-from bayescop._types import Array
-from bayescop.tape.program import Gradient
+from bayescop._types import Array, Gradient
 
 
 class Mode(NamedTuple):
@@ -16,6 +15,16 @@ class Mode(NamedTuple):
     point: Array
     value: float
     root: Array
+
+
+def holding(gradient: Gradient, held: Array) -> Gradient:
+    """The function of the last elements of the vector, with the first ones held."""
+
+    def given(rest: Array) -> tuple[float, Array]:
+        value, slope = gradient(np.concatenate([held, rest]))
+        return value, slope[held.size :]
+
+    return given
 
 
 def maximise(gradient: Gradient, start: Array, root: Array, steps: int = 1000) -> tuple[Array, float]:
@@ -34,14 +43,18 @@ def maximise(gradient: Gradient, start: Array, root: Array, steps: int = 1000) -
         return 1.0 + y @ y, 2 * y  # worse than the start, so the line search backs off
 
     options = {"maxiter": steps, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-6}
-    result = optimize.minimize(objective, np.zeros(root.shape[1]), jac=True, method="L-BFGS-B", options=options)
+    result = optimize.minimize(
+        objective, np.zeros(root.shape[1]), jac=True, method="L-BFGS-B", options=options
+    )
     return start + root @ result.x, first - result.fun
 
 
 def curvature(gradient: Gradient, point: Array, steps: Array) -> Array:
     """Minus the Hessian in the coordinates y of point + steps y, by central differences of the gradient."""
     with np.errstate(all="ignore"):
-        rows = np.array([gradient(point - step)[1] - gradient(point + step)[1] for step in steps.T]) @ steps / 2
+        rows = (
+            np.array([gradient(point - step)[1] - gradient(point + step)[1] for step in steps.T]) @ steps / 2
+        )
     rows = np.where(np.isfinite(rows), rows, 0.0)
     return (rows + rows.T) / 2
 

@@ -11,9 +11,8 @@ from bayescop import _compat
 from bayescop._errors import InputError, unknown
 from bayescop._family import whole_number
 from bayescop._parallel import single_threaded_blas, worker_count
-from bayescop._types import Array
+from bayescop._types import Array, Gradient
 from bayescop.inference.laplace import Mode
-from bayescop.tape.program import Gradient
 
 SAMPLERS = ("nutpie", "pymc")
 
@@ -64,7 +63,9 @@ def sample(
 
     def start(chain_seed: int) -> Array:
         """Chains start wider apart than the posterior, so that R-hat can tell whether they meet."""
-        y = np.random.default_rng(chain_seed).standard_normal(mode.point.size) * (1 + 2 / np.sqrt(mode.point.size))
+        y = np.random.default_rng(chain_seed).standard_normal(mode.point.size) * (
+            1 + 2 / np.sqrt(mode.point.size)
+        )
         gradient = make_round_gradient()
         while not gradient(y)[0] > mode.value - 20 - 4 * y.size:
             y /= 2
@@ -75,7 +76,11 @@ def sample(
         trace, variable = run(make_round_gradient, start, mode.point.size, settings, seed, workers, progress)
     names = {"diverging": "diverging", "energy": "energy", "logp": "lp", "lp": "lp", "n_steps": "n_steps"}
     names |= {"depth": "tree_depth", "tree_depth": "tree_depth", "step_size": "step_size"}
-    stats = {ours: trace["sample_stats"][name].to_numpy() for name, ours in names.items() if name in trace["sample_stats"]}
+    stats = {
+        ours: trace["sample_stats"][name].to_numpy()
+        for name, ours in names.items()
+        if name in trace["sample_stats"]
+    }
     return Trace(mode.point + trace["posterior"][variable].to_numpy() @ mode.root.T, stats)
 
 

@@ -19,13 +19,13 @@ from bayescop.margins.base import Frame, centre_and_spread
 class MarginGroup:
     """The columns that have the same margin. They are one vectorised term, however many there are."""
 
-    def __init__(self, margin: Margin, columns: list[int], x: Array, d: int) -> None:
+    def __init__(self, margin: Margin, columns: list[int], x: Array, d: int, flat: bool) -> None:
         self.margin, self.columns, self.x = margin, columns, x
         self.centre, self.spread = np.array([centre_and_spread(row) for row in x]).T
         # Last first, because a parameter's frame may use those after it.
         free = [leaf for leaf in margin._leaves() if leaf.free][::-1]
         self.leaves = {leaf.path: leaf for leaf in free}
-        self.densities = {leaf.path: density_of(leaf, d, self.centre, self.spread) for leaf in free}
+        self.densities = {leaf.path: density_of(leaf, d, flat, self.centre, self.spread) for leaf in free}
 
     def paths(self, path: str) -> list[str]:
         return [f"margins.{column}.{path}" for column in self.columns]
@@ -47,13 +47,17 @@ class Point(NamedTuple):
 class Space:
     """The vector holds the margins' parameters, and then the copula's. `x` has one row a factor."""
 
-    def __init__(self, law: Law, x: Array) -> None:
+    def __init__(self, law: Law, x: Array, flat: bool = False) -> None:
         self.law, self.x, d = law, x, len(law.margins)
         columns: dict[Margin, list[int]] = {}
         for j, margin in enumerate(law.margins):
             columns.setdefault(margin, []).append(j)
-        self.groups = [MarginGroup(margin, members, x[members], d) for margin, members in columns.items()]
-        self.blocks = {leaf.path: block_of(leaf, d) for leaf in law.copula._leaves("copula.") if leaf.free}
+        self.groups = [
+            MarginGroup(margin, members, x[members], d, flat) for margin, members in columns.items()
+        ]
+        self.blocks = {
+            leaf.path: block_of(leaf, d, flat) for leaf in law.copula._leaves("copula.") if leaf.free
+        }
         self.margin_size = sum(len(group.columns) * len(group.densities) for group in self.groups)
         self.size = self.margin_size + sum(block.size for block in self.blocks.values())
 
@@ -67,7 +71,10 @@ class Space:
                 part, start = z[start : start + len(group.columns)], start + len(group.columns)
                 known[path], jacobian = constrain(part, density, group.frame(path, known))
                 values[tuple(group.paths(path))] = known[path]
-                log_prior, log_jacobian = log_prior + density.logp(known[path]).sum(), log_jacobian + jacobian.sum()
+                log_prior, log_jacobian = (
+                    log_prior + density.logp(known[path]).sum(),
+                    log_jacobian + jacobian.sum(),
+                )
             margins.append(group.margin._bind({path: value[:, None] for path, value in known.items()}))
         for path, block in self.blocks.items():
             mapped, start = block.forward(z[start : start + block.size]), start + block.size
@@ -94,7 +101,9 @@ class Space:
         values = {}
         for group in self.groups:
             for path, density in group.densities.items():
-                values |= dict(zip(group.paths(path), density.draw(rng, (count, len(group.columns))).T, strict=True))
+                values |= dict(
+                    zip(group.paths(path), density.draw(rng, (count, len(group.columns))).T, strict=True)
+                )
         return values | {path: block.draw(rng, count) for path, block in self.blocks.items()}
 
     def priors(self) -> dict[str, str]:
@@ -113,10 +122,14 @@ class Space:
         for j, margin in enumerate(self.law.margins):
             guesses |= {f"margins.{j}.{path}": value for path, value in margin._guess(self.x[j]).items()}
         if self.blocks:
-            guesses |= {f"copula.{k}": v for k, v in self.law.copula._guess(score_correlation(self.x)).items()}
+            guesses |= {
+                f"copula.{k}": v for k, v in self.law.copula._guess(score_correlation(self.x)).items()
+            }
         d = len(self.x)
         values = {
-            leaf.path: np.asarray(guesses.get(leaf.path, np.full(leaf.owner._shape(leaf.name, d), math.nan)))[None]
+            leaf.path: np.asarray(guesses.get(leaf.path, np.full(leaf.owner._shape(leaf.name, d), math.nan)))[
+                None
+            ]
             for leaf in self.law.free()
         }
         z = self.inverse(values)[0]

@@ -8,6 +8,8 @@ import pytensor.tensor as pt
 from bayescop._law import Law
 from bayescop._parallel import slices, thread_map
 from bayescop._types import Array, Tensor
+from bayescop.data.observations import Observations
+from bayescop.inference import likelihood
 from bayescop.inference.space import Point, Space
 from bayescop.special import xp
 from bayescop.tape import build_program
@@ -16,14 +18,15 @@ from bayescop.tape import build_program
 class Target:
     """The outputs of `program` are `log_posterior`, `log_likelihood`, `log_prior`, `pointwise` and the parameters.
 
-    The posterior's density is the unconstrained vector's, with every prior normalised.
+    The posterior's density is the unconstrained vector's, with every prior normalised. With
+    `flat`, there are no priors, and each parameter may take its whole range.
     """
 
-    def __init__(self, law: Law, x: Array) -> None:
-        self.space = Space(law, x)
+    def __init__(self, law: Law, data: Observations, flat: bool = False) -> None:
+        self.space, self.rows = Space(law, data.x, flat), data.x.shape[1]
         vector = pt.vector("z", shape=(self.space.size,), dtype="float64")
         point = self.space.forward(vector)
-        pointwise = self.log_likelihood(point)
+        pointwise = self._pointwise(point, data.censored)
         total = pointwise.sum()
         self._paths = {f"value {k}": paths for k, paths in enumerate(point.values)}
         outputs = {
@@ -36,14 +39,27 @@ class Target:
             vector, self.space.size, outputs | dict(zip(self._paths, point.values.values(), strict=True))
         )
 
-    def log_likelihood(self, point: Point) -> Tensor:
-        """One value a row of the data."""
+    def _pointwise(self, point: Point, censored: Array | None) -> Tensor:
         groups = self.space.groups
-        logits, logpdfs = zip(*(m._terms(group.x) for m, group in zip(point.margins, groups, strict=True)), strict=True)
+        terms = [margin._observed(group.x) for margin, group in zip(point.margins, groups, strict=True)]
         order = np.argsort([column for group in groups for column in group.columns])
-        v = logits[0] if len(groups) == 1 else xp.concatenate(logits)[order]
-        copula_term = self.space.law._changed(copula=point.copula).copula_term(v)
-        return pt.as_tensor(sum((logpdf.sum(axis=0) for logpdf in logpdfs), copula_term))
+        v, logpdf = (
+            terms[0] if len(groups) == 1 else (xp.concatenate(x)[order] for x in zip(*terms, strict=True))
+        )
+        return pt.as_tensor(
+            likelihood.pointwise(self.space.law._changed(copula=point.copula), v, logpdf, censored)
+        )
+
+    def start(self, name: str, near: Law | None = None) -> Array:
+        """Where to start climbing the named output: the best of a rough guess, the origin and a given law."""
+        starts = [self.space.guess(), np.zeros(self.space.size)]
+        if near is not None:
+            starts.append(
+                self.space.inverse({leaf.path: np.asarray(leaf.value)[None] for leaf in near._leaves()})[0]
+            )
+        heights = self.program.evaluate([name], np.array(starts))[name]
+        heights[1] = -np.inf if np.isfinite(heights[0]) else heights[1]  # the origin is a saddle of a mixture
+        return starts[int(np.argmax(np.where(np.isfinite(heights), heights, -np.inf)))]
 
     def evaluate(self, names: Sequence[str], z: Array, workers: int | None = None) -> dict[str, Array]:
         """The named outputs at each row of z."""

@@ -6,13 +6,26 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from bayescop._family import Family, Parameter, family, generator, numbers_of, plain, probabilities_of, whole_number
+from bayescop._family import (
+    Family,
+    Parameter,
+    family,
+    generator,
+    numbers_of,
+    plain,
+    probabilities_of,
+    whole_number,
+)
 from bayescop._types import Array, Seed, Tensor
 from bayescop.priors import Prior
 from bayescop.special import xp
 
-LOCATION = Parameter(prior=lambda centre, spread: Prior._default("Normal", mu=centre, sigma=2 * spread), kind="location")
-SCALE = Parameter(0.0, prior=lambda _, spread: Prior._default("LogNormal", mu=np.log(spread), sigma=1.0), kind="scale")
+LOCATION = Parameter(
+    prior=lambda centre, spread: Prior._default("Normal", mu=centre, sigma=2 * spread), kind="location"
+)
+SCALE = Parameter(
+    0.0, prior=lambda _, spread: Prior._default("LogNormal", mu=np.log(spread), sigma=1.0), kind="scale"
+)
 # The density vanishes at 1, or the predictive ES would be infinite.
 TAIL_INDEX = Parameter(0.0, prior=lambda *_: Prior._default("Gamma", alpha=2.0, beta=0.1, shift=1.0))
 
@@ -32,6 +45,10 @@ class Margin(Family, ABC):
 
     #: False for a law with jumps, whose risk figures must be simulated.
     _continuous: ClassVar[bool] = True
+    #: True for a law of losses or extremes, whose rows need not be in order of time.
+    _for_losses: ClassVar[bool] = False
+    #: True if a value's law depends on the values before it.
+    _conditional_on_past: ClassVar[bool] = False
 
     @abstractmethod
     def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
@@ -52,7 +69,17 @@ class Margin(Family, ABC):
     def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
         """The frame of a parameter, for data with one row a column. It may use the parameters after it."""
         kind = self._parameters[name].kind
-        return Frame(origin=centre if kind == "location" else 0.0, unit=spread if kind in ("location", "scale") else 1.0)
+        return Frame(
+            origin=centre if kind == "location" else 0.0,
+            unit=spread if kind in ("location", "scale") else 1.0,
+        )
+
+    def _check_data(self, name: str, x: Array) -> None:
+        """Raise an InputError that names the column, if this law cannot have given its values."""
+
+    def _observed(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """`_terms` for a history whose last axis is time: each value under its law given those before."""
+        return self._terms(x)
 
     def _given(self, x: Array) -> "Margin":
         """This margin with whatever it takes from the data themselves, rather than through parameters."""

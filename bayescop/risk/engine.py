@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,8 @@ class Engine:
     method: str = "auto"
     workers: int | None = None
     condition: Condition | None = None
+    horizon: int = 1
+    cluster: Any = None
 
     def axes_of(self, book: Portfolio) -> list[int]:
         """The factors that the book reads, found by valuing it on a few typical moves."""
@@ -51,14 +54,20 @@ class Engine:
         figures = self._integrated(book, found)
         if figures is None:
             design = Design.plan(self.draws.law, axes, found, self.condition)
-            figures = Simulation(self.draws, book, design, self.measures, self.seed).run(self.paths, self.workers)
+            figures = Simulation(self.draws, book, design, self.measures, self.seed).run(
+                self.paths, self.workers
+            )
         infinite, is_es = found.infinite(), np.array([measure.kind == "ES" for measure in self.measures])
         if not (infinite.any() and is_es.any()):
             return figures, []
         nothing = np.array([np.inf] + [np.nan] * len(book))
         figures.draws[infinite[:, None] & is_es] = figures.predictive[is_es] = nothing
         figures.error[is_es] = np.nan
-        share = "" if infinite.all() else f" in {infinite.sum()} of {infinite.size} draws, and so is the predictive ES"
+        share = (
+            ""
+            if infinite.all()
+            else f" in {infinite.sum()} of {infinite.size} draws, and so is the predictive ES"
+        )
         return figures, [f"ES is infinite{share}: {'; '.join(found.reasons)}."]
 
     def _integrated(self, book: Portfolio, found: tails.Tails) -> Figures | None:

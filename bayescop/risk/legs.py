@@ -40,7 +40,9 @@ def exposures(draws: Draws, book: Portfolio) -> list[Exposure] | None:
         return None
     if not all(draws.law.margins[axis]._continuous for axis in axes):
         return None
-    return [Exposure(axis, size.sum(), rate, size / size.sum()) for (axis, rate), size in sorted(sizes.items())]
+    return [
+        Exposure(axis, size.sum(), rate, size / size.sum()) for (axis, rate), size in sorted(sizes.items())
+    ]
 
 
 def half_line(step: float, reach: float) -> tuple[Array, Array]:
@@ -70,7 +72,9 @@ class Leg:
 
     def loss_and_log_density(self, y: Array) -> tuple[Array, Array]:
         x = self.margin._quantile(self.sign * y)
-        return -profit(x, self.exposure.size, self.exposure.rate), self.margin._terms(x)[1] - self._log_slope(x)
+        return -profit(x, self.exposure.size, self.exposure.rate), self.margin._terms(x)[1] - self._log_slope(
+            x
+        )
 
     def logit_and_log_density(self, loss: Array) -> tuple[Array, Array]:
         _, size, rate, _ = self.exposure

@@ -49,7 +49,9 @@ class Design:
         # A tail that shows no loss on its own may matter with others, and a heavy one matters further out.
         chances = size / max(size.max(), 1e-300) + 0.02 + 0.2 * (growth.max(axis=0) > 0.05)
         rows = Points.SHARED + len(axes) + law.copula._extra_normals()
-        return cls(axes, rows, chances / chances.sum(), float(np.clip(1.1 / (1 - heaviest), 4.0, 40.0)), condition)
+        return cls(
+            axes, rows, chances / chances.sum(), float(np.clip(1.1 / (1 - heaviest), 4.0, 40.0)), condition
+        )
 
     def base(self, size: int, seed: np.random.SeedSequence) -> Base:
         sobol = qmc.Sobol(self.rows + 2, rng=np.random.default_rng(seed))

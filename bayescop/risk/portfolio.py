@@ -25,7 +25,9 @@ class Portfolio(Mapping[str, Position]):
                     f"Position {name!r} must be a position such as Linear(factor, exposure), or a function; "
                     f"got {position!r}."
                 )
-        self._positions = {str(name): p if isinstance(p, Position) else Function(p) for name, p in positions.items()}
+        self._positions = {
+            str(name): p if isinstance(p, Position) else Function(p) for name, p in positions.items()
+        }
 
     def __getitem__(self, name: str) -> Position:
         return self._positions[name]

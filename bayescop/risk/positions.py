@@ -124,7 +124,9 @@ class ZeroBond(Monotone):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.maturity <= 0 or self.unit <= 0:
-            raise InputError(f"ZeroBond: maturity and unit must be positive; got {self.maturity:g} and {self.unit:g}.")
+            raise InputError(
+                f"ZeroBond: maturity and unit must be positive; got {self.maturity:g} and {self.unit:g}."
+            )
 
     def _size_and_rate(self) -> tuple[float, float]:
         rate = -self.maturity * self.unit
@@ -149,7 +151,9 @@ class Function(Position):
             parameters = list(inspect.signature(function).parameters.values())
         except ValueError:
             parameters = []
-        self.arguments = [p.name for p in parameters if p.default is p.empty and p.kind is p.POSITIONAL_OR_KEYWORD]
+        self.arguments = [
+            p.name for p in parameters if p.default is p.empty and p.kind is p.POSITIONAL_OR_KEYWORD
+        ]
 
     def __call__(self, moves: Mapping[str, Array]) -> Array:
         if len(self.arguments) > 1:

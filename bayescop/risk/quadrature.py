@@ -72,13 +72,17 @@ class _Block:
         """Two losses that add up to x at nearly the same quantile."""
         total, rows = self.at_cuts.sum(axis=0), np.arange(self.size)[:, None]
         k = np.clip((total <= x).sum(axis=1, keepdims=True) - 1, 0, _CUTS.size - 2)
-        share = np.nan_to_num((x - total[rows, k]) / (total[rows, k + 1] - total[rows, k]), posinf=0.0, neginf=0.0)
+        share = np.nan_to_num(
+            (x - total[rows, k]) / (total[rows, k + 1] - total[rows, k]), posinf=0.0, neginf=0.0
+        )
         return [at[rows, k] + share * (at[rows, k + 1] - at[rows, k]) for at in self.at_cuts]
 
     def _halves(self, x: Array, means: bool) -> tuple[Array, Array]:
         """The integrals by the fine and the coarse rule: for each leg, mass, density, above and at."""
         tops = [leg.logit_and_log_density(cut)[0] for leg, cut in zip(self.legs, self._cut(x), strict=True)]
-        r, weights = half_line(self.step, self.reach + max(0.0, *(np.minimum(top, 40.0).max() for top in tops)))
+        r, weights = half_line(
+            self.step, self.reach + max(0.0, *(np.minimum(top, 40.0).max() for top in tops))
+        )
         rules = np.stack([weights, np.where(np.arange(r.size) % 2, 0.0, 2 * weights)], axis=1)
         sums = np.zeros((2, 4, self.size, 2))
         for own, other in ((0, 1), (1, 0)):
@@ -117,7 +121,9 @@ class _Block:
                 scale = np.abs(fine[:, 2].sum(axis=0)) + fine[main, 0] ** 2 / fine[main, 1]
                 error = np.maximum(np.abs(error), np.where(np.isfinite(scale), gap / scale, 0.0))
             if rough or np.all(np.abs(error) < _AGREEMENT):
-                return AtLoss(fine[main, :1].T, fine[main, 1:2].T, fine[:, 2].T, fine[:, 3].T, np.abs(error)[:, None])
+                return AtLoss(
+                    fine[main, :1].T, fine[main, 1:2].T, fine[:, 2].T, fine[:, 3].T, np.abs(error)[:, None]
+                )
             if self.step < 0.005:
                 raise NotAccurateError
             self.step /= np.sqrt(2)
@@ -151,7 +157,9 @@ def newton(at: AtLoss, measure: Measure, x: Array) -> tuple[Array, Array]:
     return miss, x + miss * mass * (1 - mass) / at.density
 
 
-def _predictive(blocks: list[slice], make: Callable[[slice], _Block], measure: Measure, own: Array, workers: int | None) -> tuple[Array, Array]:
+def _predictive(
+    blocks: list[slice], make: Callable[[slice], _Block], measure: Measure, own: Array, workers: int | None
+) -> tuple[Array, Array]:
     """The figure for the loss mixed over all draws, and its error. `own` holds each draw's VaR and density there."""
     var, density = own.T
     low, high = var.min(), var.max()
@@ -166,10 +174,17 @@ def _predictive(blocks: list[slice], make: Callable[[slice], _Block], measure: M
     def total(part: slice) -> AtLoss:
         with np.errstate(all="ignore"):
             at = make(part).at_loss(point, measure.kind == "ES")
-            return AtLoss(*(field.sum(axis=0, keepdims=True) for field in at._replace(error=at.error * at.mass)))
+            return AtLoss(
+                *(field.sum(axis=0, keepdims=True) for field in at._replace(error=at.error * at.mass))
+            )
 
     for _ in range(200):
-        at = AtLoss(*(np.sum(fields, axis=0) / len(var) for fields in zip(*thread_map(total, blocks, workers), strict=True)))
+        at = AtLoss(
+            *(
+                np.sum(fields, axis=0) / len(var)
+                for fields in zip(*thread_map(total, blocks, workers), strict=True)
+            )
+        )
         miss, following = newton(at, measure, point)
         if abs(miss.item()) < 0.005:
             return at.figure(measure, point)[0], (at.error / at.density).item()
@@ -178,7 +193,9 @@ def _predictive(blocks: list[slice], make: Callable[[slice], _Block], measure: M
     raise NotAccurateError
 
 
-def integrate(draws: Draws, exposures: list[Exposure], tails: Tails, measures: list[Measure], workers: int | None) -> Figures:
+def integrate(
+    draws: Draws, exposures: list[Exposure], tails: Tails, measures: list[Measure], workers: int | None
+) -> Figures:
     steps: dict[int, float] = {}
 
     def make(part: slice) -> _Block:
@@ -200,9 +217,13 @@ def integrate(draws: Draws, exposures: list[Exposure], tails: Tails, measures: l
     with np.errstate(all="ignore"):
         # One draw shows where the others' searches should start, and how fine their rule must be.
         pilot = _Block(draws, slice(draws.size // 2, draws.size // 2 + 1), exposures, tails)
-        ratios = [np.nan_to_num(pilot.solve(m, 0.8)[0] / pilot.sum_of_quantiles(m.level)).item() for m in measures]
+        ratios = [
+            np.nan_to_num(pilot.solve(m, 0.8)[0] / pilot.sum_of_quantiles(m.level)).item() for m in measures
+        ]
         first_step, blocks = pilot.step, slices(draws.size, _BLOCK)
-        figures, own = (np.concatenate(parts) for parts in zip(*thread_map(solve, blocks, workers), strict=True))
+        figures, own = (
+            np.concatenate(parts) for parts in zip(*thread_map(solve, blocks, workers), strict=True)
+        )
         predictive, error = figures[0].copy(), own[:, :, 2].mean(axis=0)
         for k, measure in enumerate(measures):
             if np.ptp(own[:, k, 0]) > 0:
@@ -213,4 +234,6 @@ def integrate(draws: Draws, exposures: list[Exposure], tails: Tails, measures: l
     spread = np.eye(len(exposures) + 1, len(exposures[0].shares) + 1)
     spread[1:, 1:] = [exposure.shares for exposure in exposures]
     with np.errstate(invalid="ignore"):
-        return Figures(figures @ spread, predictive @ spread, np.outer(error, np.abs(spread).max(axis=0)), "quadrature")
+        return Figures(
+            figures @ spread, predictive @ spread, np.outer(error, np.abs(spread).max(axis=0)), "quadrature"
+        )

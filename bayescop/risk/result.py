@@ -59,7 +59,9 @@ class RiskFigures:
         """ES for each draw, with dims (chain, draw, level)."""
         return self._by_level("ES")
 
-    def _table(self, draws: Array, predictive: Array, error: Array, index: Sequence[object] | pd.Index, band: float) -> pd.DataFrame:
+    def _table(
+        self, draws: Array, predictive: Array, error: Array, index: Sequence[object] | pd.Index, band: float
+    ) -> pd.DataFrame:
         table = describe(draws.reshape(len(draws), -1), index, band)
         table["predictive"], table["mc_error"] = predictive.ravel(), error.ravel()
         table.attrs["notes"] = list(self.notes)
@@ -67,7 +69,9 @@ class RiskFigures:
 
     def _summary(self, band: float) -> pd.DataFrame:
         figures = self._figures
-        return self._table(figures.draws[..., 0], figures.predictive[:, 0], figures.error[:, 0], self._labels, band)
+        return self._table(
+            figures.draws[..., 0], figures.predictive[:, 0], figures.error[:, 0], self._labels, band
+        )
 
     def summary(self, band: float = 0.9) -> pd.DataFrame:
         """One row a measure: mean, sd, lower, median, upper, predictive, and the numerical error `mc_error`."""
@@ -77,7 +81,9 @@ class RiskFigures:
         """Each position's Euler contribution to each measure. In every draw they add up to the total."""
         figures = self._figures
         index = pd.MultiIndex.from_product([self._labels, self._parts], names=["measure", self._parts.name])
-        table = self._table(figures.draws[..., 1:], figures.predictive[:, 1:], figures.error[:, 1:], index, band)
+        table = self._table(
+            figures.draws[..., 1:], figures.predictive[:, 1:], figures.error[:, 1:], index, band
+        )
         return marked(table, self.problems)
 
     def __repr__(self) -> str:
@@ -92,7 +98,9 @@ class Risk(RiskFigures):
         self._engine, self.book = engine, book
         figures, notes = engine.run(book)
         engine.check_units(book)
-        super().__init__(figures, engine.measures, pd.Index(book, name="position"), engine.draws.chains, notes, problems)
+        super().__init__(
+            figures, engine.measures, pd.Index(book, name="position"), engine.draws.chains, notes, problems
+        )
         for note in notes:
             warn(note)
 
@@ -101,16 +109,22 @@ class Risk(RiskFigures):
         """Each position's own figures on the last axis, and then their sum."""
         runs = [self._engine.run(Portfolio({name: position}))[0] for name, position in self.book.items()]
         draws, predictive, error = (
-            np.stack([getattr(run, field)[..., 0] for run in runs], axis=-1) for field in ("draws", "predictive", "error")
+            np.stack([getattr(run, field)[..., 0] for run in runs], axis=-1)
+            for field in ("draws", "predictive", "error")
         )
-        joined = (np.concatenate([x, x.sum(axis=-1, keepdims=True)], axis=-1) for x in (draws, predictive, error))
+        joined = (
+            np.concatenate([x, x.sum(axis=-1, keepdims=True)], axis=-1) for x in (draws, predictive, error)
+        )
         return Figures(*joined, method=self.method)
 
     def standalone(self, band: float = 0.9) -> pd.DataFrame:
         """Each position's VaR and ES as if it were the whole book."""
         alone = self._alone
         index = pd.MultiIndex.from_product([self._labels, self._parts], names=["measure", "position"])
-        return marked(self._table(alone.draws[..., :-1], alone.predictive[:, :-1], alone.error[:, :-1], index, band), self.problems)
+        return marked(
+            self._table(alone.draws[..., :-1], alone.predictive[:, :-1], alone.error[:, :-1], index, band),
+            self.problems,
+        )
 
     def diversification(self, band: float = 0.9) -> pd.DataFrame:
         """For each measure: the simple sum of the stand-alone figures, the total, the benefit, and its share of the sum."""
@@ -123,7 +137,12 @@ class Risk(RiskFigures):
         predictive = rows(alone.predictive[:, -1], figures.predictive[:, 0])
         errors = alone.error[:, -1], figures.error[:, 0]
         with np.errstate(all="ignore"):
-            error = np.stack([*errors, np.hypot(*errors), np.hypot(*errors) / np.abs(predictive[:, 0])], axis=-1)
+            error = np.stack(
+                [*errors, np.hypot(*errors), np.hypot(*errors) / np.abs(predictive[:, 0])], axis=-1
+            )
         names = ["simple sum", "total", "benefit", "benefit share"]
         index = pd.MultiIndex.from_product([self._labels, names], names=["measure", "figure"])
-        return marked(self._table(rows(alone.draws[..., -1], figures.draws[..., 0]), predictive, error, index, band), self.problems)
+        return marked(
+            self._table(rows(alone.draws[..., -1], figures.draws[..., 0]), predictive, error, index, band),
+            self.problems,
+        )

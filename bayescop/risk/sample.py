@@ -60,7 +60,11 @@ class Sample:
             x = self.quantile(measure.tail)
             parts, weight = self.parts(measure, x)
             count = int(self.count_above(x))
-            excess = (self.total[:count] - x) @ self.weights[:count] / measure.tail if measure.kind == "ES" else 0.0
+            excess = (
+                (self.total[:count] - x) @ self.weights[:count] / measure.tail
+                if measure.kind == "ES"
+                else 0.0
+            )
             rows.append([x + excess, *parts / weight])
         return add_up(np.array(rows))
 

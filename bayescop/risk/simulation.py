@@ -32,7 +32,9 @@ def _blocks(paths: int, least: int) -> tuple[int, int]:
 
 
 class Simulation:
-    def __init__(self, draws: Draws, book: Portfolio, design: Design, measures: list[Measure], seed: int) -> None:
+    def __init__(
+        self, draws: Draws, book: Portfolio, design: Design, measures: list[Measure], seed: int
+    ) -> None:
         self.draws, self.book, self.design, self.measures, self.seed = draws, book, design, measures, seed
         self.factors = [draws.factors[axis] for axis in design.axes]
 
@@ -48,7 +50,9 @@ class Simulation:
             # Some paths lie absurdly far out, where a pricing formula may well overflow.
             if weights[undefined.any(axis=0)].sum() > 1e-7 * min(measure.tail for measure in self.measures):
                 position, path = np.unravel_index(np.argmax(undefined * weights), losses.shape)
-                at = ", ".join(f"{name} = {value:.4g}" for name, value in zip(self.factors, x[:, path], strict=True))
+                at = ", ".join(
+                    f"{name} = {value:.4g}" for name, value in zip(self.factors, x[:, path], strict=True)
+                )
                 raise InputError(f"Position {list(self.book)[position]!r} gives no number at {at}.")
             losses = np.nan_to_num(losses, nan=0.0, posinf=1e300, neginf=-1e300)
         low = min(measure.level for measure in self.measures) < 0.5
@@ -56,8 +60,13 @@ class Simulation:
 
     def pilot(self, size: int) -> tuple[Array, Array]:
         """A grid of losses that is even in log tail probability, and a rough predictive VaR for each measure."""
-        samples = [self.sample(draw, self.base(size, 0, k)) for k, draw in enumerate(evenly(self.draws.size, _PILOTS))]
-        pooled = Sample(np.hstack([s.total for s in samples])[None], np.hstack([s.weights for s in samples]) / _PILOTS)
+        samples = [
+            self.sample(draw, self.base(size, 0, k))
+            for k, draw in enumerate(evenly(self.draws.size, _PILOTS))
+        ]
+        pooled = Sample(
+            np.hstack([s.total for s in samples])[None], np.hstack([s.weights for s in samples]) / _PILOTS
+        )
         tails = np.array([measure.tail for measure in self.measures])
         near = [np.geomspace(tail / 3, min(3 * tail, 1.0), 256) for tail in tails]
         grid = pooled.quantile(np.concatenate([np.geomspace(tails.min() / 1e4, 1.0, 256), *near]))
@@ -70,13 +79,20 @@ class Simulation:
 
         def summarise(task: tuple[Sequence[int], Base | int]) -> tuple[Array, Array, Array]:
             base = self.base(size, 1, task[1]) if isinstance(task[1], int) else task[1]
-            figures, curves, parts = [], np.zeros((3, grid.size)), np.zeros((len(thresholds), len(self.book) + 1))
+            figures, curves, parts = (
+                [],
+                np.zeros((3, grid.size)),
+                np.zeros((len(thresholds), len(self.book) + 1)),
+            )
             for draw in task[0]:
                 with np.errstate(all="ignore"):
                     sample = self.sample(draw, base)
                     figures.append(sample.figures(self.measures))
                     curves += sample.curves(grid)
-                    parts += [np.append(*sample.parts(*pair)) for pair in zip(self.measures, thresholds, strict=True)]
+                    parts += [
+                        np.append(*sample.parts(*pair))
+                        for pair in zip(self.measures, thresholds, strict=True)
+                    ]
             return np.array(figures), curves, parts
 
         chunks = [range(count)[part] for part in slices(count, 16)]
@@ -100,18 +116,26 @@ class Simulation:
             predictive = add_up(np.column_stack([totals, parts[:, :-1] / np.maximum(parts[:, -1:], 1e-300)]))
             if count == 1:
                 pooled = add_up(np.column_stack([totals, figures[0, :, 1:]]))
-                return Figures(pooled[None], pooled, np.sqrt(squares[0] / (blocks - 1) / blocks), "simulation")
+                return Figures(
+                    pooled[None], pooled, np.sqrt(squares[0] / (blocks - 1) / blocks), "simulation"
+                )
             return self._corrected(figures, predictive, blocks, size, workers)
 
-    def _corrected(self, figures: Array, predictive: Array, blocks: int, size: int, workers: int | None) -> Figures:
+    def _corrected(
+        self, figures: Array, predictive: Array, blocks: int, size: int, workers: int | None
+    ) -> Figures:
         checked = evenly(len(figures), _CHECKED_DRAWS)
 
         def fresh(k: int) -> Array:
             with np.errstate(all="ignore"):
-                samples = (self.sample(checked[k // 2], self.base(size, 2, k, block)) for block in range(blocks))
+                samples = (
+                    self.sample(checked[k // 2], self.base(size, 2, k, block)) for block in range(blocks)
+                )
                 return np.mean([sample.figures(self.measures) for sample in samples], axis=0)
 
-        pairs = np.array(list(thread_map(fresh, range(2 * len(checked)), workers))).reshape(-1, 2, *figures.shape[1:])
+        pairs = np.array(list(thread_map(fresh, range(2 * len(checked)), workers))).reshape(
+            -1, 2, *figures.shape[1:]
+        )
         # Noise is in proportion to a figure's size, which matters where the posterior spans orders of magnitude.
         scale = np.abs(figures[:, :, :1]) + 0.1 * np.median(np.abs(figures[:, :, :1]), axis=0) + 1e-300
         gaps = (pairs.mean(axis=1) - figures[checked]) / scale[checked]

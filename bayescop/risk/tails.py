@@ -72,7 +72,11 @@ def probe(draws: Draws, book: Portfolio, axes: list[int], condition: Condition |
             growth[:, j, [side != condition.side for side in (-1, 1)]] = 0.0
         for side in np.flatnonzero((growth[:, j] >= 1 - 1e-9).any(axis=0)):
             if np.isinf(power[side]):
-                reasons.append(f"the loss grows exponentially in the {_SIDES[side]} tail of {name!r}, which is too heavy")
+                reasons.append(
+                    f"the loss grows exponentially in the {_SIDES[side]} tail of {name!r}, which is too heavy"
+                )
             else:
-                reasons.append(f"the {_SIDES[side]} tail of {name!r} has an index at or below {power[side]:.3g}")
+                reasons.append(
+                    f"the {_SIDES[side]} tail of {name!r} has an index at or below {power[side]:.3g}"
+                )
     return Tails(growth, size, reasons)

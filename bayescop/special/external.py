@@ -40,7 +40,9 @@ class Sampler(Op):
         self.function, self.width = function, width
 
     def make_node(self, *inputs: Tensor) -> Apply:
-        return Apply(self, [pt.as_tensor(x) for x in inputs], [pt.matrix(dtype="float64", shape=(None, self.width))])
+        return Apply(
+            self, [pt.as_tensor(x) for x in inputs], [pt.matrix(dtype="float64", shape=(None, self.width))]
+        )
 
     def draw(self, seed: Array, count: Array, *parameters: Array) -> Array:
         rows = self.function(np.random.default_rng(int(seed)), int(count), *parameters)

@@ -86,7 +86,9 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 def helper(function: Callable[..., Any], **options: Any) -> Any:
     """A function that only kernels call. It allocates nothing, so its arrays need no reference counts."""
     settings = {"fastmath": {"contract"}, "_nrt": False} | options
-    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **settings)(function)
+    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **settings)(
+        function
+    )
 
 
 def inline(function: Callable[..., Any]) -> Any:

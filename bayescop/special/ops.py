@@ -37,7 +37,11 @@ class SkewT(Op):
     def perform(self, node: Apply, inputs: Sequence[Any], storage: Any) -> None:
         x, alpha, nu = (np.array(value, order="C") for value in inputs)
         lanes = read_lanes(x, alpha, nu, self.inverted)
-        storage[0][0], storage[1][0], storage[2][0] = lanes[..., FIRST].copy(), lanes[..., SECOND].copy(), lanes
+        storage[0][0], storage[1][0], storage[2][0] = (
+            lanes[..., FIRST].copy(),
+            lanes[..., SECOND].copy(),
+            lanes,
+        )
 
     def infer_shape(self, *arguments: Any) -> list[tuple[Any, ...]]:
         shape = arguments[-1][0]  # the input shapes come last, in every PyTensor version

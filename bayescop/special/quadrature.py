@@ -35,7 +35,9 @@ def unit_integral(integrand: Callable[[Array], Array], tolerance: float = 1e-10)
     return total
 
 
-def increasing_root(function: Callable[[Array], Array], shape: tuple[int, ...], reach: float = 700.0) -> Array:
+def increasing_root(
+    function: Callable[[Array], Array], shape: tuple[int, ...], reach: float = 700.0
+) -> Array:
     """Where each element of an increasing function crosses 0 within ±reach, by bisection in asinh x."""
     low, width = np.full(shape, -np.arcsinh(reach)), 2 * np.arcsinh(reach)
     for _ in range(56):

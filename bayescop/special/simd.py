@@ -59,7 +59,9 @@ class _Vectors:
 
     def element(self, array: int, offset: int, start: Any = None) -> Any:
         index = ir.Constant(ir.IntType(64), offset)
-        return self.builder.gep(self.data[array], [index if start is None else self.builder.add(start, index)])
+        return self.builder.gep(
+            self.data[array], [index if start is None else self.builder.add(start, index)]
+        )
 
     def load(self, address: Any) -> Any:
         return self.builder.load(self.builder.bitcast(address, self.type.as_pointer()), align=8)

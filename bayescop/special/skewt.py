@@ -46,7 +46,9 @@ def _buffers() -> tuple[Array, Array]:
     return _scratch.buffers
 
 
-@cachetools.cached(cachetools.LRUCache(64 << 20, getsizeof=lambda tables: tables.nbytes), lock=threading.Lock())
+@cachetools.cached(
+    cachetools.LRUCache(64 << 20, getsizeof=lambda tables: tables.nbytes), lock=threading.Lock()
+)
 def _tables(parameters: bytes) -> Array:
     from bayescop.special import skewt_kernels
 

@@ -5,7 +5,17 @@ import numpy as np
 from bayescop._types import Array
 from bayescop.special.jit import helper, kernel
 from bayescop.special.simd import LANES
-from bayescop.special.skewt_table import CAPACITY, FIRST, PANELS, SECOND, WORKSPACE, build, forward, inverse, table_size
+from bayescop.special.skewt_table import (
+    CAPACITY,
+    FIRST,
+    PANELS,
+    SECOND,
+    WORKSPACE,
+    build,
+    forward,
+    inverse,
+    table_size,
+)
 
 _CHUNK = 512
 
@@ -34,7 +44,9 @@ def build_tables(alpha: Array, nu: Array, tables: Array, work: Array) -> None:
 
 
 @kernel
-def read_values(tables: Array, which: Array, x: Array, inverted: bool, out: Array, lanes: Array, work: Array) -> None:
+def read_values(
+    tables: Array, which: Array, x: Array, inverted: bool, out: Array, lanes: Array, work: Array
+) -> None:
     """Write the two values for row i of x, under table which[i], to out[:, i]."""
     for row in range(x.shape[0]):
         for start in range(0, x.shape[1], _CHUNK):

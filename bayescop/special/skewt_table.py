@@ -123,7 +123,9 @@ def inverse(table: Array, v: Array, out: Array, work: Array) -> None:
             record = _find(table, V_LOW, block[i])
             panel = table[record:]
             t = (block[i] - panel[V_LOW]) * panel[PER_RISE]
-            cubic = t * (t * (6.0 - 4.0 * t) + (1.0 - t) * ((1.0 - t) * panel[SLOPE_LOW] - t * panel[SLOPE_HIGH]))
+            cubic = t * (
+                t * (6.0 - 4.0 * t) + (1.0 - t) * ((1.0 - t) * panel[SLOPE_LOW] - t * panel[SLOPE_HIGH])
+            )
             x[i], records[i] = t if (record == HEADER) | (record == last) else cubic - 1.0, record
         # Each Newton step is a loop of its own, so that the processor can overlap the points.
         for i in range(block.size):
@@ -237,7 +239,14 @@ def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> N
     table[ALPHA], table[NU], table[STRETCH], table[PANELS] = alpha, nu, stretch, 2 * side + 2
     centre, n = side * DEGREE, 2 * side * DEGREE + 1
     rows = work[CAPACITY:]
-    s, z, phi, logf, by_nu, w = rows, rows[n:], rows[2 * n :], rows[3 * n :], rows[4 * n :], rows[5 * n : 6 * n]
+    s, z, phi, logf, by_nu, w = (
+        rows,
+        rows[n:],
+        rows[2 * n :],
+        rows[3 * n :],
+        rows[4 * n :],
+        rows[5 * n : 6 * n],
+    )
     tail, ratios, nodes = rows[6 * n :], rows[7 * n :], rows[_ROWS * n :]
     for panel in range(side):
         low, high = _edge(panel, width, even), _edge(panel + 1, width, even)
@@ -269,7 +278,9 @@ def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> N
         node = nodes[i * LANES :]
         by_w, by_order = (tail[i] * node[1], tail[i] * node[3]) if skewed else (0.0, 0.0)
         node[SECOND + 2] = by_w * math.sqrt(nu + 1.0) * z[i]
-        node[SECOND + 3] = by_nu[i] + by_order + by_w * w[i] * 0.5 * (1.0 / (nu + 1.0) - (1.0 - z[i] * z[i]) / nu)
+        node[SECOND + 3] = (
+            by_nu[i] + by_order + by_w * w[i] * 0.5 * (1.0 / (nu + 1.0) - (1.0 - z[i] * z[i]) / nu)
+        )
         phi[i] += logf[i]
 
     # The two sweeps meet at the panel edge nearest to the median, where neither tail is close to 1.
@@ -287,7 +298,10 @@ def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> N
             ratios[i] = ratios[3 * (n - 1 - i // 3) + i % 3]
     mass = ratios[3 * meet] + above
     log_mass = math.log(mass) + phi[meet]
-    mass_alpha, mass_nu = (ratios[3 * meet + 1] + above_alpha) / mass, (ratios[3 * meet + 2] + above_nu) / mass
+    mass_alpha, mass_nu = (
+        (ratios[3 * meet + 1] + above_alpha) / mass,
+        (ratios[3 * meet + 2] + above_nu) / mass,
+    )
 
     for i in range(n):
         log_tail = simd.log(ratios[3 * i]) + phi[i] - log_mass

@@ -123,7 +123,11 @@ class Builder:
 
     def sum(self, value: Slot, axis: int) -> Value:
         shape = value.shape
-        rows, columns, kept = math.prod(shape[:axis]), math.prod(shape[axis + 1 :]), shape[:axis] + shape[axis + 1 :]
+        rows, columns, kept = (
+            math.prod(shape[:axis]),
+            math.prod(shape[axis + 1 :]),
+            shape[:axis] + shape[axis + 1 :],
+        )
         if shape[axis] == 0 or rows * columns == 0:
             return np.zeros(kept)
         if shape[axis] <= 2:
@@ -134,7 +138,9 @@ class Builder:
     def dot(self, a: Value, b: Value) -> Slot:
         rows, columns = math.prod(a.shape[:-1]), math.prod(b.shape[1:])
         operands = [self._operand(a, a.shape, rows, dense=True), self._operand(b, b.shape, 1, dense=True)]
-        return Slot(self._emit(codes.DOT, rows, columns, operands, b.shape[0]).reshape(a.shape[:-1] + b.shape[1:]))
+        return Slot(
+            self._emit(codes.DOT, rows, columns, operands, b.shape[0]).reshape(a.shape[:-1] + b.shape[1:])
+        )
 
     def by_rows(self, code: int, shape: tuple[int, ...], *values: Value, extra: int = 0) -> list[Slot]:
         """An instruction whose operands each have one row, or one number, for each row of its matrix output."""

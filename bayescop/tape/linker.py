@@ -61,7 +61,11 @@ def _switch(b: Builder, condition: Value, x: Value, y: Value) -> Value:
 
 def _broadcast(value: Value, *others: Value) -> Value:
     shape = np.broadcast_shapes(value.shape, *(other.shape for other in others))
-    return Slot(np.broadcast_to(value.addresses, shape)) if isinstance(value, Slot) else np.broadcast_to(value, shape)
+    return (
+        Slot(np.broadcast_to(value.addresses, shape))
+        if isinstance(value, Slot)
+        else np.broadcast_to(value, shape)
+    )
 
 
 _COMPOSED: dict[str, Callable[..., Value]] = {
@@ -72,7 +76,9 @@ _COMPOSED: dict[str, Callable[..., Value]] = {
     "Maximum": Builder.larger,
     "Minimum": lambda b, x, y: b.elementwise(codes.SWITCH, b.elementwise(codes.GREATER, x, y), y, x),
     "Neg": lambda b, x: b.multiply(x, -_ONE),
-    "TrueDiv": lambda b, x, y: b.multiply(x, b.elementwise(codes.RECIPROCAL, y) if isinstance(y, Slot) else 1.0 / y.astype(float)),
+    "TrueDiv": lambda b, x, y: b.multiply(
+        x, b.elementwise(codes.RECIPROCAL, y) if isinstance(y, Slot) else 1.0 / y.astype(float)
+    ),
     "LT": lambda b, x, y: b.elementwise(codes.GREATER, y, x),
     "LE": lambda b, x, y: b.elementwise(codes.GREATER_EQUAL, y, x),
     "EQ": _equal,
@@ -87,7 +93,15 @@ _COMPOSED: dict[str, Callable[..., Value]] = {
 # Ops that only move elements about, and which of their inputs hold the elements.
 _MOVES: dict[str, slice] = {
     **dict.fromkeys(
-        ["DimShuffle", "Reshape", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "Alloc", "SpecifyShape"],
+        [
+            "DimShuffle",
+            "Reshape",
+            "Subtensor",
+            "AdvancedSubtensor",
+            "AdvancedSubtensor1",
+            "Alloc",
+            "SpecifyShape",
+        ],
         slice(0, 1),
     ),
     "Join": slice(None),

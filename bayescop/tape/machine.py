@@ -70,7 +70,9 @@ def _digamma(x: float) -> float:
     while 0.0 < x < 12.0:
         total, x = total - 1.0 / x, x + 1.0
     y = 1.0 / (x * x)
-    return total + math.log(x) - 0.5 / x - y * (1 / 12 - y * (1 / 120 - y * (1 / 252 - y * (1 / 240 - y / 132))))
+    return (
+        total + math.log(x) - 0.5 / x - y * (1 / 12 - y * (1 / 120 - y * (1 / 252 - y * (1 / 240 - y / 132))))
+    )
 
 
 @helper
@@ -108,7 +110,10 @@ def _function(code: int, n: int, x: Array, y: Array, slope: Array) -> None:
     elif code == codes.SOFTPLUS:
         for j in range(n):
             r = simd.exp(-abs(x[j]))
-            y[j], slope[j] = (x[j] if x[j] > 0.0 else 0.0) + simd.log1p(r), (1.0 if x[j] > 0.0 else r) / (1.0 + r)
+            y[j], slope[j] = (
+                (x[j] if x[j] > 0.0 else 0.0) + simd.log1p(r),
+                (1.0 if x[j] > 0.0 else r) / (1.0 + r),
+            )
     elif code == codes.SIGMOID:
         for j in range(n):
             r = simd.exp(-abs(x[j]))
@@ -142,7 +147,12 @@ def _elementwise(op: Array, i: int, value: Array, y: Array) -> None:
             for j in range(n):
                 y[j] = a[j] + sign * b[j]
         return
-    c, along_a, along_b, along_c = value[_at(op, C, i) :], op[A + COLUMN_STEP] > 0, op[B + COLUMN_STEP] > 0, op[C + COLUMN_STEP] > 0
+    c, along_a, along_b, along_c = (
+        value[_at(op, C, i) :],
+        op[A + COLUMN_STEP] > 0,
+        op[B + COLUMN_STEP] > 0,
+        op[C + COLUMN_STEP] > 0,
+    )
     a0, b0, c0 = a[0], b[0], c[0]
     if code == codes.SWITCH:
         for j in range(n):
@@ -243,7 +253,9 @@ def _skewt_back(n: int, first: Array, second: Array, lanes: Array, to_x: Array) 
 
 
 @helper
-def _reverse(program: Array, indices: Array, value: Array, slope: Array, adjoint: Array, spare: Array) -> None:
+def _reverse(
+    program: Array, indices: Array, value: Array, slope: Array, adjoint: Array, spare: Array
+) -> None:
     for step in range(program.shape[0] - 1, -1, -1):
         op = program[step]
         code, rows, n, extra = op[CODE], op[ROWS], op[COLUMNS], op[EXTRA]

@@ -3,20 +3,18 @@
 import math
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pytensor
 
-from bayescop._types import Array, Tensor
+from bayescop._types import Array, Gradient, Tensor
 from bayescop.special.jit import announce
 from bayescop.special.skewt_table import CAPACITY, WORKSPACE
 from bayescop.tape import machine
 from bayescop.tape.builder import Builder, Slot
 from bayescop.tape.linker import UnsupportedOpError, link
-
-Gradient = Callable[[Array], tuple[float, Array]]
 
 
 class Program(ABC):
@@ -44,7 +42,9 @@ class Tape(Program):
     def __init__(self, vector: Tensor, size: int, outputs: Mapping[str, Tensor]) -> None:
         builder = self._builder = Builder(size)
         values = link(builder, {vector: Slot(np.arange(size))}, list(outputs.values()))
-        self._addresses = {name: builder.addresses(value) for name, value in zip(outputs, values, strict=True)}
+        self._addresses = {
+            name: builder.addresses(value) for name, value in zip(outputs, values, strict=True)
+        }
         self._indices = np.concatenate([np.zeros(0, dtype=np.int64), *builder.indices])
         self._programs: dict[tuple[str, ...], tuple[Array, Array]] = {}
         self._local = threading.local()
@@ -74,7 +74,10 @@ class Tape(Program):
         machine.run(program, *self._local.memory, points, wanted, results, np.empty((0, 0)))
         shapes = [self._addresses[name].shape for name in names]
         parts = np.split(results, np.cumsum([math.prod(shape) for shape in shapes])[:-1], axis=1)
-        return {name: part.reshape(len(points), *shape) for name, part, shape in zip(names, parts, shapes, strict=True)}
+        return {
+            name: part.reshape(len(points), *shape)
+            for name, part, shape in zip(names, parts, shapes, strict=True)
+        }
 
     def gradient(self, name: str) -> Gradient:
         program, wanted = self._program([name])
@@ -102,7 +105,9 @@ class Compiled(Program):
                 outputs = [self._outputs[name] for name in names]
                 if gradient:
                     outputs.append(pytensor.grad(outputs[0], self._vector, disconnected_inputs="ignore"))
-                self._functions[key] = pytensor.function([self._vector], outputs, mode="NUMBA", on_unused_input="ignore")
+                self._functions[key] = pytensor.function(
+                    [self._vector], outputs, mode="NUMBA", on_unused_input="ignore"
+                )
             return self._functions[key](z)
 
     def evaluate(self, names: Sequence[str], points: Array) -> dict[str, Array]:

@@ -1,0 +1,167 @@
+"""The table that a model is fitted to, checked for anything that would make the fit meaningless."""
+
+import dataclasses
+import hashlib
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescop._errors import InputError, unknown
+from bayescop._types import Array
+from bayescop.data._wording import count, row_labels
+
+FEWEST_ROWS = 10
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Observations:
+    """`x` has one row a factor. Where `censored` is true, the real value is known only to be at least x."""
+
+    x: Array
+    factors: tuple[str, ...]
+    index: pd.Index
+    censored: Array | None = None
+
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.x.T.copy(), self.index, list(self.factors))
+
+    def columns(self, axes: Sequence[int]) -> "Observations":
+        flags = (
+            None
+            if self.censored is None or not self.censored[list(axes)].any()
+            else self.censored[list(axes)]
+        )
+        return Observations(self.x[list(axes)], tuple(self.factors[j] for j in axes), self.index, flags)
+
+    def digest(self) -> str:
+        flags = b"" if self.censored is None else self.censored.tobytes()
+        return hashlib.sha256(repr(self.factors).encode() + self.x.tobytes() + flags).hexdigest()
+
+    def where(self, row: int) -> str:
+        """A row as the user knows it."""
+        return row_labels(self.index[row : row + 1])[0]
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """A pandas table with text for column names, from pandas, Polars, NumPy or a dict of columns."""
+    if type(data).__module__.startswith("polars"):
+        data = data.collect() if hasattr(data, "collect") else data
+        data = {series.name: series.to_numpy() for series in (data if hasattr(data, "columns") else [data])}
+    if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
+        raise InputError(f"The data must be a table, not {data!r}. Read a file with read_table first.")
+    try:
+        table = pd.DataFrame(data)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The data must be a table with one row an observation: {error}") from None
+    table = table.set_axis([str(name) for name in table.columns], axis=1)
+    for name, times in Counter(table.columns).items():
+        if times > 1:
+            raise InputError(f"The column {name!r} is duplicated: {times} columns have that name.")
+    dates = [name for name in table if pd.api.types.infer_dtype(table[name]) in ("datetime64", "date")]
+    return (
+        table.set_index(pd.DatetimeIndex(table[dates[0]])).drop(columns=dates) if len(dates) == 1 else table
+    )
+
+
+def observations_of(
+    data: Any, factors: Sequence[str] | None = None, censored: Mapping[Any, Any] | None = None
+) -> Observations:
+    """Check the data. `factors` gives the columns that it must have, in the order wanted."""
+    if isinstance(data, Observations):
+        if factors is None or tuple(factors) == data.factors:
+            return data
+        flags = () if data.censored is None else zip(data.factors, data.censored, strict=True)
+        return observations_of(data.frame(), factors, dict(flags))
+    table = as_frame(data)
+    flags_by_name = {str(name): flags for name, flags in _mapping(censored).items()}
+    for name, flags in flags_by_name.items():
+        if isinstance(flags, str):
+            if flags not in table:
+                raise unknown("column of censoring flags", flags, table.columns)
+            flags_by_name[name], table = table[flags], table.drop(columns=flags)
+    if factors is not None:
+        table = _chosen(table, list(factors), named=not isinstance(data, np.ndarray | list))
+    if table.shape[1] == 0 or len(table) < FEWEST_ROWS:
+        raise InputError(
+            f"Too few rows or columns: the data has {count(len(table), 'row')} and "
+            f"{count(table.shape[1], 'column')}, and a fit needs at least {FEWEST_ROWS} rows."
+        )
+    x = np.array([_numbers(table[name]) for name in table])
+    x.flags.writeable = False
+    _check_distinct(x, list(table.columns))
+    return Observations(x, tuple(table.columns), table.index, _censoring(table, flags_by_name))
+
+
+def _mapping(censored: Any) -> Mapping[Any, Any]:
+    if censored is not None and not isinstance(censored, Mapping):
+        raise InputError(
+            "censored must map a column's name to its flags, such as {'loss': table['at_limit']}."
+        )
+    return censored or {}
+
+
+def _chosen(table: pd.DataFrame, factors: list[str], named: bool) -> pd.DataFrame:
+    if not named:
+        if table.shape[1] != len(factors):
+            raise InputError(
+                f"The model has {len(factors)} margins, but the data has {table.shape[1]} columns."
+            )
+        return table.set_axis(factors, axis=1)
+    for name in factors:
+        if name not in table:
+            raise unknown("column", name, table.columns)
+    for name in table.columns.difference(factors):
+        raise InputError(f"The column {name!r} has no margin. Give it one, or leave it out of the data.")
+    return table[factors]
+
+
+def _numbers(column: pd.Series) -> Array:
+    def refuse(bad: Array, what: str, advice: str) -> None:
+        if bad.any():
+            at = int(bad.argmax())
+            others = f" ({count(int(bad.sum()), 'row')} in all)" if bad.sum() > 1 else ""
+            label = row_labels(column.index[at : at + 1])[0]
+            raise InputError(f"Column {column.name!r} has {what} at {label}{others}. {advice}")
+
+    refuse(column.isna().to_numpy(), "a missing value", "Leave out those rows, or fill them, before fitting.")
+    if column.dtype.kind not in "fiu":
+        bad = np.array([isinstance(x, bool) or not isinstance(x, int | float | np.number) for x in column])
+        words = bad & pd.to_numeric(column.astype(str), errors="coerce").isna().to_numpy()
+        bad = words if words.any() else bad | (column.dtype.kind == "c")
+        refuse(bad, f"the text {str(column.iloc[bad.argmax()])!r}", "Every column must hold numbers.")
+    values = column.to_numpy(dtype=float)
+    refuse(np.isinf(values), "an infinite value", "A log change of a price of 0 is a common cause.")
+    if np.ptp(values) <= 1e-12 * np.abs(values).max():
+        raise InputError(f"Column {column.name!r} is constant, so it has no risk to model. Leave it out.")
+    return values
+
+
+def _check_distinct(x: Array, names: list[str]) -> None:
+    """Two columns in the same order, or the opposite one, have no copula density."""
+    seen: dict[bytes, str] = {}
+    for name, values in zip(names, x, strict=True):
+        ranks = np.unique(values, return_inverse=True)[1]
+        for key in (ranks.tobytes(), (ranks.max() - ranks).tobytes()):
+            if key in seen:
+                raise InputError(
+                    f"Column {name!r} duplicates {seen[key]!r}: either one determines the other. "
+                    "Leave one out, and put its positions on the other."
+                )
+        seen[ranks.tobytes()] = name
+
+
+def _censoring(table: pd.DataFrame, flags_by_name: Mapping[str, Any]) -> Array | None:
+    censored = np.zeros(table.shape[::-1], dtype=bool)
+    for name, given in flags_by_name.items():
+        if name not in table:
+            raise unknown("censored column", name, table.columns)
+        flags = np.asarray(given)
+        if flags.shape != (len(table),) or not np.isin(flags, (0, 1)).all():
+            raise InputError(f"The censoring flags of {name!r} must be {len(table)} values, each 0 or 1.")
+        if np.sum(flags == 0) < FEWEST_ROWS:
+            raise InputError(f"Column {name!r} has fewer than {FEWEST_ROWS} values that are not censored.")
+        censored[table.columns.get_loc(name)] = flags
+    return censored if censored.any() else None

@@ -1,0 +1,94 @@
+"""From a law with free parameters and its data to checked draws."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from bayescop._law import Draws, Law
+from bayescop._types import Array
+from bayescop.copulas import Independence
+from bayescop.data.observations import Observations
+from bayescop.inference import cut, nuts
+from bayescop.inference.diagnostics import Diagnostics
+from bayescop.inference.labels import ordered
+from bayescop.inference.laplace import find_mode
+from bayescop.inference.nuts import Settings, Trace
+from bayescop.inference.target import Target
+from bayescop.inference.variables import Variables
+from bayescop.special.jit import announce
+
+_ATTEMPTS = 3
+T = TypeVar("T")
+
+
+class Request(NamedTuple):
+    """How to sample. `given` holds the `Settings` that the user chose; the others may be raised."""
+
+    given: Mapping[str, object]
+    seed: int
+    workers: int | None = None
+    progress: bool = False
+
+
+class Sampled(NamedTuple):
+    draws: Draws
+    stats: dict[str, Array]
+    diagnostics: Diagnostics
+    priors: dict[str, str]
+
+
+def until_converged(
+    attempt: Callable[[Settings], tuple[T, Diagnostics]], request: Request, size: int
+) -> tuple[T, Diagnostics]:
+    """Sample `size` parameters; and again, harder, if that went badly and the user left the effort to us."""
+    # Among hundreds of parameters, the largest R-hat of short chains passes its limit by chance.
+    settings = dataclasses.replace(Settings(draws=1000 if size > 60 else 500), **request.given)  # type: ignore[arg-type]
+    for left in reversed(range(_ATTEMPTS)):
+        if request.progress:
+            announce(
+                f"sampling {size} parameters: {settings.chains} chains of {settings.tune} + {settings.draws} draws"
+            )
+        result, diagnostics = attempt(settings)
+        stronger = diagnostics.stronger()
+        if stronger is None or not left or request.given.keys() & {"draws", "tune"}:
+            break
+        settings = dataclasses.replace(stronger, **request.given)  # type: ignore[arg-type]
+    return result, diagnostics
+
+
+def sample_posterior(
+    law: Law, data: Observations, request: Request, two_stage: bool = False, start: Law | None = None
+) -> Sampled:
+    """`start` is a law with numbers near the posterior's, such as the mean of an earlier fit."""
+    target = first = Target(law, data)
+    if two_stage and 0 < target.space.margin_size < target.space.size:
+        first = Target(law._changed(copula=Independence()), data)
+    mode = find_mode(first.program.gradient("log_posterior"), first.start("log_posterior", start), first.rows)
+    variables = Variables(law, data.factors)
+
+    def attempt(settings: Settings) -> tuple[tuple[Draws, Trace], Diagnostics]:
+        trace = nuts.sample(
+            lambda: first.program.gradient("log_posterior"),
+            mode,
+            settings,
+            request.seed,
+            request.workers,
+            request.progress,
+        )
+        if first is not target:
+            trace = cut.sample_copula(target, trace, settings, request.seed, request.workers)
+        z = trace.z.reshape(-1, target.space.size)
+        trace.stats["log_prior"] = target.evaluate(["log_prior"], z, 1)["log_prior"].reshape(
+            trace.z.shape[:2]
+        )
+        # By way of the saved form, so that a fit is the same to the last bit once it is loaded.
+        values = variables.values(variables.dataset(ordered(law, target.values(z)), settings.chains))
+        samples = variables.matrix(values).reshape(*trace.z.shape[:2], -1)
+        diagnostics = Diagnostics.of(samples, variables.labels(), trace.stats["diverging"], settings)
+        return (Draws(law, data.factors, values, settings.chains), trace), diagnostics
+
+    (draws, trace), diagnostics = until_converged(attempt, request, target.space.size)
+    stats = {name: np.asarray(value) for name, value in trace.stats.items()}
+    return Sampled(draws, stats, diagnostics, target.space.priors())

@@ -1,0 +1,1 @@
+"""Models, their fits, and the saved form of a fit."""

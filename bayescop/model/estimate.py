@@ -1,0 +1,122 @@
+"""Point estimates of a model's parameters."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pandas as pd
+
+from bayescop._errors import ConvergenceWarning, InputError, warn
+from bayescop._law import Draws, Law
+from bayescop._summary import NOT_CONVERGED, marked
+from bayescop.data.observations import Observations
+from bayescop.inference import maximum
+from bayescop.inference.variables import Variables
+from bayescop.model.model import Model
+
+_RESAMPLES = 100
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """What `Model.mle` returns. `model` has the estimates as its fixed parameters.
+
+    `loglik`, `aic` and `bic` are the whole model's; `copula_loglik`, `copula_aic` and `copula_bic` count
+    the copula's term and parameters alone. `se` holds the standard errors of `params`.
+    """
+
+    model: Model
+    method: str
+    params: pd.Series
+    se: pd.Series
+    loglik: float
+    margin_loglik: pd.Series
+    rows: int
+    problems: tuple[str, ...]
+
+    @property
+    def converged(self) -> bool:
+        return not self.problems
+
+    @property
+    def aic(self) -> float:
+        return 2 * self._count("") - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.rows) * self._count("") - 2 * self.loglik
+
+    @property
+    def copula_loglik(self) -> float:
+        return self.loglik - float(self.margin_loglik.sum())
+
+    @property
+    def copula_aic(self) -> float:
+        return 2 * self._count("copula") - 2 * self.copula_loglik
+
+    @property
+    def copula_bic(self) -> float:
+        return math.log(self.rows) * self._count("copula") - 2 * self.copula_loglik
+
+    def _count(self, prefix: str) -> int:
+        """The number of free parameters; a mixture's weights have one fewer than their entries."""
+        labels = [label for label in self.params.index if label.startswith(prefix)]
+        mixtures = {label.rpartition(",")[0] for label in labels if label.startswith("copula_weights")}
+        return len(labels) - len(mixtures)
+
+    def summary(self) -> pd.DataFrame:
+        """One row a parameter: its estimate and standard error."""
+        return marked(pd.DataFrame({"estimate": self.params, "se": self.se}), self.problems)
+
+    def __repr__(self) -> str:
+        table = pd.DataFrame({"estimate": self.params, "se": self.se}).to_string(
+            float_format="{:.5g}".format, max_rows=40
+        )
+        warning = [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] if self.problems else []
+        return "\n".join(
+            [table, f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}", *warning]
+        )
+
+
+def estimate(law: Law, data: Observations, method: str, errors: bool = True) -> Estimate:
+    variables, notes, problems, fitted = Variables(law, data.factors), [], [], law
+    se = pd.Series(np.nan, variables.labels())
+    if method == "tau":
+        if data.censored is not None or len(data.factors) < 2:
+            raise InputError("Kendall's tau needs two or more columns with no censored values.")
+        copula, notes = maximum.from_kendall_tau(law.copula, data.x)
+        fitted = law._changed(copula=copula)
+        if errors:
+            se.update(_tau_errors(law, data))
+    if fitted.free():
+        found = maximum.maximum_likelihood(fitted, data, method == "joint", errors)
+        se.update(pd.Series(found.errors, Variables(fitted, data.factors).labels()))
+        fitted, notes, problems = found.draws.mean(), notes + found.notes, found.problems
+    for note in notes:
+        warn(note)
+    if problems:
+        warn(" ".join(problems), ConvergenceWarning)
+    params = variables.matrix({leaf.path: np.asarray(leaf.value)[None] for leaf in fitted._leaves()})[0]
+    model = Model(dict(zip(data.factors, fitted.margins, strict=True)), fitted.copula)
+    model.__dict__["problems"] = tuple(problems)
+    loglik = float(maximum.log_likelihood(fitted, data).sum())
+    by_margin = pd.Series(maximum.margin_logliks(fitted, data), list(data.factors))
+    return Estimate(
+        model, method, pd.Series(params, se.index), se, loglik, by_margin, len(data.index), tuple(problems)
+    )
+
+
+def _tau_errors(law: Law, data: Observations) -> pd.Series:
+    """Standard errors of the parameter that tau determines, by leaving out each of some groups of rows."""
+    rows = np.random.default_rng(0).permutation(len(data.index))
+    groups = np.array_split(rows, min(rows.size, _RESAMPLES if len(data.factors) < 6 else 20))
+    copulas = [maximum.from_kendall_tau(law.copula, np.delete(data.x, group, axis=1))[0] for group in groups]
+    known = {leaf.path for leaf in copulas[0]._leaves("copula.") if not leaf.free}
+    variables = Variables(law, data.factors, [leaf for leaf in law.free() if leaf.path in known])
+    each = [{leaf.path: leaf.value for leaf in copula._leaves("copula.")} for copula in copulas]
+    draws = Draws(
+        law, data.factors, {path: np.array([one[path] for one in each]) for path in variables.shapes}
+    )
+    return pd.Series(
+        variables.matrix(draws.values).std(axis=0) * math.sqrt(len(groups) - 1), variables.labels()
+    )

@@ -1,0 +1,208 @@
+"""A choice of margins and a copula."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from bayescop import _compat
+from bayescop._errors import ConvergenceWarning, InputError, unknown, warn
+from bayescop._family import generator, seed_of, whole_number
+from bayescop._law import Draws, Law
+from bayescop._parallel import worker_count
+from bayescop._types import Seed
+from bayescop.copulas import Copula, Independence
+from bayescop.data.observations import Observations, observations_of
+from bayescop.inference.variables import Variables
+from bayescop.margins import Empirical, Margin
+from bayescop.model.posterior import Drawn
+from bayescop.model.suitability import doubts, refuse_unsuitable
+
+if TYPE_CHECKING:
+    from bayescop.model.estimate import Estimate
+    from bayescop.model.fit import Fit
+
+FIT_METHODS = ("joint", "two-stage", "ranks")
+MLE_METHODS = ("two-stage", "joint", "ranks", "tau")
+
+
+@dataclasses.dataclass(frozen=True, init=False)
+class Model(Drawn):
+    """Margins joined by a copula.
+
+    `margins` is one margin for every column, a dict from column to margin, or a list in the columns'
+    order. A dict's order is the order of the copula's axes. If every parameter is a number, `risk` and
+    `sample` need no fit.
+    """
+
+    margins: Margin | dict[str, Margin] | tuple[Margin, ...]
+    copula: Copula
+
+    def __init__(
+        self, margins: Margin | Mapping[Any, Margin] | Sequence[Margin], copula: Copula | None = None
+    ) -> None:
+        copula = Independence() if copula is None else copula
+        kept: Any = margins
+        if isinstance(margins, Mapping):
+            kept = {str(name): margin for name, margin in margins.items()}
+        elif isinstance(margins, list | tuple):
+            kept = tuple(margins)
+        listed = kept.values() if isinstance(kept, dict) else kept if isinstance(kept, tuple) else [kept]
+        if not listed or not all(isinstance(margin, Margin) for margin in listed):
+            raise InputError(
+                f"margins must be a margin such as margins.SkewT(), or a dict of them; got {margins!r}."
+            )
+        if not isinstance(copula, Copula):
+            raise InputError(f"copula must be a copula such as copulas.StudentT(); got {copula!r}.")
+        if len(listed) > 1:
+            copula._check_dim(len(listed))
+        self.__dict__.update(margins=kept, copula=copula)
+
+    @property
+    def _draws(self) -> Draws:  # type: ignore[override]
+        if isinstance(self.margins, Margin):
+            raise InputError(
+                "Without data, a Model needs its factors' names: give a dict of margins, or fit it."
+            )
+        named = (
+            self.margins
+            if isinstance(self.margins, dict)
+            else {str(j): m for j, m in enumerate(self.margins)}
+        )
+        for family in (*named.values(), self.copula):
+            family._require_values(numbers_only=True)
+        return Draws(Law(tuple(named.values()), self.copula), tuple(named), {})
+
+    def _observations(self, data: Any, censored: Mapping[Any, Any] | None = None) -> Observations:
+        return observations_of(data, list(self.margins) if isinstance(self.margins, dict) else None, censored)
+
+    def _law(self, data: Observations, ranks: bool = False) -> Law:
+        """The law for these data, checked against them."""
+        d = len(data.factors)
+        if isinstance(self.margins, Margin):
+            margins = [self.margins] * d
+        else:
+            margins = list(self.margins.values() if isinstance(self.margins, dict) else self.margins)
+        if len(margins) != d:
+            raise InputError(f"The model has {len(margins)} margins, but the data has {d} columns.")
+        margins = [Empirical()] * d if ranks else margins
+        law = Law(
+            tuple(m._given(x) for m, x in zip(margins, data.x, strict=True)), self.copula._for(data.factors)
+        )
+        refuse_unsuitable(law, data)
+        return law
+
+    def _prepared(
+        self, data: Any, censored: Any, method: str, methods: Sequence[str]
+    ) -> tuple[Law, Observations, list[str]]:
+        if method not in methods:
+            raise unknown("method", method, methods)
+        observations = self._observations(data, censored)
+        law = self._law(observations, ranks=method == "ranks")
+        notes = doubts(law, observations)
+        for note in notes:
+            warn(note)
+        return law, observations, notes
+
+    def fit(
+        self,
+        data: Any,
+        *,
+        seed: Seed = None,
+        method: str = "joint",
+        censored: Mapping[Any, Any] | None = None,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int | None = None,
+        target_accept: float | None = None,
+        sampler: str | None = None,
+        start: "Fit | None" = None,
+        workers: int | None = None,
+        progress: bool = True,
+    ) -> "Fit":
+        """Sample the posterior by NUTS.
+
+        Parameters
+        ----------
+        data
+            Changes or losses, one column a factor: a pandas or Polars table, or a NumPy array.
+        method
+            "joint" fits everything at once. "two-stage" fits the margins alone, and then the copula for
+            each of their draws. "ranks" fits the copula to the ranks, and assumes no margins.
+        censored
+            For a column, flags that are true where the real value is at least the one recorded; or the
+            name of the column of `data` that holds them.
+        draws, tune, chains, target_accept, sampler
+            By default 4 chains of 200 + 500 draws at 0.8, by "nutpie" (or "pymc"). Unless `draws` or
+            `tune` is given, a run that converges poorly is repeated with more effort, at most twice.
+        start
+            An earlier fit of this model, from whose posterior mean the search for the mode may start.
+        """
+        from bayescop.inference.nuts import Settings
+
+        chosen = {
+            "draws": draws,
+            "tune": tune,
+            "chains": chains,
+            "target_accept": target_accept,
+            "sampler": sampler,
+        }
+        given = {name: value for name, value in chosen.items() if value is not None}
+        Settings(**given)  # type: ignore[arg-type]
+        whole_seed, workers = seed_of(seed), worker_count(workers)
+        law, observations, notes = self._prepared(data, censored, method, FIT_METHODS)
+        if not law.free():
+            raise InputError(
+                "Every parameter of this model is fixed, so there is nothing to fit: call its risk."
+            )
+        from bayescop.inference.posterior import Request, sample_posterior
+        from bayescop.model.fit import Fit
+
+        if start is not None and not (
+            isinstance(start, Fit) and start._draws.values.keys() == {x.path for x in law.free()}
+        ):
+            raise InputError("start must be a fit of the same model.")
+        request, near = Request(given, whole_seed, workers, progress), start and start._draws.mean()
+        sampled = sample_posterior(law, observations, request, method == "two-stage", near)
+        fit = Fit(self, observations, *sampled, method=method, seed=whole_seed, notes=notes)
+        if fit.problems:
+            warn("The fit did not converge. " + " ".join(fit.problems), ConvergenceWarning)
+        return fit
+
+    def mle(
+        self, data: Any, *, method: str = "two-stage", censored: Mapping[Any, Any] | None = None
+    ) -> "Estimate":
+        """Point estimates. Priors are ignored.
+
+        "two-stage" maximises each margin's likelihood and then the copula's, "joint" all at once, and
+        "ranks" the copula's on the ranks. "tau" is "two-stage" with the copula's main parameter from
+        Kendall's tau.
+        """
+        from bayescop.model.estimate import estimate
+
+        law, observations, _ = self._prepared(data, censored, method, MLE_METHODS)
+        return estimate(law, observations, method)
+
+    def prior_predictive(self, data: Any, *, draws: int = 200, seed: Seed = None) -> Any:
+        """Parameters drawn from the prior, and a table like `data` for each, in the form that ArviZ takes.
+
+        The data only give the size of the tables and the scale of the default priors.
+        """
+        from bayescop.inference.space import Space
+
+        observations, rng = self._observations(data), generator(seed)
+        law, count = self._law(observations), whole_number("draws", draws)
+        prior = Draws(law, observations.factors, Space(law, observations.x).draw(rng, count))
+        with np.errstate(all="ignore"):
+            tables = np.array([prior.at(k).history(len(observations.index), rng).T for k in range(count)])
+        coords = {"chain": [0], "draw": np.arange(count), "factor": list(observations.factors)}
+        groups = {
+            "prior": Variables(law, observations.factors).dataset(prior.values, 1),
+            "prior_predictive": xr.Dataset({"x": (("chain", "draw", "row", "factor"), tables[None])}, coords),
+            "observed_data": xr.Dataset(
+                {"x": (("row", "factor"), observations.x.T)}, {"factor": coords["factor"]}
+            ),
+        }
+        return _compat.inference_data(groups)

@@ -1,0 +1,142 @@
+"""What follows from draws of a law's parameters, whether they come from a fit, a stress or fixed numbers."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescop._errors import InputError, unknown
+from bayescop._family import generator, seed_of, whole_number
+from bayescop._law import Draws
+from bayescop._summary import NOT_CONVERGED, describe, marked
+from bayescop._types import Seed
+from bayescop.copulas import Copula
+from bayescop.inference.variables import Variables
+from bayescop.margins import Margin
+from bayescop.model import swaps
+from bayescop.risk.engine import METHODS, Engine
+from bayescop.risk.measures import Levels, measures_of
+from bayescop.risk.portfolio import as_portfolio
+from bayescop.risk.result import Risk
+from bayescop.risk.scenarios import condition_of
+
+
+class Drawn:
+    """Anything that has a number, or draws, for every parameter."""
+
+    _draws: Draws
+    #: Why the numbers should not be trusted, in plain words; empty if the fit converged.
+    problems: tuple[str, ...] = ()
+
+    def risk(
+        self,
+        book: Any,
+        var: Levels = None,
+        es: Levels = None,
+        *,
+        seed: Seed = None,
+        given: Any = None,
+        horizon: int = 1,
+        method: str = "auto",
+        paths: int | None = None,
+        workers: int | None = None,
+        cluster: Any = None,
+    ) -> Risk:
+        """The book's VaR and ES for each draw, and their predictive values.
+
+        Parameters
+        ----------
+        book
+            A `Portfolio`, a dict of positions, or one position.
+        var, es
+            A level or a list of them. With neither, VaR 99% and ES 97.5%.
+        given
+            A scenario: `At`, `Below` or `Above`.
+        horizon
+            The number of rows' time over which the factors' moves add up.
+        method
+            "auto" integrates where it can, which is for monotone positions on one or two factors;
+            "simulation" never does.
+        paths
+            Simulated paths a draw. The summary's `mc_error` says whether there were enough.
+        workers, cluster
+            The number of local threads; or a Dask client, or its scheduler's address.
+        """
+        if method not in METHODS:
+            raise unknown("method", method, METHODS)
+        draws, measures = self._draws, measures_of(var, es)
+        condition, horizon = condition_of(given, draws.factors), whole_number("horizon", horizon)
+        if condition is not None and horizon > 1:
+            raise InputError("A scenario holds for one row's move: give either given or horizon.")
+        paths = None if paths is None else whole_number("paths", paths, 256)
+        engine = Engine(draws, measures, seed_of(seed), paths, method, workers, condition, horizon, cluster)
+        return Risk(engine, as_portfolio(book), self.problems)
+
+    def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
+        """Simulated rows of the next period, each from a draw picked at random."""
+        draws, rng = self._draws, generator(seed)
+        picked = rng.integers(draws.size, size=whole_number("size", size, 0))
+        x = np.empty((len(draws.factors), size))
+        order = np.argsort(picked, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(picked[order])) + 1) if size else ():
+            x[:, rows] = draws.at(int(picked[rows[0]])).sample(rows.size, rng)
+        return marked(pd.DataFrame(x.T, columns=list(draws.factors)), self.problems)
+
+    def with_copula(self, source: "Drawn | Copula", factors: Mapping[str, str] | None = None) -> "Posterior":
+        """These margins under the copula of another fit, or under a fixed copula.
+
+        Factors are matched by name, or by `factors`, which maps our names to the other fit's.
+        """
+        if isinstance(source, Copula):
+            return Posterior(swaps.fixed_copula(self._draws, source, factors), self.problems)
+        other = _drawn(source, "with_copula takes a fit or a copula")
+        return Posterior(swaps.copula_from(self._draws, other._draws, factors), _both(self, other))
+
+    def with_margins(
+        self, source: "Drawn | Mapping[str, Margin]", factors: Mapping[str, str] | None = None
+    ) -> "Posterior":
+        """This copula with the margins of another fit, or with fixed margins for some of the factors."""
+        if isinstance(source, Mapping):
+            return Posterior(swaps.fixed_margins(self._draws, source), self.problems)
+        other = _drawn(source, "with_margins takes a fit or a dict of margins")
+        return Posterior(swaps.margins_from(self._draws, other._draws, factors), _both(self, other))
+
+
+def _drawn(source: Any, expectation: str) -> Drawn:
+    source = source if isinstance(source, Drawn) else getattr(source, "model", source)
+    if not isinstance(source, Drawn):
+        raise InputError(f"{expectation}; got {source!r}.")
+    return source
+
+
+def _both(first: Drawn, second: Drawn) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(first.problems + second.problems))
+
+
+class Posterior(Drawn):
+    """Draws of the parameters of margins and a copula."""
+
+    def __init__(self, draws: Draws, problems: Sequence[str]) -> None:
+        self._draws, self.problems = draws, tuple(problems)
+        self._variables = Variables(draws.law, draws.factors)
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        return self._draws.factors
+
+    @property
+    def converged(self) -> bool:
+        return not self.problems
+
+    def _summary(self, band: float) -> pd.DataFrame:
+        table = describe(self._variables.matrix(self._draws.values), self._variables.labels(), band)
+        return table.drop(columns="median")
+
+    def summary(self, band: float = 0.9) -> pd.DataFrame:
+        """One row a free parameter, with its equal-tailed band."""
+        return marked(self._summary(band), self.problems)
+
+    def __repr__(self) -> str:
+        warning = [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] if self.problems else []
+        return "\n".join([self._summary(0.9).to_string(float_format="{:.4g}".format, max_rows=40), *warning])

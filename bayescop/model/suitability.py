@@ -1,0 +1,104 @@
+"""Whether a model suits its data: what must be refused, and what deserves a warning."""
+
+import numpy as np
+from scipy import stats
+
+from bayescop._errors import InputError
+from bayescop._law import Law
+from bayescop._types import Array
+from bayescop.copulas import Flipped, Independence, _name_of
+from bayescop.data._wording import first_few
+from bayescop.data.observations import Observations
+
+
+def refuse_unsuitable(law: Law, data: Observations) -> None:
+    d, n = data.x.shape
+    if d > 1:
+        law.copula._check_dim(d)
+        if not law.copula._has_density:
+            raise InputError(
+                f"{law.copula!r} has no density, so it cannot be fitted: it serves for simulation."
+            )
+    elif not isinstance(law.copula, Independence):
+        raise InputError(f"A copula joins two or more columns, but the data has only {data.factors[0]!r}.")
+    if law._is_symbolic():
+        raise InputError("A Model cannot have PyTensor parameters. Use Joint inside your own PyMC model.")
+    for margin, name, x in zip(law.margins, data.factors, data.x, strict=True):
+        zeros = int(np.sum(x == 0))
+        if x.min() == 0 and zeros >= max(3, 0.05 * n):
+            raise InputError(
+                f"Column {name!r} has {zeros} exact zeros in {n} rows and nothing below. That is a mass at "
+                "zero, which a continuous margin and a copula density cannot fit. Fit the rows with a loss, "
+                "or add up the losses by period."
+            )
+        margin._check_data(name, x)
+    if n <= d and any(leaf.free and leaf.parameter.kind == "correlation" for leaf in law.copula._leaves()):
+        raise InputError(
+            f"Too few rows: {n} rows cannot determine the correlation matrix of {d} columns. Give rho a "
+            "structure, such as Equicorrelation(), Blocks(sectors) or Factors(2)."
+        )
+    if data.censored is not None and d > 2 and not isinstance(law.copula, Independence):
+        raise InputError(f"Censored values can be fitted with one or two columns; the data has {d}.")
+    if data.censored is not None and not all(margin._continuous for margin in law.margins):
+        raise InputError("Censored values have no rank: give every column a parametric margin.")
+
+
+def doubts(law: Law, data: Observations) -> list[str]:
+    """Warnings in plain words."""
+    found: dict[str, list[str]] = {}
+    for margin, name, x in zip(law.margins, data.factors, data.x, strict=True):
+        shares = np.unique(x, return_counts=True)[1] / x.size
+        if shares.max() * x.size > 3 and (shares.max() > 0.1 or shares @ shares - 1 / x.size > 0.05):
+            found.setdefault(_TIES, []).append(f"{name!r} ({shares.max():.0%} at one value)")
+        if margin._for_losses:
+            continue
+        if _autocorrelation(x, 1) > max(0.9 - 4 / x.size, 4 / np.sqrt(x.size)):
+            found.setdefault(_LEVELS, []).append(repr(name))
+        elif not margin._conditional_on_past and _clusters(x):
+            found.setdefault(_CLUSTERING, []).append(repr(name))
+    return [text.format(first_few(names)) for text, names in found.items()] + _wrong_sign(law, data)
+
+
+_TIES = "Many values are tied in {}. The model treats them as continuous, which can distort the tails."
+_LEVELS = (
+    "The values of {} look like price levels: each is close to the one before. Fit their changes instead."
+)
+_CLUSTERING = (
+    "Volatility clusters strongly in {}. This fit gives the risk of an average day of the sample, with a band "
+    "that assumes independent rows. For tomorrow's risk, use a GARCH margin."
+)
+
+
+def _autocorrelation(x: Array, lags: int) -> float:
+    """The mean autocorrelation of the ranks over the first lags."""
+    ranks = stats.rankdata(x) - (x.size + 1) / 2
+    return float(np.mean([ranks[k:] @ ranks[:-k] for k in range(1, lags + 1)]) / max(ranks @ ranks, 1e-300))
+
+
+def _clusters(x: Array) -> bool:
+    return x.size >= 100 and _autocorrelation(np.abs(x - np.median(x)), 10) > max(
+        0.1, 5 / np.sqrt(10 * x.size)
+    )
+
+
+def _wrong_sign(law: Law, data: Observations) -> list[str]:
+    (d, n), copula = data.x.shape, law.copula
+    base = copula.base if isinstance(copula, Flipped) else copula
+    if d == 1 or base._tau_range(d)[0] < 0 or not any(leaf.free for leaf in copula._leaves()):
+        return []
+    signs = copula._signs(d) if isinstance(copula, Flipped) else np.ones(d)
+    ranks = np.corrcoef(stats.rankdata(data.x, axis=1))
+    i, j = sorted(np.unravel_index(np.argmin(ranks * np.outer(signs, signs)), ranks.shape))
+    if ranks[i, j] * signs[i] * signs[j] > -2 / np.sqrt(n):
+        return []
+    name = _name_of(base)
+    if d > 2:
+        advice = f"Flip the columns that move against the others, such as .flip({j}), or use a t copula."
+    elif ranks[i, j] < 0:
+        advice = f"Its rotations {name}90 and {name}270 can: .flip(0) and .flip(1)."
+    else:
+        advice = f"Its rotations {name} and {name}180 can: no flip, and .flip()."
+    return [
+        f"The {_name_of(copula)} copula cannot express the {'negative' if ranks[i, j] < 0 else 'positive'} "
+        f"dependence of {data.factors[i]!r} and {data.factors[j]!r} (rank correlation {ranks[i, j]:.2f}). {advice}"
+    ]

@@ -1,0 +1,101 @@
+"""Draws whose margins come from one place and whose copula from another."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bayescop._errors import InputError, unknown
+from bayescop._law import Draws, Law, evenly
+from bayescop._types import Array
+from bayescop.copulas import Copula
+from bayescop.margins import Margin
+
+
+def _matched(ours: Sequence[str], theirs: Sequence[str], names: Mapping[str, str] | None) -> list[int]:
+    """The other fit's axis for each of our factors."""
+    names = {str(key): str(value) for key, value in (names or {}).items()}
+    for name in names:
+        if name not in ours:
+            raise unknown("factor of this fit", name, ours)
+    wanted = [names.get(name, name) for name in ours]
+    for name in wanted:
+        if name not in theirs:
+            example = dict(zip(ours[:2], theirs, strict=False))
+            raise InputError(
+                f"The other fit has no factor {name!r}; it has {', '.join(theirs[:24])}. "
+                f"Say which stands for which, such as factors={example}."
+            )
+        if wanted.count(name) > 1:
+            raise InputError(f"The other fit's factor {name!r} cannot stand for more than one of ours.")
+    return [theirs.index(name) for name in wanted]
+
+
+def _part(draws: Draws, prefix: str) -> dict[str, Array]:
+    return {path: value for path, value in draws.values.items() if path.startswith(prefix)}
+
+
+def _joined(
+    ours: Draws, law: Law, kept: Mapping[str, Array], taken: Mapping[str, Array], other: Draws
+) -> Draws:
+    """Two fits are independent, so their draws are paired at random: equal seeds would tie the nth to the nth."""
+    if not ours.values or not kept:
+        return Draws(law, ours.factors, dict(taken), other.chains if taken else 1)
+    order = np.random.default_rng(0).permutation(evenly(other.size, ours.size))
+    if other is ours:
+        order = np.arange(ours.size)
+    return Draws(
+        law, ours.factors, {**kept, **{path: value[order] for path, value in taken.items()}}, ours.chains
+    )
+
+
+def copula_from(ours: Draws, other: Draws, names: Mapping[str, str] | None) -> Draws:
+    axes = _matched(ours.factors, other.factors, names)
+    copula, values = other.law.copula, _part(other, "copula.")
+    if axes != list(range(len(other.factors))) and len(axes) > 1:
+        # The subset of all draws at once says which of its parameters vary, and what their draws are.
+        subset = other.at(slice(None)).copula._subset(axes)
+        values = {
+            leaf.path: np.ascontiguousarray(leaf.value[:, 0])
+            for leaf in subset._leaves("copula.")
+            if values and np.shape(leaf.value)[:2] == (other.size, 1)
+        }
+        copula = subset._bind(dict.fromkeys(values), "copula.")
+    return _joined(ours, Law(ours.law.margins, copula), _part(ours, "margins."), values, other)
+
+
+def margins_from(ours: Draws, other: Draws, names: Mapping[str, str] | None) -> Draws:
+    axes = _matched(ours.factors, other.factors, names)
+    values = {
+        f"margins.{j}.{path.split('.', 2)[2]}": value
+        for j, axis in enumerate(axes)
+        for path, value in _part(other, f"margins.{axis}.").items()
+    }
+    law = Law(tuple(other.law.margins[axis] for axis in axes), ours.law.copula)
+    return _joined(ours, law, _part(ours, "copula."), values, other)
+
+
+def _only(ours: Draws, law: Law) -> Draws:
+    values = {leaf.path: ours.values[leaf.path] for leaf in law.free()}
+    return Draws(law, ours.factors, values, math.gcd(ours.chains, ours.size if values else 1))
+
+
+def fixed_copula(ours: Draws, copula: Copula, names: Mapping[str, str] | None) -> Draws:
+    if names:
+        raise InputError("A fixed copula has no factor names: its axes are this fit's factors, in order.")
+    copula = copula._for(ours.factors)
+    copula._require_values(numbers_only=True)
+    copula._check_dim(len(ours.factors))
+    return _only(ours, Law(ours.law.margins, copula))
+
+
+def fixed_margins(ours: Draws, margins: Mapping[str, Margin]) -> Draws:
+    chosen = dict(zip(ours.factors, ours.law.margins, strict=True))
+    for name, margin in margins.items():
+        if str(name) not in chosen:
+            raise unknown("factor", name, chosen)
+        if not isinstance(margin, Margin):
+            raise InputError(f"The margin for {name!r} must be a margin; got {margin!r}.")
+        margin._require_values(numbers_only=True)
+        chosen[str(name)] = margin
+    return _only(ours, Law(tuple(chosen.values()), ours.law.copula))
