@@ -24,12 +24,10 @@ _FLAT = 20.0
 
 
 class Maximum(NamedTuple):
-    """One draw; standard errors in the order of the law's `Variables`; and each margin's and the total log-likelihood."""
+    """One draw, and standard errors in the order of the law's `Variables`."""
 
     draws: Draws
     errors: Array
-    margin_logliks: Array
-    loglik: float
     problems: list[str]
     notes: list[str]
 
@@ -81,7 +79,7 @@ def maximum_likelihood(law: Law, data: Observations, joint: bool, errors: bool =
         if settled
         else ["The likelihood was still rising when the search stopped; it may have no maximum."]
     )
-    return Maximum(draws, spread, margin_logliks(draws.at(0), data), gradient(z)[0], problems, notes)
+    return Maximum(draws, spread, problems, notes)
 
 
 def margin_logliks(law: Law, data: Observations) -> Array:

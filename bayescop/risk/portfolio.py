@@ -52,7 +52,7 @@ class Portfolio(Mapping[str, Position]):
                 raise InputError(f"Position {name!r}: {error}") from None
             if profit.dtype.kind not in "biuf" or profit.shape not in ((), row.shape):
                 raise InputError(
-                    f"Position {name!r} must give one profit a path, {row.shape}; it gave {profit.dtype} {profit.shape}."
+                    f"Position {name!r} must give one profit a path; it gave {profit.dtype} {profit.shape}."
                 )
             np.subtract(0.0, profit, out=row)
         if read is not None:

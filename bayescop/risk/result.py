@@ -127,7 +127,7 @@ class Risk(RiskFigures):
         )
 
     def diversification(self, band: float = 0.9) -> pd.DataFrame:
-        """For each measure: the simple sum of the stand-alone figures, the total, the benefit, and its share of the sum."""
+        """The simple sum of the stand-alone figures, the total, the benefit, and its share of the sum."""
 
         def rows(simple: Array, total: Array) -> Array:
             with np.errstate(all="ignore"):

@@ -285,7 +285,7 @@ def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> N
 
     # The two sweeps meet at the panel edge nearest to the median, where neither tail is close to 1.
     median = math.asinh(0.7 * stretch * alpha / math.hypot(1.0, alpha))
-    meet = centre + DEGREE * (int(round(median / width)) if abs(median) < even * width else 0)
+    meet = centre + DEGREE * (round(median / width) if abs(median) < even * width else 0)
     ratios[0] = ratios[3 * (n - 1)] = math.nan
     for start in range(n - 1, meet, -DEGREE):
         _integrate(nodes, s, phi, ratios, start, -1, work)

@@ -179,7 +179,7 @@ def link(builder: Builder, known: dict[Tensor, Any], outputs: Sequence[Tensor]) 
     """Write the instructions for the outputs. What does not depend on a `Slot` is computed now."""
 
     def value_of(variable: Tensor) -> Any:
-        return known[variable] if variable in known else variable.data
+        return known.get(variable, getattr(variable, "data", None))
 
     for node in toposort(outputs):
         inputs = [value_of(variable) for variable in node.inputs]
