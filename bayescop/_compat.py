@@ -125,3 +125,12 @@ def draw(law: Any, rng: np.random.Generator) -> Array:
     from pytensor.compile.mode import Mode
 
     return pymc().draw(law, random_seed=rng, mode=Mode(linker="py", optimizer=None))
+
+
+def random_seed(rng: Any) -> tuple[Any, Any]:
+    """A symbolic generator's next state, and a seed drawn from it."""
+    import pytensor.tensor as pt
+
+    if pymc().__version__.startswith("5."):
+        return tuple(pt.random.integers(0, 2**62, rng=rng).owner.outputs)
+    return pt.random.integers(0, 2**62, rng=rng, return_next_rng=True)

@@ -28,6 +28,11 @@ def warn(message: str, category: type[Warning] = BayescopWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def announce(message: str) -> None:
+    """Say what is taking time."""
+    print(f"bayescop: {message}", file=sys.stderr, flush=True)
+
+
 def unknown(what: str, name: object, valid: Iterable[object]) -> InputError:
     """The error for a name that is not among the valid ones, with the nearest of them."""
     names = [str(option) for option in valid]

@@ -58,7 +58,7 @@ class Leaf(NamedTuple):
         return self.value is None or isinstance(self.value, Prior)
 
 
-@dataclass_transform(frozen_default=True)
+@dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
 def family(cls: type[F]) -> type[F]:
     """Make a class a frozen dataclass that keeps `Family`'s equality and repr."""
     return dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
@@ -139,7 +139,7 @@ class Family:
 
     def _bind(self, values: Mapping[str, Any], prefix: str = "") -> Self:
         """A copy in which the parameters at the given paths have the given values."""
-        fields = {}
+        fields: dict[str, Any] = {}
         for name, value in self._fields().items():
             if isinstance(value, Family):
                 fields[name] = value._bind(values, f"{prefix}{name}.")

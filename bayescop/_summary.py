@@ -1,5 +1,6 @@
 """Tables that summarise draws, and the mark that they carry when their fit did not converge."""
 
+import html
 import numbers
 from collections.abc import Sequence
 
@@ -10,6 +11,25 @@ from bayescop._errors import ConvergenceWarning, InputError, warn
 from bayescop._types import Array
 
 NOT_CONVERGED = "NOT CONVERGED"
+
+
+class Table(pd.DataFrame):
+    """A DataFrame that shows its verdict, notes and convergence problems, from `attrs`, below itself."""
+
+    @property
+    def _constructor(self) -> type["Table"]:
+        return Table
+
+    def _remarks(self) -> list[str]:
+        problems = [f"{NOT_CONVERGED}: {problem}" for problem in self.attrs.get("problems", ())]
+        return [*filter(None, [self.attrs.get("verdict")]), *self.attrs.get("notes", ()), *problems]
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *self._remarks()])
+
+    def _repr_html_(self) -> str | None:
+        page = super()._repr_html_()
+        return page and page + "".join(f"<p>{html.escape(remark)}</p>" for remark in self._remarks())
 
 
 def quantiles(draws: Array, levels: Sequence[float]) -> Array:
@@ -40,8 +60,10 @@ def describe(draws: Array, index: Sequence[object] | pd.Index, band: float) -> p
     return pd.DataFrame(columns, index=index)
 
 
-def marked(table: pd.DataFrame, problems: Sequence[str]) -> pd.DataFrame:
+def marked(table: pd.DataFrame, problems: Sequence[str]) -> Table:
     """The table; if there are problems, with a warning now and a mark that shows wherever it is printed or saved."""
+    attrs, table = table.attrs, Table(table)
+    table.attrs |= attrs
     table.attrs["converged"] = not problems
     if problems:
         table.attrs["problems"] = list(problems)

@@ -72,7 +72,7 @@ class Mixture(Copula):
         below = xp.logaddexp(*(log_w + xp.log_sigmoid(h) for log_w, h in parts))
         return below - xp.logaddexp(*(log_w + xp.log_sigmoid(-h) for log_w, h in parts))
 
-    def _orthant(self, v: Array, signs: Array) -> Array:
+    def _orthant(self, v: Array, signs: Array) -> Tensor:
         return sum(weight * component._orthant(v, signs) for weight, component in self._weighted())
 
     def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:

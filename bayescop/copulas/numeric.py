@@ -64,12 +64,12 @@ def reflected_cdf(copula: Any, v: Array, signs: Array) -> Array:
 
 def _square_integral(integrand: Callable[[Array, Array], Array]) -> Any:
     """∫∫ f du dv by the trapezoid rule in logits, on finer grids until it settles."""
-    previous = np.inf
+    previous: Any = np.inf
     for step in 0.5 ** np.arange(1, 8):
         grid = np.arange(-16.0, 16.0 + step / 2, step)
         weights = step * special.expit(grid) * special.expit(-grid)
         weights /= weights.sum()
-        total = 0.0
+        total = np.zeros(())
         for rows in np.array_split(np.arange(grid.size), grid.size // 8):
             total = total + np.tensordot(
                 weights[rows], integrand(xp.lead(grid[rows], 2), grid) @ weights, axes=1

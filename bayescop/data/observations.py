@@ -89,7 +89,7 @@ def observations_of(
             f"Too few rows or columns: the data has {count(len(table), 'row')} and "
             f"{count(table.shape[1], 'column')}, and a fit needs at least {FEWEST_ROWS} rows."
         )
-    x = np.array([_numbers(table[name]) for name in table])
+    x = np.array([numbers_in(table[name]) for name in table])
     x.flags.writeable = False
     _check_distinct(x, list(table.columns))
     return Observations(x, tuple(table.columns), table.index, _censoring(table, flags_by_name))
@@ -118,7 +118,7 @@ def _chosen(table: pd.DataFrame, factors: list[str], named: bool) -> pd.DataFram
     return table[factors]
 
 
-def _numbers(column: pd.Series) -> Array:
+def numbers_in(column: pd.Series) -> Array:
     def refuse(bad: Array, what: str, advice: str) -> None:
         if bad.any():
             at = int(bad.argmax())
@@ -134,8 +134,6 @@ def _numbers(column: pd.Series) -> Array:
         refuse(bad, f"the text {str(column.iloc[bad.argmax()])!r}", "Every column must hold numbers.")
     values = column.to_numpy(dtype=float)
     refuse(np.isinf(values), "an infinite value", "A log change of a price of 0 is a common cause.")
-    if np.ptp(values) <= 1e-12 * np.abs(values).max():
-        raise InputError(f"Column {column.name!r} is constant, so it has no risk to model. Leave it out.")
     return values
 
 
@@ -143,6 +141,8 @@ def _check_distinct(x: Array, names: list[str]) -> None:
     """Two columns in the same order, or the opposite one, have no copula density."""
     seen: dict[bytes, str] = {}
     for name, values in zip(names, x, strict=True):
+        if np.ptp(values) <= 1e-12 * np.abs(values).max():
+            raise InputError(f"Column {name!r} is constant, so it has no risk to model. Leave it out.")
         ranks = np.unique(values, return_inverse=True)[1]
         for key in (ranks.tobytes(), (ranks.max() - ranks).tobytes()):
             if key in seen:

@@ -34,7 +34,7 @@ def _move(
         if not np.isfinite(value):
             return state, math.inf
         momentum = momentum + step / 2 * (slope @ root)
-    error = momentum @ momentum / 2 - value - energy
+    error = float(momentum @ momentum / 2 - value - energy)
     return ((point, value, slope) if rng.standard_exponential() > error else state), error
 
 

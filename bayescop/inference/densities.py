@@ -116,7 +116,8 @@ class OnTau(Density):
         return xp.log(xp.cos(tau[1] * (np.pi / 2)) * (tau[2] - tau[0]) / step * (np.pi / 4 / (high - low)))
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
-        taus = np.arcsin(rng.uniform(*np.sin(np.pi / 2 * np.array(self.taus)), shape)) * 2 / np.pi
+        low, high = np.sin(np.pi / 2 * np.array(self.taus))
+        taus = np.arcsin(rng.uniform(low, high, shape)) * 2 / np.pi
         return np.vectorize(self.copula._strength_at)(taus)
 
     def describe(self, element: int) -> str:

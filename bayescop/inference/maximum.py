@@ -149,7 +149,7 @@ def _rank_influence(target: Target, z: Array, ranked: list[int]) -> Array:
 
 def from_kendall_tau(copula: Copula, x: Array) -> tuple[Copula, list[str]]:
     """The copula with its main parameter set by the data's tau; the others stay as they are."""
-    d, notes = len(x), []
+    d, notes = len(x), list[str]()
     tau = np.eye(d)
     for i, j in itertools.combinations(range(d), 2):
         tau[i, j] = tau[j, i] = stats.kendalltau(x[i], x[j]).statistic

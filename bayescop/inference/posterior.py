@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from bayescop._errors import announce
 from bayescop._law import Draws, Law
 from bayescop._types import Array
 from bayescop.copulas import Independence
@@ -17,7 +18,6 @@ from bayescop.inference.laplace import find_mode
 from bayescop.inference.nuts import Settings, Trace
 from bayescop.inference.target import Target
 from bayescop.inference.variables import Variables
-from bayescop.special.jit import announce
 
 _ATTEMPTS = 3
 T = TypeVar("T")

@@ -31,6 +31,8 @@ class MarginGroup:
         return [f"margins.{column}.{path}" for column in self.columns]
 
     def frame(self, path: str, known: Mapping[str, Tensor]) -> Frame:
+        if self.margin._is_symbolic():  # a frame must not depend on the variables of a user's model
+            return Margin._frame(self.margin._bind(known), path, self.x, self.centre, self.spread)
         return self.margin._bind(known)._frame(path, self.x, self.centre, self.spread)
 
 
@@ -98,7 +100,7 @@ class Space:
 
     def draw(self, rng: np.random.Generator, count: int) -> dict[str, Array]:
         """Draws from the prior."""
-        values = {}
+        values: dict[str, Array] = {}
         for group in self.groups:
             for path, density in group.densities.items():
                 values |= dict(

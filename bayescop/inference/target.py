@@ -75,7 +75,7 @@ class Target:
 
     def values(self, z: Array) -> dict[str, Array]:
         """The parameters at each row of z, by path."""
-        values = {}
+        values: dict[str, Array] = {}
         for name, value in self.program.evaluate(list(self._paths), z).items():
             paths = self._paths[name]
             values |= {paths: value} if isinstance(paths, str) else dict(zip(paths, value.T, strict=True))

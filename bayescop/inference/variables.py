@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,7 +18,7 @@ class Element:
     """One number of a parameter: where it is in the value at `path`, and its coordinate, if it needs one."""
 
     path: str
-    index: tuple[int, ...]
+    index: tuple[Any, ...]
     label: str
 
 
@@ -66,7 +67,8 @@ class Variables:
         return np.stack(columns, axis=1) if columns else np.empty((1, 0))
 
     def dataset(self, values: Mapping[str, Array], chains: int) -> xr.Dataset:
-        matrix, start, variables = self.matrix(values), 0, {}
+        matrix, start = self.matrix(values), 0
+        variables: dict[str, Any] = {}
         matrix = matrix.reshape(chains, len(matrix) // chains, matrix.shape[1])
         coords: dict[str, object] = {"chain": np.arange(chains), "draw": np.arange(matrix.shape[1])}
         for name, elements in self.elements.items():

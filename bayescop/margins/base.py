@@ -81,6 +81,14 @@ class Margin(Family, ABC):
         """`_terms` for a history whose last axis is time: each value under its law given those before."""
         return self._terms(x)
 
+    def _innovation(self, free: bool = False) -> "Margin":
+        """The law that the residuals share. With `free`, what estimation amounts to for them is left out."""
+        return self
+
+    def _residuals(self, x: Array) -> tuple["Margin", Array]:
+        """A history as independent draws from one law, and that law."""
+        return self, x
+
     def _given(self, x: Array) -> "Margin":
         """This margin with whatever it takes from the data themselves, rather than through parameters."""
         return self

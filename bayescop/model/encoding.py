@@ -15,7 +15,7 @@ def _name(cls: type) -> str:
     return f"{cls.__module__.split('.')[1]}.{cls.__name__}"
 
 
-def _families(cls: type = Family) -> Iterator[type]:
+def _families(cls: type[Family] = Family) -> Iterator[type]:
     for child in cls.__subclasses__():
         if child.__module__.startswith("bayescop."):
             yield child

@@ -79,7 +79,7 @@ class Estimate:
 
 
 def estimate(law: Law, data: Observations, method: str, errors: bool = True) -> Estimate:
-    variables, notes, problems, fitted = Variables(law, data.factors), [], [], law
+    variables, notes, problems, fitted = Variables(law, data.factors), list[str](), list[str](), law
     se = pd.Series(np.nan, variables.labels())
     if method == "tau":
         if data.censored is not None or len(data.factors) < 2:

@@ -54,6 +54,7 @@ class Fit(Posterior):
         self._observations, self._stats = observations, dict(stats)
         self._diagnostics, self._priors = diagnostics, dict(priors)
         self._extra = dict(extra or {})
+        self._scores: dict[str, Any] = {}
 
     @classmethod
     def _of_kind(cls, kind: str) -> type["Fit"]:

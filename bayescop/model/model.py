@@ -15,6 +15,7 @@ from bayescop._parallel import worker_count
 from bayescop._types import Seed
 from bayescop.copulas import Copula, Independence
 from bayescop.data.observations import Observations, observations_of
+from bayescop.inference.nuts import Settings
 from bayescop.inference.variables import Variables
 from bayescop.margins import Empirical, Margin
 from bayescop.model.posterior import Drawn
@@ -26,6 +27,16 @@ if TYPE_CHECKING:
 
 FIT_METHODS = ("joint", "two-stage", "ranks")
 MLE_METHODS = ("two-stage", "joint", "ranks", "tau")
+
+
+def sampler_settings(chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that were given, checked."""
+    names = [field.name for field in dataclasses.fields(Settings)]
+    for name in chosen.keys() - set(names):
+        raise unknown("sampler setting", name, names)
+    given = {name: value for name, value in chosen.items() if value is not None}
+    Settings(**given)
+    return given
 
 
 @dataclasses.dataclass(frozen=True, init=False)
@@ -140,17 +151,8 @@ class Model(Drawn):
         start
             An earlier fit of this model, from whose posterior mean the search for the mode may start.
         """
-        from bayescop.inference.nuts import Settings
-
-        chosen = {
-            "draws": draws,
-            "tune": tune,
-            "chains": chains,
-            "target_accept": target_accept,
-            "sampler": sampler,
-        }
-        given = {name: value for name, value in chosen.items() if value is not None}
-        Settings(**given)  # type: ignore[arg-type]
+        chosen = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
+        given = sampler_settings(chosen | {"sampler": sampler})
         whole_seed, workers = seed_of(seed), worker_count(workers)
         law, observations, notes = self._prepared(data, censored, method, FIT_METHODS)
         if not law.free():
@@ -164,7 +166,10 @@ class Model(Drawn):
             isinstance(start, Fit) and start._draws.values.keys() == {x.path for x in law.free()}
         ):
             raise InputError("start must be a fit of the same model.")
-        request, near = Request(given, whole_seed, workers, progress), start and start._draws.mean()
+        request, near = (
+            Request(given, whole_seed, workers, progress),
+            None if start is None else start._draws.mean(),
+        )
         sampled = sample_posterior(law, observations, request, method == "two-stage", near)
         fit = Fit(self, observations, *sampled, method=method, seed=whole_seed, notes=notes)
         if fit.problems:

@@ -90,7 +90,7 @@ class Drawn:
         """
         if isinstance(source, Copula):
             return Posterior(swaps.fixed_copula(self._draws, source, factors), self.problems)
-        other = _drawn(source, "with_copula takes a fit or a copula")
+        other = drawn(source, "with_copula takes a fit or a copula")
         return Posterior(swaps.copula_from(self._draws, other._draws, factors), _both(self, other))
 
     def with_margins(
@@ -99,11 +99,11 @@ class Drawn:
         """This copula with the margins of another fit, or with fixed margins for some of the factors."""
         if isinstance(source, Mapping):
             return Posterior(swaps.fixed_margins(self._draws, source), self.problems)
-        other = _drawn(source, "with_margins takes a fit or a dict of margins")
+        other = drawn(source, "with_margins takes a fit or a dict of margins")
         return Posterior(swaps.margins_from(self._draws, other._draws, factors), _both(self, other))
 
 
-def _drawn(source: Any, expectation: str) -> Drawn:
+def drawn(source: Any, expectation: str) -> Drawn:
     source = source if isinstance(source, Drawn) else getattr(source, "model", source)
     if not isinstance(source, Drawn):
         raise InputError(f"{expectation}; got {source!r}.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayescop._errors import warn
 from bayescop._law import Draws
+from bayescop._types import Array
 from bayescop.risk import legs, quadrature, tails
 from bayescop.risk.measures import Condition, Figures, Measure
 from bayescop.risk.paths import Design
@@ -51,12 +52,12 @@ class Engine:
         """The figures, and the reasons for any that are infinite."""
         axes = self.axes_of(book)
         found = tails.probe(self.draws, book, axes, self.condition)
-        figures = self._integrated(book, found)
+        figures = None
+        if exposures := self._integrable(book):
+            with contextlib.suppress(quadrature.NotAccurateError):
+                figures = quadrature.integrate(self.draws, exposures, found, self.measures, self.workers)
         if figures is None:
-            design = Design.plan(self.draws.law, axes, found, self.condition)
-            figures = Simulation(self.draws, book, design, self.measures, self.seed).run(
-                self.paths, self.workers
-            )
+            figures = self._simulation(book, axes, found).run(self.paths, self.workers)
         infinite, is_es = found.infinite(), np.array([measure.kind == "ES" for measure in self.measures])
         if not (infinite.any() and is_es.any()):
             return figures, []
@@ -70,11 +71,27 @@ class Engine:
         )
         return figures, [f"ES is infinite{share}: {'; '.join(found.reasons)}."]
 
-    def _integrated(self, book: Portfolio, found: tails.Tails) -> Figures | None:
-        exposures = legs.exposures(self.draws, book)
-        if self.method == "simulation" or self.condition is not None or not exposures or len(exposures) > 2:
-            return None
-        if len(exposures) == 1 or self.draws.law.copula._has_density:
+    def exceedance(self, book: Portfolio, losses: Array) -> Array:
+        """P(loss > x) for each draw, and each of the given losses x."""
+        axes = self.axes_of(book)
+        found = tails.probe(self.draws, book, axes, self.condition)
+        if exposures := self._integrable(book):
             with contextlib.suppress(quadrature.NotAccurateError):
-                return quadrature.integrate(self.draws, exposures, found, self.measures, self.workers)
-        return None
+                return quadrature.exceedance(self.draws, exposures, found, losses, self.workers)
+        return self._simulation(book, axes, found).exceedance(losses, self.workers)
+
+    def _simulation(self, book: Portfolio, axes: list[int], found: tails.Tails) -> Simulation:
+        design = Design.plan(self.draws.law, axes, found, self.condition)
+        return Simulation(self.draws, book, design, self.measures, self.seed)
+
+    def _integrable(self, book: Portfolio) -> list[legs.Exposure]:
+        """The book's exposures if quadrature applies to it, and otherwise none."""
+        exposures = legs.exposures(self.draws, book) or []
+        if (
+            self.method == "simulation"
+            or self.condition is not None
+            or self.horizon > 1
+            or len(exposures) > 2
+        ):
+            return []
+        return exposures if len(exposures) == 1 or self.draws.law.copula._has_density else []

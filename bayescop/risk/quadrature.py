@@ -6,7 +6,7 @@ integrals of the copula's conditional distribution. The step is halved until two
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -62,7 +62,7 @@ class _Block:
             growth = tails.growth[part][~tails.infinite()[part]]
             self.reach = min(16 / (1 - growth.max(initial=0.0)), FAR)
 
-    def _rows(self, values: Array) -> Array:
+    def _rows(self, values: Any) -> Array:
         return np.broadcast_to(values, (self.size, values.shape[-1]))
 
     def sum_of_quantiles(self, level: float) -> Array:
@@ -159,7 +159,7 @@ def newton(at: AtLoss, measure: Measure, x: Array) -> tuple[Array, Array]:
 
 def _predictive(
     blocks: list[slice], make: Callable[[slice], _Block], measure: Measure, own: Array, workers: int | None
-) -> tuple[Array, Array]:
+) -> tuple[Array, float]:
     """The figure for the loss mixed over all draws, and its error. `own` holds each draw's VaR and density there."""
     var, density = own.T
     low, high = var.min(), var.max()
@@ -237,3 +237,16 @@ def integrate(
         return Figures(
             figures @ spread, predictive @ spread, np.outer(error, np.abs(spread).max(axis=0)), "quadrature"
         )
+
+
+def exceedance(
+    draws: Draws, exposures: list[Exposure], tails: Tails, losses: Array, workers: int | None
+) -> Array:
+    """P(L > x), with one row a draw and one column a loss."""
+
+    def masses(part: slice) -> Array:
+        with np.errstate(all="ignore"):
+            block = _Block(draws, part, exposures, tails)
+            return np.hstack([block._rows(block.at_loss(np.array([[x]]), means=False).mass) for x in losses])
+
+    return np.concatenate(list(thread_map(masses, slices(draws.size, _BLOCK), workers)))

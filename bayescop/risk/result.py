@@ -112,10 +112,10 @@ class Risk(RiskFigures):
             np.stack([getattr(run, field)[..., 0] for run in runs], axis=-1)
             for field in ("draws", "predictive", "error")
         )
-        joined = (
+        draws, predictive, error = (
             np.concatenate([x, x.sum(axis=-1, keepdims=True)], axis=-1) for x in (draws, predictive, error)
         )
-        return Figures(*joined, method=self.method)
+        return Figures(draws, predictive, error, self.method)
 
     def standalone(self, band: float = 0.9) -> pd.DataFrame:
         """Each position's VaR and ES as if it were the whole book."""

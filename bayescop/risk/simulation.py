@@ -48,15 +48,28 @@ class Simulation:
         if not np.isfinite(losses).all():
             undefined = np.isnan(losses)
             # Some paths lie absurdly far out, where a pricing formula may well overflow.
-            if weights[undefined.any(axis=0)].sum() > 1e-7 * min(measure.tail for measure in self.measures):
+            if weights[undefined.any(axis=0)].sum() > 1e-7 * min(
+                (m.tail for m in self.measures), default=1e-3
+            ):
                 position, path = np.unravel_index(np.argmax(undefined * weights), losses.shape)
                 at = ", ".join(
                     f"{name} = {value:.4g}" for name, value in zip(self.factors, x[:, path], strict=True)
                 )
                 raise InputError(f"Position {list(self.book)[position]!r} gives no number at {at}.")
             losses = np.nan_to_num(losses, nan=0.0, posinf=1e300, neginf=-1e300)
-        low = min(measure.level for measure in self.measures) < 0.5
+        low = any(measure.level < 0.5 for measure in self.measures)
         return Sample(losses, weights / weights.sum() if low else weights)
+
+    def exceedance(self, losses: Array, workers: int | None) -> Array:
+        """P(L > x) for each draw. Few draws share their paths, so that the noise averages out over them."""
+        size = min(_LARGEST_BLOCK, 1 << max(11, 20 - self.draws.size.bit_length()))
+
+        def masses(part: slice) -> list[Array]:
+            base = self.base(size, 3, part.start)
+            samples = (self.sample(draw, base) for draw in range(part.start, part.stop))
+            return [sample.mass[sample.count_above(losses)] for sample in samples]
+
+        return np.concatenate(list(thread_map(masses, slices(self.draws.size, 16), workers)))
 
     def pilot(self, size: int) -> tuple[Array, Array]:
         """A grid of losses that is even in log tail probability, and a rough predictive VaR for each measure."""

@@ -26,7 +26,7 @@ class Tails(NamedTuple):
     reasons: list[str]
 
     def infinite(self) -> Array:
-        return (self.growth >= 1 - 1e-9).any(axis=(1, 2))
+        return self.growth.max(axis=(1, 2)) >= 1 - 1e-9
 
 
 def _slope(losses: Array, distance: float) -> Array:

@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import os
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +11,8 @@ from typing import Any
 import numba
 import platformdirs
 from numba.core import event
+
+from bayescop._errors import announce
 
 PACKAGE = Path(__file__).parents[1]
 
@@ -41,10 +42,6 @@ def cache_folder() -> Path | None:
     except OSError:
         return None
     return folder
-
-
-def announce(message: str) -> None:
-    print(f"bayescop: {message}", file=sys.stderr, flush=True)
 
 
 class _FirstCompilation(event.Listener):

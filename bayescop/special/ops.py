@@ -78,7 +78,7 @@ def _skewt_in_numba(op: SkewT, node: Any = None, **_: Any) -> tuple[Any, str]:
 
 def apply_skewt(x: Tensor, alpha: Tensor, nu: Tensor, inverted: bool) -> tuple[Tensor, Tensor]:
     """Apply the Op to arguments that broadcast, with as few parameter sets as their shapes allow."""
-    x, alpha, nu = (pt.as_tensor(np.float64(a) if np.isscalar(a) else a) for a in (x, alpha, nu))
+    x, alpha, nu = (pt.as_tensor(np.float64(a) if isinstance(a, int | float) else a) for a in (x, alpha, nu))
     if alpha.ndim == nu.ndim == 0:
         rows, alpha, nu = x.reshape((1, -1)), alpha[None], nu[None]
     else:

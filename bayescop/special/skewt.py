@@ -84,5 +84,6 @@ def _apply(x: Tensor, alpha: Tensor, nu: Tensor, inverted: bool) -> tuple[Tensor
     else:
         for start in range(0, len(rows), _MOST_TABLES):
             part = slice(start, start + _MOST_TABLES)
-            out[:, part] = _apply(rows[part], *parameters[:, which[part], None], inverted)
+            alphas, nus = parameters[:, which[part], None]
+            out[:, part] = _apply(rows[part], alphas, nus, inverted)
     return out[0].reshape(shape), out[1].reshape(shape)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pytensor
 
+from bayescop._errors import announce
 from bayescop._types import Array, Gradient, Tensor
-from bayescop.special.jit import announce
 from bayescop.special.skewt_table import CAPACITY, WORKSPACE
 from bayescop.tape import machine
 from bayescop.tape.builder import Builder, Slot

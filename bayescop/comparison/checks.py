@@ -1,0 +1,159 @@
+"""Whether a fit describes its data, and how much its answer owes to the prior."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from bayescop._errors import InputError
+from bayescop._family import generator, whole_number
+from bayescop._law import evenly
+from bayescop._summary import Table, band_levels, marked
+from bayescop._tasks import quietly
+from bayescop._types import Array, Seed
+from bayescop.comparison import goodness, psis, scores
+from bayescop.comparison.dependence import CORNERS, Pairs, _axes
+from bayescop.copulas import Copula, Independence
+from bayescop.model.fit import Fit
+from bayescop.risk.measures import Levels, checked_level
+from bayescop.risk.result import Risk
+
+__all__ = ["copula", "margins", "prior_sensitivity", "qq"]
+
+_POWERS = (0.8, 1.25)
+_MOST_PAIRS = 10
+
+
+def _checked(fit: Any) -> Fit:
+    if not isinstance(fit, Fit):
+        raise InputError(f"A check takes a fit, which holds its data; got {type(fit).__name__}.")
+    return fit
+
+
+def qq(fit: Fit, *, band: float = 0.9, points: int = 200, seed: Seed = 0) -> Table:
+    """For each factor, sorted values beside the band that the posterior predicts for a value of that rank.
+
+    A GARCH margin's values are its standardised residuals. Censored values are marked, as lower bounds.
+    """
+    draws, data, rng = _checked(fit)._draws.thinned(400), fit._observations, generator(seed)
+    n, parts = data.x.shape[1], {}
+    spread = special.expit(np.linspace(-1, 1, whole_number("points", points, 2)) * math.log(2 * n))
+    rank = np.arange(n) if n <= points else np.unique((spread * n).astype(int))
+    for j, name in enumerate(data.factors):
+        x = draws.mean().margins[j]._residuals(data.x[j])[1]
+        v = special.logit(rng.beta(rank + 1, n - rank, (draws.size, rank.size)))
+        predicted = draws.margin_at(j, slice(None))._innovation()._quantile(v)
+        lower, median, upper = np.quantile(predicted, band_levels(band), axis=0)
+        rows = np.argsort(x, kind="stable")[rank]
+        columns = {"observed": x[rows], "lower": lower, "median": median, "upper": upper}
+        if data.censored is not None:
+            columns["censored"] = data.censored[j, rows]
+        parts[name] = pd.DataFrame(columns, pd.Index((rank + 1) / (n + 1), name="level"))
+    return marked(pd.concat(parts, names=["factor"]), fit.problems)
+
+
+def margins(fit: Fit, *, replicates: int = 1000, seed: Seed = 0) -> Table:
+    """Kolmogorov–Smirnov and Anderson–Darling statistics of each margin's family, at its maximum likelihood.
+
+    The p-values allow for the parameters having been estimated. A small one says that the family does
+    not fit. Empirical margins and censored columns have none.
+    """
+    from bayescop.model.estimate import estimate
+
+    data, law, rng = _checked(fit)._observations, fit._draws.law, generator(seed)
+    with quietly():
+        best = estimate(law._changed(copula=Independence()), data, "two-stage", errors=False).model._draws.law
+    table = Table(np.nan, pd.Index(data.factors, name="factor"), ["ks", "ks_p", "ad", "ad_p"])
+    for j, (margin, fitted) in enumerate(zip(law.margins, best.margins, strict=True)):
+        if margin._continuous and (data.censored is None or not data.censored[j].any()):
+            innovation, x = fitted._residuals(data.x[j])
+            free = [leaf.path for leaf in margin._innovation(free=True)._leaves() if leaf.free]
+            table.iloc[j] = goodness.tested(
+                innovation, free, x, whole_number("replicates", replicates, 19), rng
+            )
+    return marked(table, fit.problems)
+
+
+def _discrepancies(u: Array, pair: Copula, level: float) -> list[float]:
+    beyond = [(u > level, u < 1 - level)[side] for side in (0, 1)]
+    counts = [np.sum(beyond[not first][0] & beyond[not second][1]) for first, second in CORNERS.values()]
+    # Under the copula, the first factor and the second's conditional probability are independent uniforms.
+    residual = special.expit(pair._conditional(*special.logit(u)))
+    cells = np.bincount(
+        5 * np.minimum(5 * u[0], 4).astype(int) + np.minimum(5 * residual, 4).astype(int), minlength=25
+    )
+    return [stats.kendalltau(*u).statistic, *counts, np.sum((cells - cells.mean()) ** 2) / cells.mean()]
+
+
+def copula(
+    fit: Fit,
+    *,
+    level: float = 0.95,
+    pairs: Pairs = None,
+    replicates: int = 200,
+    band: float = 0.9,
+    seed: Seed = 0,
+) -> Table:
+    """Posterior predictive checks of the dependence, on ranks, for the given pairs or up to ten.
+
+    The rows are Kendall's tau; the number of rows beyond `level` in each corner; and a chi-square
+    statistic of the Rosenblatt residuals. A small `p_value` says that the fit seldom gives such data.
+    """
+    u, rng, level = scores.ranks(_checked(fit)), generator(seed), checked_level("level", level)
+    draws, n, parts = fit._draws, u.shape[1], {}
+    chosen = _axes(fit.factors, pairs)
+    copulas = [
+        draws.at(int(k)).copula for k in evenly(draws.size, whole_number("replicates", replicates, 19))
+    ]
+    labels = pd.Index(["tau", *(f"both beyond, {name}" for name in CORNERS), "Rosenblatt"], name="check")
+    for i, j in chosen if pairs else scores.some_pairs(len(u), _MOST_PAIRS):
+        found = []
+        for pair in (each._subset([i, j]) for each in copulas):
+            again = (pair._sample(n, 2, rng).argsort(axis=1).argsort(axis=1) + 1) / (n + 1)
+            found.append([_discrepancies(u[[i, j]], pair, level), _discrepancies(again, pair, level)])
+        observed, replicated = np.moveaxis(np.array(found), 1, 0)
+        above, below = (
+            (1 + side.sum(axis=0)) / (1 + len(found))
+            for side in (replicated >= observed, replicated <= observed)
+        )
+        p_value = np.append(np.minimum(2 * np.minimum(above, below), 1.0)[:-1], above[-1])
+        lower, median, upper = np.quantile(replicated, band_levels(band), axis=0)
+        columns = {
+            "observed": observed.mean(axis=0),
+            "lower": lower,
+            "median": median,
+            "upper": upper,
+            "p_value": p_value,
+        }
+        parts[f"{fit.factors[i]}, {fit.factors[j]}"] = pd.DataFrame(columns, labels)
+    return marked(pd.concat(parts, names=["pair"]), fit.problems)
+
+
+def prior_sensitivity(fit: Fit, book: Any, var: Levels = None, es: Levels = None, *, seed: Seed = 0) -> Table:
+    """The posterior mean of each measure when the prior is raised to the powers 0.8 and 1.25.
+
+    `shift` is the change for each doubling of the power, in posterior standard deviations; beyond 0.25
+    the measure is marked `sensitive`. `book` may be a risk that this fit has given already.
+    """
+    risk = book if isinstance(book, Risk) else _checked(fit).risk(book, var, es, seed=seed)
+    if risk._engine.draws is not fit._draws and risk._engine.draws.size != fit._draws.size:
+        raise InputError("That risk does not come from this fit.")
+    values, log_prior = risk._figures.draws[..., 0], fit._stats["log_prior"].ravel()
+    weights, k = psis.smooth(np.outer(np.array(_POWERS) - 1, log_prior))
+    with np.errstate(invalid="ignore"):
+        weaker, stronger = np.exp(weights) @ values
+        shift = (stronger - weaker) / math.log2(_POWERS[1] / _POWERS[0]) / values.std(axis=0)
+    columns = {
+        "weaker_prior": weaker,
+        "mean": values.mean(axis=0),
+        "stronger_prior": stronger,
+        "shift": shift,
+    }
+    table = Table(columns | {"sensitive": ~(np.abs(shift) <= 0.25), "pareto_k": k.max()}, risk._labels)
+    if k.max() > psis.LARGEST_K:
+        table.attrs["notes"] = [
+            "Reweighting is unreliable here (Pareto k above 0.7): refit with another prior to check."
+        ]
+    return marked(table, fit.problems)

@@ -1,0 +1,84 @@
+"""The methods that are in common use, to set beside the Bayesian figures."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from bayescop._errors import InputError
+from bayescop._summary import Table, marked
+from bayescop._types import Array, Seed
+from bayescop.data.observations import Observations, observations_of
+from bayescop.model.fit import Fit
+from bayescop.model.posterior import drawn
+from bayescop.risk.measures import Levels, Measure, measures_of
+from bayescop.risk.portfolio import as_portfolio
+from bayescop.risk.result import Risk
+from bayescop.risk.sample import Sample
+
+
+def historical(losses: Array, measures: list[Measure]) -> Array:
+    """Each measure of the empirical law of these losses."""
+    return Sample(losses[None], np.full(losses.size, 1 / losses.size)).figures(measures)[:, 0]
+
+
+def variance_covariance(losses: Array, measures: list[Measure]) -> Array:
+    """Each measure of a normal law with mean 0 and the losses' standard deviation."""
+    z = special.ndtri([measure.level for measure in measures])
+    beyond = stats.norm.pdf(z) / [measure.tail for measure in measures]
+    return losses.std() * np.where([measure.kind == "VaR" for measure in measures], z, beyond)
+
+
+def conventional(
+    data: Any, book: Any, var: Levels = None, es: Levels = None, *, model: Any = None, seed: Seed = None
+) -> Table:
+    """One row a method and one column a measure.
+
+    `data` is a fit, or a table of changes. A table alone gives the two methods that need no model; for
+    the others, pass as `model` a fit, an estimate or a fixed model of those factors.
+    """
+    book, measures = as_portfolio(book), measures_of(var, es)
+    model = data if model is None and isinstance(data, Fit) else model
+    if model is not None:
+        model = drawn(model, "model must be a fit, an estimate or a fixed model")
+    factors = None if model is None else model._draws.factors
+    observations = observations_of(data._observations if isinstance(data, Fit) else data, factors)
+    risk = None if model is None else model.risk(book, var, es, seed=seed)
+    return conventional_table(observations, book, measures, risk)
+
+
+def conventional_table(data: Observations, book: Any, measures: list[Measure], risk: Risk | None) -> Table:
+    losses = book._losses(data.factors, data.x)
+    if not np.isfinite(losses).all():
+        position, row = np.argwhere(~np.isfinite(losses))[0]
+        raise InputError(f"Position {list(book)[position]!r} gives no number at {data.where(row)}.")
+    rows = {
+        "variance-covariance": variance_covariance(losses.sum(axis=0), measures),
+        "historical": historical(losses.sum(axis=0), measures),
+    }
+    if risk is not None:
+        alone, moving = risk._alone.predictive[:, :-1], np.ptp(losses, axis=1) > 0
+        correlation = np.eye(len(losses))
+        correlation[np.ix_(moving, moving)] = np.corrcoef(losses[moving])
+        margins = risk._engine.draws.mean().margins
+        residuals = [margin._residuals(x)[1] for margin, x in zip(margins, data.x, strict=True)]
+        v = special.logit(stats.rankdata(residuals, axis=1) / (data.x.shape[1] + 1))
+        x = np.array([margin._quantile(row) for margin, row in zip(margins, v, strict=True)])
+        with np.errstate(invalid="ignore"):
+            joined = np.sqrt(np.einsum("mi,ij,mj->m", alone, correlation, alone))
+        rows = {
+            "Bayesian predictive" if risk._engine.draws.values else "model": risk._figures.predictive[:, 0]
+        } | {
+            "simple sum": alone.sum(axis=1),
+            **rows,
+            "stand-alone by correlation": np.where(np.isinf(alone).any(axis=1), np.inf, joined),
+            "empirical copula": historical(book._losses(data.factors, x).sum(axis=0), measures),
+        }
+    table = Table(list(rows.values()), pd.Index(rows, name="method"), [measure.label for measure in measures])
+    table.attrs["notes"] = [
+        f"{len(data.index)} rows are too few for a historical {measure.label}: it is the worst loss seen."
+        for measure in measures
+        if measure.tail * len(data.index) < 1
+    ] + ["The historical methods take censored values as recorded."] * (data.censored is not None)
+    return marked(table, risk.problems if risk else ())

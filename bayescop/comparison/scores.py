@@ -1,0 +1,113 @@
+"""One fit's scores. Each is computed once and kept with the fit."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import special, stats
+
+from bayescop._errors import InputError
+from bayescop._law import evenly
+from bayescop._tasks import quietly
+from bayescop._types import Array
+from bayescop.comparison import bridge, psis
+from bayescop.inference.labels import log_orderings, ordered
+from bayescop.model.fit import Fit
+from bayescop.risk.engine import Engine
+from bayescop.risk.portfolio import Portfolio
+
+R = TypeVar("R")
+
+
+def _kept(function: Callable[[Fit], R]) -> Callable[[Fit], R]:
+    @functools.wraps(function)
+    def kept(fit: Fit) -> R:
+        if function.__name__ not in fit._scores:
+            fit._scores[function.__name__] = function(fit)
+        return fit._scores[function.__name__]
+
+    return kept
+
+
+@_kept
+def leave_one_out(fit: Fit) -> psis.LeaveOneOut:
+    return psis.leave_one_out(fit._log_likelihood)
+
+
+@_kept
+def evidence(fit: Fit) -> tuple[float, float]:
+    """The log marginal likelihood and its error. Two stages are not one model's posterior, and have none."""
+    target, law = fit._target, fit._draws.law
+    if fit.method == "two-stage" and 0 < target.space.margin_size < target.space.size:
+        return math.nan, math.nan
+    copies = log_orderings(law)
+
+    def log_posterior(z: Array) -> Array:
+        heights = target.evaluate(["log_posterior"], z)["log_posterior"]
+        if not copies:
+            return heights
+        values = target.values(z)
+        same = [
+            (x == values[path]).reshape(len(z), -1).all(axis=1) for path, x in ordered(law, values).items()
+        ]
+        return np.where(np.all(same, axis=0), heights + copies, -np.inf)
+
+    z = target.space.inverse(fit._draws.values).reshape(fit._draws.chains, -1, target.space.size)
+    return bridge.log_evidence(log_posterior, z, np.random.default_rng(fit.seed))
+
+
+@_kept
+def information_criteria(fit: Fit) -> tuple[float, float]:
+    """AIC and BIC, at the maximum that corresponds to the fit's method."""
+    from bayescop.model.estimate import estimate
+
+    with quietly():
+        found = estimate(fit._draws.law, fit._observations, fit.method, errors=False)
+    return (found.aic, found.bic) if found.converged else (math.nan, math.nan)
+
+
+def ranks(fit: Fit) -> Array:
+    """The data's pseudo-observations, one row a factor; for a conditional margin, those of its residuals."""
+    margins, x = fit._draws.mean().margins, fit._observations.x
+    residuals = [margin._residuals(row)[1] for margin, row in zip(margins, x, strict=True)]
+    return stats.rankdata(residuals, axis=1) / (x.shape[1] + 1)
+
+
+def some_pairs(d: int, most: int) -> list[tuple[int, int]]:
+    pairs = list(itertools.combinations(range(d), 2))
+    return pairs if len(pairs) <= most else [pairs[k] for k in evenly(len(pairs), most)]
+
+
+@_kept
+def distance(fit: Fit) -> float:
+    """The root mean square gap between the empirical copula and the fitted one, at the data, over pairs of factors."""
+    u, copula, gaps = ranks(fit), fit._draws.mean().copula, []
+    for pair in some_pairs(len(u), 20):
+        both = u[list(pair)]
+        points = both[:, np.lexsort(both)[evenly(both.shape[1], min(both.shape[1], 500))]]
+        empirical = np.array([np.mean((both[0] <= a) & (both[1] <= b)) for a, b in points.T])
+        gaps.append(empirical - copula._subset(pair)._orthant(special.logit(points), np.ones(2)))
+    return float(np.sqrt(np.mean(np.square(gaps)))) if gaps else math.nan
+
+
+def tail_score(fit: Fit, book: Portfolio, level: float) -> Any:
+    """Each row's leave-one-out censored likelihood (Diks, Panchenko and van Dijk 2011).
+
+    A row on which the book lost more than its historical quantile at `level` scores its density. Any
+    other scores only the probability of not being such a row.
+    """
+    data = fit._observations
+    losses = book._losses(data.factors, data.x).sum(axis=0)
+    threshold = np.quantile(losses, level)
+    if np.sum(losses > threshold) < 5:
+        raise InputError(
+            f"Only {np.sum(losses > threshold)} rows lose more than the tail level {level:g}: lower it."
+        )
+    if data.censored is not None or any(margin._conditional_on_past for margin in fit._draws.law.margins):
+        return np.full(losses.size, np.nan)
+    chance = Engine(fit._draws, [], fit.seed).exceedance(book, np.array([threshold]))
+    score = np.where(losses > threshold, fit._log_likelihood, np.log1p(-np.minimum(chance, 1 - 1e-16)))
+    return psis.leave_one_out(fit._log_likelihood, score).elpd

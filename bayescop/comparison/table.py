@@ -1,0 +1,148 @@
+"""Fits to the same data, side by side."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayescop._errors import InputError, unknown, warn
+from bayescop._summary import Table, marked
+from bayescop._types import Array
+from bayescop.comparison import psis, scores
+from bayescop.model.fit import Fit
+from bayescop.risk.measures import checked_level
+from bayescop.risk.portfolio import as_portfolio
+
+CRITERIA = ("loo", "evidence", "aic", "distance")
+_CONDITIONAL = (
+    "For a GARCH margin, leave-one-out scores each row's forecast given the rows before it, with parameters "
+    "that have seen later rows, and with the row itself still driving later volatility. It ranks models in "
+    "sample; it is no test of forecasts. Use a backtest for that."
+)
+
+
+def comparable(fits: Any) -> dict[str, Fit]:
+    """The fits by name, if their scores mean the same thing."""
+    if not isinstance(fits, Mapping) or not fits or not all(isinstance(fit, Fit) for fit in fits.values()):
+        raise InputError("Give a dict of one or more named fits, such as {'t': fit, 'gaussian': other}.")
+    (first, ours), *others = fits.items()
+    for name, theirs in others:
+        if reason := _difference(ours, theirs):
+            raise InputError(f"The fits {first!r} and {name!r} cannot be compared: {reason}.")
+    return {str(name): fit for name, fit in fits.items()}
+
+
+def _difference(ours: Fit, theirs: Fit) -> str | None:
+    a, b = ours._observations, theirs._observations
+    if sorted(a.factors) != sorted(b.factors):
+        return f"they are fits to different data, with the columns {list(a.factors)} and {list(b.factors)}"
+    if a.x.shape != b.x.shape:
+        return f"they are fits to different data, of {a.x.shape[1]} and {b.x.shape[1]} rows"
+    axes = theirs._draws.axes(a.factors)
+    b = b.columns(axes)
+    for j, name in enumerate(a.factors):
+        if ours._draws.law.margins[j]._continuous != theirs._draws.law.margins[axes[j]]._continuous:
+            return (
+                f"they are on different scales: one has a density for {name!r}, and the other uses its ranks"
+            )
+        if not np.array_equal(a.x[j], b.x[j]):
+            if np.corrcoef(a.x[j], b.x[j])[0, 1] > 1 - 1e-12:
+                return f"they are on different scales: {name!r} is in other units, which shifts every density"
+            return f"they are fits to different data: {name!r} differs at {a.where(int(np.argmax(a.x[j] != b.x[j])))}"
+    if not np.array_equal(np.asarray(a.censored), np.asarray(b.censored)):
+        return "they are on different scales: not the same values are censored"
+    return None
+
+
+def _gaps(pointwise: Array) -> tuple[Array, Array, Array]:
+    """Each model's total, how far that is behind the best, and the standard error of the gap."""
+    totals = pointwise.sum(axis=1)
+    behind = pointwise[np.argmax(np.where(np.isnan(totals), -np.inf, totals))] - pointwise
+    return totals, behind.sum(axis=1), behind.std(axis=1) * math.sqrt(pointwise.shape[1])
+
+
+def compare(
+    fits: Mapping[str, Fit], book: Any = None, *, tail: float = 0.9, criteria: Sequence[str] = CRITERIA
+) -> Table:
+    """One row a fit, best first by leave-one-out score. `attrs["verdict"]` is the finding in a sentence.
+
+    With a `book`, the columns `tail_…` score only the rows on which it lost more than its quantile at
+    `tail`. `criteria` can leave out "evidence", "aic" and "distance", which take most of the time.
+    docs/choosing-a-copula.md explains each column.
+    """
+    named, level = comparable(fits), checked_level("tail", tail)
+    criteria = [criteria] if isinstance(criteria, str) else criteria
+    for criterion in set(criteria) - set(CRITERIA):
+        raise unknown("criterion", criterion, CRITERIA)
+    each = list(named.values())
+    elpd, fitted, waic, k = np.stack([scores.leave_one_out(fit) for fit in each], axis=1)
+    table = Table(index=pd.Index(named, name="model"))
+    table["elpd_loo"], table["elpd_diff"], table["dse"] = _gaps(elpd)
+    table["se"], table["p_loo"] = elpd.std(axis=1) * math.sqrt(elpd.shape[1]), (fitted - elpd).sum(axis=1)
+    table["pareto_k"], table["weight"] = k.max(axis=1), psis.stacking_weights(elpd)
+    table["elpd_waic"], notes = waic.sum(axis=1), []
+    if "evidence" in criteria:
+        table[["log_evidence", "evidence_se"]] = [scores.evidence(fit) for fit in each]
+        table["probability"] = special.softmax(table["log_evidence"].to_numpy())
+        if table["log_evidence"].isna().any():
+            notes.append(
+                "A two-stage fit, or one with too few draws, has no marginal likelihood or probability."
+            )
+        elif table["evidence_se"].max() > 0.5:
+            notes.append("The marginal likelihoods are too uncertain for their probabilities to mean much.")
+    if "aic" in criteria:
+        table[["aic", "bic"]] = [scores.information_criteria(fit) for fit in each]
+    if "distance" in criteria:
+        table["distance"] = [scores.distance(fit) for fit in each]
+    if book is not None:
+        pointwise = np.array([scores.tail_score(fit, as_portfolio(book), level) for fit in each])
+        table["tail_loo"], table["tail_diff"], table["tail_dse"] = _gaps(pointwise)
+        if np.isnan(pointwise).any():
+            notes.append("A fit with GARCH margins or censored values has no tail score.")
+    table["converged"] = [fit.converged for fit in each]
+    table["warning"] = table["pareto_k"] > psis.LARGEST_K
+    for name, fit, shapes in zip(named, each, k, strict=True):
+        if shapes.max() > psis.LARGEST_K:
+            notes.append(
+                f"The score of {name} is unreliable at {np.sum(shapes > psis.LARGEST_K)} rows (Pareto k up to "
+                f"{shapes.max():.2f}, at {fit._observations.where(int(shapes.argmax()))}), which sway that fit."
+            )
+            warn(notes[-1])
+    if any(margin._conditional_on_past for fit in each for margin in fit._draws.law.margins):
+        notes.append(_CONDITIONAL)
+    notes += [f"{name} could not be fitted: {why}" for name, why in getattr(fits, "failures", {}).items()]
+    table = table.sort_values("elpd_loo", ascending=False, kind="stable")
+    table.attrs |= {"verdict": verdict(table), "notes": notes}
+    return marked(table, [f"{name}: {problem}" for name, fit in named.items() for problem in fit.problems])
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def verdict(table: pd.DataFrame) -> str:
+    """A gap counts if it is above two of its standard errors, and above 4, where those errors can be trusted."""
+    best, rest = table.index[0], table.iloc[1:]
+    tied = list(rest.index[(rest["elpd_diff"] < 2 * rest["dse"]) | (rest["elpd_diff"] < 4)])
+    if rest.empty:
+        text = f"Only {best} was fitted, so nothing was compared"
+    elif tied:
+        text = f"{best} predicts best, but the data cannot separate it from {_listed(tied)}"
+    else:
+        gap, error = rest["elpd_diff"].iloc[0], rest["dse"].iloc[0]
+        text = f"The data support {best}, which leads {rest.index[0]} by {gap:.1f} ± {error:.1f} in leave-one-out score"
+    if (
+        "tail_loo" in table
+        and table["tail_loo"].notna().all()
+        and (leader := table["tail_loo"].idxmax()) != best
+    ):
+        clear = table.loc[best, "tail_diff"] > max(2 * table.loc[best, "tail_dse"], 4)
+        text += (
+            f"; in the book's loss tail {leader} is {'clearly ahead' if clear else 'ahead, within the error'}"
+        )
+    if not table["converged"].all():
+        text += f"; but {_listed(list(table.index[~table['converged']]))} did not converge"
+    return text + "."

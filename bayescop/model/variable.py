@@ -1,0 +1,129 @@
+"""A PyMC random variable of independent rows, defined by Python functions."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pytensor.tensor as pt
+
+from bayescop import _compat
+from bayescop._types import Array, Tensor
+
+pm = _compat.pymc()
+
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point  # noqa: E402
+from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none  # noqa: E402
+from pymc.distributions.transforms import _default_transform, logodds  # noqa: E402
+from pymc.logprob.abstract import _logprob  # noqa: E402
+from pymc.pytensorf import normalize_rng_param  # noqa: E402
+from pytensor.tensor.random.utils import normalize_size_param  # noqa: E402
+
+from bayescop.special.external import Sampler  # noqa: E402
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Callbacks:
+    """The functions see a matrix of rows, and each parameter with its own axes after at most one of rows.
+
+    `width` is None for single numbers, `ranks` counts each parameter's own axes, and `unit` says that
+    the values lie between 0 and 1.
+    """
+
+    width: int | None
+    ranks: tuple[int, ...]
+    logp: Callable[..., Tensor]
+    draw: Callable[..., Array]
+    start: Callable[..., Tensor]
+    unit: bool = False
+
+    def flat(self, parameters: Sequence[Tensor], size: Sequence[Tensor]) -> list[Tensor]:
+        flat = []
+        for value, rank in zip(parameters, self.ranks, strict=True):
+            own = [value.shape[k] for k in range(value.ndim - rank, value.ndim)]
+            flat.append(
+                pt.broadcast_to(value, (*size, *own)).reshape((-1, *own)) if value.ndim > rank else value
+            )
+        return flat
+
+    def shape(self, size: Sequence[Tensor]) -> tuple[Tensor, ...]:
+        return (*size, self.width) if self.width else tuple(size)
+
+
+class RowsRV(SymbolicRandomVariable):
+    name = "joint"
+    _print_name = ("Joint", "\\operatorname{Joint}")
+    callbacks: Callbacks
+
+    @classmethod
+    def rv_op(cls, *parameters: Tensor, callbacks: Callbacks, size: Any = None, rng: Any = None) -> Tensor:
+        parameters = tuple(pt.as_tensor(value) for value in parameters)
+        rng, given = normalize_rng_param(rng), normalize_size_param(size)
+        size = given
+        if rv_size_is_none(size):
+            size = (
+                implicit_size_from_params(*parameters, ndims_params=callbacks.ranks)
+                if parameters
+                else pt.zeros(0, int)
+            )
+        lengths = [size[k] for k in range(pt.get_vector_length(size))]
+        next_rng, seed = _compat.random_seed(rng)
+        count = pt.prod(size).astype("int64")
+        rows = Sampler(callbacks.draw, callbacks.width or 1)(
+            seed, count, *callbacks.flat(parameters, lengths)
+        )
+        cores = [
+            "(" + ",".join(f"p{k}{axis}" for axis in range(rank)) + ")"
+            for k, rank in enumerate(callbacks.ranks)
+        ]
+        op = cls(
+            inputs=[rng, given, *parameters],
+            outputs=[next_rng, rows.reshape(callbacks.shape(lengths))],
+            extended_signature=",".join(["[rng]", "[size]", *cores])
+            + ("->[rng],(d)" if callbacks.width else "->[rng],()"),
+        )
+        op.callbacks = callbacks
+        return op(rng, given, *parameters)
+
+    def rebuild_rv(self, *parameters: Tensor, **options: Any) -> Tensor:
+        return self.rv_op(*parameters, callbacks=self.callbacks, **options)
+
+
+class Rows(pm.Distribution):  # type: ignore[name-defined]
+    rv_type = RowsRV
+    rv_op = RowsRV.rv_op
+
+    @classmethod
+    def dist(cls, callbacks: Any, parameters: Any, **options: Any) -> Tensor:
+        return super().dist(list(parameters), callbacks=callbacks, **options)
+
+
+def _size(op: RowsRV, value: Tensor) -> list[Tensor]:
+    return [value.shape[k] for k in range(value.ndim - bool(op.callbacks.width))]
+
+
+@_logprob.register(RowsRV)
+def _log_density(
+    op: RowsRV, values: Sequence[Tensor], rng: Any, size: Any, *parameters: Tensor, **_: Any
+) -> Tensor:
+    (value,), callbacks = values, op.callbacks
+    rows = [
+        p[(..., *[0] * rank)] for p, rank in zip(parameters, callbacks.ranks, strict=True) if p.ndim > rank
+    ]
+    if rows:
+        value = pt.broadcast_arrays(value, *(p[..., None] if callbacks.width else p for p in rows))[0]
+    lengths, width = _size(op, value), callbacks.width or 1
+    matrix = pt.specify_shape(value.reshape((-1, width)), (None, width))
+    return callbacks.logp(matrix, *callbacks.flat(parameters, lengths)).reshape(lengths)
+
+
+@_support_point.register(RowsRV)
+def _starting_point(op: RowsRV, rv: Tensor, rng: Any, size: Any, *parameters: Tensor) -> Tensor:
+    lengths, callbacks = _size(op, rv), op.callbacks
+    start = callbacks.start(*callbacks.flat(parameters, lengths))
+    count = pt.prod(pt.stack(lengths)) if lengths else 1
+    return pt.broadcast_to(start, (count, callbacks.width or 1)).reshape(callbacks.shape(lengths))
+
+
+@_default_transform.register(RowsRV)
+def _transform(op: RowsRV, rv: Tensor) -> Any:
+    return logodds if op.callbacks.unit else None
