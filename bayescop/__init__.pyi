@@ -20,6 +20,7 @@ from .model.model import Model as Model
 from .model.posterior import Posterior as Posterior
 from .model.storage import load as load
 from .priors import Prior as Prior
+from .report import plots as plots
 from .risk.portfolio import Portfolio as Portfolio
 from .risk.positions import Linear as Linear
 from .risk.positions import Stock as Stock

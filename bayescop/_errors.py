@@ -3,8 +3,12 @@
 import difflib
 import os
 import sys
+import unicodedata
 import warnings
 from collections.abc import Iterable
+
+# Controls, invisible formatting (such as right-to-left overrides), line breaks and lone surrogates.
+_UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 
 
 class InputError(ValueError):
@@ -28,9 +32,14 @@ def warn(message: str, category: type[Warning] = BayescopWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def printable(text: str) -> str:
+    """The text, with whatever could steer a terminal written as an escape sequence."""
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in _UNPRINTABLE else c for c in text)
+
+
 def announce(message: str) -> None:
     """Say what is taking time."""
-    print(f"bayescop: {message}", file=sys.stderr, flush=True)
+    print(f"bayescop: {printable(message)}\n", end="", file=sys.stderr, flush=True)
 
 
 def unknown(what: str, name: object, valid: Iterable[object]) -> InputError:

@@ -11,6 +11,7 @@ from bayescop._errors import ConvergenceWarning, InputError, warn
 from bayescop._types import Array
 
 NOT_CONVERGED = "NOT CONVERGED"
+UNTRUSTED = "These numbers come from a fit that did not converge. "
 
 
 class Table(pd.DataFrame):
@@ -71,5 +72,5 @@ def marked(table: pd.DataFrame, problems: Sequence[str]) -> Table:
         table.index = table.index.set_names(
             [f"{first} ({NOT_CONVERGED})" if first else NOT_CONVERGED, *table.index.names[1:]]
         )
-        warn("These numbers come from a fit that did not converge. " + " ".join(problems), ConvergenceWarning)
+        warn(UNTRUSTED + " ".join(problems), ConvergenceWarning)
     return table

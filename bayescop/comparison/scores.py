@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import special, stats
 
-from bayescop._errors import InputError
 from bayescop._law import evenly
 from bayescop._tasks import quietly
 from bayescop._types import Array
@@ -18,6 +17,7 @@ from bayescop.inference.labels import log_orderings, ordered
 from bayescop.model.fit import Fit
 from bayescop.risk.engine import Engine
 from bayescop.risk.portfolio import Portfolio
+from bayescop.risk.positions import Function
 
 R = TypeVar("R")
 
@@ -99,14 +99,18 @@ def tail_score(fit: Fit, book: Portfolio, level: float) -> Any:
     A row on which the book lost more than its historical quantile at `level` scores its density. Any
     other scores only the probability of not being such a row.
     """
+    key = repr((list(book.items()), level))
+    if key not in fit._scores or any(isinstance(position, Function) for position in book.values()):
+        fit._scores[key] = _tail_score(fit, book, level)
+    return fit._scores[key]
+
+
+def _tail_score(fit: Fit, book: Portfolio, level: float) -> Array:
     data = fit._observations
     losses = book._losses(data.factors, data.x).sum(axis=0)
     threshold = np.quantile(losses, level)
-    if np.sum(losses > threshold) < 5:
-        raise InputError(
-            f"Only {np.sum(losses > threshold)} rows lose more than the tail level {level:g}: lower it."
-        )
-    if data.censored is not None or any(margin._conditional_on_past for margin in fit._draws.law.margins):
+    conditional = any(margin._conditional_on_past for margin in fit._draws.law.margins)
+    if np.sum(losses > threshold) < 5 or data.censored is not None or conditional:
         return np.full(losses.size, np.nan)
     chance = Engine(fit._draws, [], fit.seed).exceedance(book, np.array([threshold]))
     score = np.where(losses > threshold, fit._log_likelihood, np.log1p(-np.minimum(chance, 1 - 1e-16)))

@@ -101,7 +101,7 @@ def compare(
         pointwise = np.array([scores.tail_score(fit, as_portfolio(book), level) for fit in each])
         table["tail_loo"], table["tail_diff"], table["tail_dse"] = _gaps(pointwise)
         if np.isnan(pointwise).any():
-            notes.append("A fit with GARCH margins or censored values has no tail score.")
+            notes.append("A tail score needs five rows in the tail, none censored, and no GARCH margin.")
     table["converged"] = [fit.converged for fit in each]
     table["warning"] = table["pareto_k"] > psis.LARGEST_K
     for name, fit, shapes in zip(named, each, k, strict=True):

@@ -5,13 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-# Controls, invisible formatting (such as right-to-left overrides), line breaks and lone surrogates.
-_UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
-
-
-def printable(text: str) -> str:
-    """The text, with whatever could steer a terminal written as an escape sequence."""
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in _UNPRINTABLE else c for c in text)
+from bayescop._errors import printable as printable
 
 
 def shorten(text: str, most: int = 60) -> str:
@@ -35,3 +29,20 @@ def row_labels(index: pd.Index) -> list[str]:
     if isinstance(index, pd.DatetimeIndex):
         return list(index.tz_localize(None).astype(str))
     return [f"row {label}" for label in index]
+
+
+def width(text: str) -> int:
+    """Places on a terminal, where a kanji takes two."""
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") - bool(unicodedata.combining(c)) for c in text)
+
+
+def aligned(rows: list[list[str]], left: int) -> list[str]:
+    """Rows in aligned columns, the first `left` of them flush left and the others flush right."""
+    rows = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
+
+    def padded(j: int, cell: str) -> str:
+        padding = " " * (widths[j] - width(cell))
+        return cell + padding if j < left else padding + cell
+
+    return ["  ".join(padded(j, cell) for j, cell in enumerate(row)).rstrip() for row in rows]

@@ -1,12 +1,11 @@
 """What was understood of a file, as text for a terminal."""
 
 import os
-import unicodedata
 from typing import Any
 
 import pandas as pd
 
-from bayescop.data._wording import count, printable, row_labels, shorten
+from bayescop.data._wording import aligned, count, printable, row_labels, shorten, width
 from bayescop.data.reading import read_with_remarks
 
 _FIRST_ROWS = 5
@@ -26,7 +25,7 @@ def describe(path: str | os.PathLike[str], **options: Any) -> str:
         "Dates": _dates(table.index),
     }
     sections = [
-        _lines([[name, fact] for name, fact in facts.items()], left=2),
+        aligned([[name, fact] for name, fact in facts.items()], left=2),
         [printable(f"Warning: {doubt}") for doubt in remarks.doubts],
         _columns(table),
         _first_rows(table),
@@ -56,7 +55,7 @@ def _columns(table: pd.DataFrame) -> list[str]:
             row[3:] = [*(f"{n:,}" for n in ties), _cell(present.min()), _cell(present.max())]
         rows.append(row)
     legend = "Tied: values that occur more than once. Unchanged: values equal to the one before."
-    return [*_lines(rows, left=2), legend]
+    return [*aligned(rows, left=2), legend]
 
 
 def _first_rows(table: pd.DataFrame) -> list[str]:
@@ -65,34 +64,17 @@ def _first_rows(table: pd.DataFrame) -> list[str]:
     room, shown = _LINE_WIDTH - 12, 0
     for name, column in head.items():
         cells = [shorten(str(name), 30), *map(_cell, column)]
-        room -= 2 + max(map(_width, cells))
+        room -= 2 + max(map(width, cells))
         if room < 0 and shown:
             break
         columns.append(cells)
         shown += 1
     hidden = table.shape[1] - shown
     title = "First rows" + (f" ({count(hidden, 'column')} not shown)" if hidden else "")
-    return [title, *_lines([list(row) for row in zip(*columns, strict=True)], left=0)]
+    return [title, *aligned([list(row) for row in zip(*columns, strict=True)], left=0)]
 
 
 def _cell(value: object) -> str:
     if pd.isna(value):
         return "NaN"
     return f"{value:.12g}" if isinstance(value, float) else shorten(str(value), 30)
-
-
-def _width(text: str) -> int:
-    """Places on a terminal, where a kanji takes two."""
-    return sum(1 + (unicodedata.east_asian_width(c) in "WF") - bool(unicodedata.combining(c)) for c in text)
-
-
-def _lines(rows: list[list[str]], left: int) -> list[str]:
-    """Rows in aligned columns, the first `left` of them flush left and the others flush right."""
-    rows = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-
-    def padded(j: int, cell: str) -> str:
-        padding = " " * (widths[j] - _width(cell))
-        return cell + padding if j < left else padding + cell
-
-    return ["  ".join(padded(j, cell) for j, cell in enumerate(row)).rstrip() for row in rows]

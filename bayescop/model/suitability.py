@@ -43,7 +43,7 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
         raise InputError("Censored values have no rank: give every column a parametric margin.")
 
 
-def doubts(law: Law, data: Observations) -> list[str]:
+def doubts(law: Law, data: Observations, clustering: bool = True) -> list[str]:
     """Warnings in plain words."""
     found: dict[str, list[str]] = {}
     for margin, name, x in zip(law.margins, data.factors, data.x, strict=True):
@@ -54,7 +54,7 @@ def doubts(law: Law, data: Observations) -> list[str]:
             continue
         if _autocorrelation(x, 1) > max(0.9 - 4 / x.size, 4 / np.sqrt(x.size)):
             found.setdefault(_LEVELS, []).append(repr(name))
-        elif not margin._conditional_on_past and _clusters(x):
+        elif clustering and not margin._conditional_on_past and _clusters(x):
             found.setdefault(_CLUSTERING, []).append(repr(name))
     return [text.format(first_few(names)) for text, names in found.items()] + _wrong_sign(law, data)
 

@@ -13,8 +13,9 @@ pm = _compat.pymc()
 
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point  # noqa: E402
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none  # noqa: E402
-from pymc.distributions.transforms import _default_transform, logodds  # noqa: E402
+from pymc.distributions.transforms import _default_transform  # noqa: E402
 from pymc.logprob.abstract import _logprob  # noqa: E402
+from pymc.logprob.transforms import LogOddsTransform  # noqa: E402
 from pymc.pytensorf import normalize_rng_param  # noqa: E402
 from pytensor.tensor.random.utils import normalize_size_param  # noqa: E402
 
@@ -124,6 +125,13 @@ def _starting_point(op: RowsRV, rv: Tensor, rng: Any, size: Any, *parameters: Te
     return pt.broadcast_to(start, (count, callbacks.width or 1)).reshape(callbacks.shape(lengths))
 
 
+class _RowLogOdds(LogOddsTransform):
+    ndim_supp = 1
+
+    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+        return super().log_jac_det(value, *inputs).sum(axis=-1)
+
+
 @_default_transform.register(RowsRV)
 def _transform(op: RowsRV, rv: Tensor) -> Any:
-    return logodds if op.callbacks.unit else None
+    return _RowLogOdds() if op.callbacks.unit else None

@@ -1,5 +1,6 @@
 """The risk of a book under a set of draws."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 
@@ -116,6 +117,20 @@ class Risk(RiskFigures):
             np.concatenate([x, x.sum(axis=-1, keepdims=True)], axis=-1) for x in (draws, predictive, error)
         )
         return Figures(draws, predictive, error, self.method)
+
+    def scaling(self, band: float = 0.9) -> pd.DataFrame:
+        """Each measure over the horizon, beside one row's figure times the square root of the horizon."""
+        short = dataclasses.replace(self._engine, horizon=1).run(self.book)[0]
+        draws, predictive, error = (
+            np.stack(
+                [getattr(self._figures, name), getattr(short, name) * self._engine.horizon**0.5], axis=-1
+            )[..., 0, :]
+            for name in ("draws", "predictive", "error")
+        )
+        index = pd.MultiIndex.from_product(
+            [self._labels, ["paths", "root of time"]], names=["measure", "method"]
+        )
+        return marked(self._table(draws, predictive, error, index, band), self.problems)
 
     def standalone(self, band: float = 0.9) -> pd.DataFrame:
         """Each position's VaR and ES as if it were the whole book."""

@@ -71,7 +71,7 @@ def test_an_unobserved_joint_starts_where_it_has_density():
 def test_parameters_left_out_get_a_fits_priors(moves, fit):
     with pm.Model() as model:
         bc.Joint("x", margins=bc.margins.SkewT(), copula=bc.copulas.StudentT(), observed=moves)
-        prior = pm.sample_prior_predictive(5, random_seed=1, compile_kwargs=PLAIN)
+        prior = pm.sample_prior_predictive(5, random_seed=1, compile_kwargs=dict(PLAIN))
     assert prior["prior"]["x_margin_nu"].shape == (1, 5, 2)
     z = fit._target.space.inverse(fit._draws.values)[0]
     expected = fit._target.program.gradient("log_posterior")(z)[0]

@@ -1,0 +1,132 @@
+"""What a report holds. The page, the CSV files, the JSON file and the terminal are all made from this."""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescop._summary import NOT_CONVERGED
+
+#: The columns of a risk summary that a reader needs, with their headings.
+RISK_COLUMNS = {"predictive": "predictive", "median": "median", "lower": "band from", "upper": "band to"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Sheet:
+    """A table, saved whole as `name`.csv. The page shows its first `most` rows, and `columns` under new headings."""
+
+    name: str
+    table: pd.DataFrame
+    caption: str = ""
+    columns: Mapping[str, str] | None = None
+    most: int = 40
+    in_terminal: bool = False
+    #: Decimal places for the columns that four significant digits do not suit.
+    decimals: Mapping[str, int] = dataclasses.field(default_factory=dict)
+
+    def tidy(self) -> pd.DataFrame:
+        """The table with its index as columns, and its convergence as one more."""
+        table = pd.DataFrame(self.table).copy()
+        table.attrs = {}
+        names = [
+            (name or NOT_CONVERGED).replace(f" ({NOT_CONVERGED})", "")
+            for name in map(_text, table.index.names)
+        ]
+        table = table.rename_axis(["name" if name == NOT_CONVERGED else name for name in names]).reset_index()
+        if "converged" in self.table.attrs and "converged" not in table:
+            table["converged"] = self.table.attrs["converged"]
+        return table
+
+    def shown(self) -> tuple[list[str], list[list[str]], list[bool]]:
+        """Headings, rows of text, and which columns are words."""
+        table, levels = self.tidy(), self.table.index.nlevels
+        wanted = dict(self.columns or {name: name for name in self.table.columns})
+        if "converged" in table and not table["converged"].all():
+            wanted["converged"] = "converged"
+        kept = [*table.columns[:levels], *(name for name in wanted if name in table)]
+        cells = table[kept].head(self.most).astype(object).to_numpy()
+        rows = [
+            [number(x, self.decimals.get(name)) for name, x in zip(kept, row, strict=True)] for row in cells
+        ]
+        for row, above in zip(rows[:0:-1], rows[-2::-1], strict=True):
+            row[0] = "" if levels > 1 and row[0] == above[0] else row[0]
+        words = [k < levels or table[name].dtype.kind not in "fiu" for k, name in enumerate(kept)]
+        return [str(wanted.get(name, name)) for name in kept], rows, words
+
+    def remarks(self) -> list[str]:
+        hidden = len(self.table) - self.most
+        more = [f"{hidden:,} more rows are in {self.name}.csv."] * (hidden > 0)
+        return [*more, *self.table.attrs.get("notes", ())]
+
+
+def _text(name: object) -> str:
+    return "" if name is None else str(name)
+
+
+@dataclasses.dataclass(frozen=True)
+class Plot:
+    """`draw` takes Matplotlib axes as `ax`. Neighbouring plots stand side by side where there is room."""
+
+    draw: Callable[..., Any]
+    caption: str
+    height: float = 3.2
+
+
+@dataclasses.dataclass(frozen=True)
+class Section:
+    """A heading over paragraphs of plain text, tables and plots."""
+
+    title: str
+    blocks: Sequence[str | Sheet | Plot]
+
+
+@dataclasses.dataclass(frozen=True)
+class Report:
+    """`answer` is the finding in a sentence or two, and `headline` the same as plain values for result.json.
+
+    `converged` is false if any fit failed or did not converge.
+    """
+
+    title: str
+    answer: str
+    sections: Sequence[Section]
+    headline: Mapping[str, Any]
+    converged: bool = True
+    warnings: Sequence[str] = ()
+    description: str = ""
+    source: str = ""
+
+    def sheets(self) -> Iterator[Sheet]:
+        return (block for section in self.sections for block in section.blocks if isinstance(block, Sheet))
+
+
+def number(value: Any, decimals: int | None = None) -> str:
+    """A value as a reader wants it: four significant digits, or whole units once there are more."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat(sep=" ").removesuffix(" 00:00:00")
+    if not isinstance(value, numbers.Real):
+        return str(value)
+    x = float(value)
+    if not math.isfinite(x):
+        return "–" if math.isnan(x) else "-" * (x < 0) + "infinite"
+    if decimals is not None:
+        return f"{round(x, decimals) + 0.0:,.{decimals}f}"
+    if x == int(x) and abs(x) < 1e15 and (isinstance(value, numbers.Integral) or x == 0 or abs(x) >= 1000):
+        return f"{int(x):,}" if abs(x) >= 10_000 else str(int(x))
+    if not 1e-4 <= abs(x) < 1e15:
+        return f"{x:.2e}"
+    return f"{x:,.{max(0, 3 - math.floor(math.log10(abs(x))))}f}"
+
+
+def figure_in_words(label: str, row: Mapping[str, float], band: float, unit: str = "") -> str:
+    """Such as "VaR 99% is 27.41 million (90% band 24.74 to 30.32)", from a row of a risk summary."""
+    amount = f"{number(row['predictive'])} {unit if math.isfinite(row['predictive']) else ''}".strip()
+    if row["lower"] == row["upper"]:
+        return f"{label} is {amount}"
+    return f"{label} is {amount} ({100 * band:g}% band {number(row['lower'])} to {number(row['upper'])})"

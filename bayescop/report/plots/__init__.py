@@ -1,0 +1,16 @@
+"""Plots. Each takes Matplotlib axes as `ax`, or makes its own, and returns them."""
+
+from bayescop.report.plots.fits import comparison, contours, density, qq, tail_dependence
+from bayescop.report.plots.risks import contributions, exceedance, forest, posterior
+
+__all__ = [
+    "comparison",
+    "contours",
+    "contributions",
+    "density",
+    "exceedance",
+    "forest",
+    "posterior",
+    "qq",
+    "tail_dependence",
+]

@@ -1,0 +1,103 @@
+"""Plots of risk figures."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayescop._errors import InputError, unknown
+from bayescop._summary import band_levels, describe, quantiles
+from bayescop.data.observations import observations_of
+from bayescop.report.content import number
+from bayescop.report.plots.style import BAND, DATA, MARK, MODEL, axes, finish, intervals, log_axis
+from bayescop.risk.result import Risk, RiskFigures
+
+
+def _measure(risk: Any, measure: str | None) -> int:
+    if not isinstance(risk, RiskFigures):
+        raise InputError(f"This plot takes the result of a call to risk; got {type(risk).__name__}.")
+    if measure is not None and measure not in risk._labels:
+        raise unknown("measure", measure, risk._labels)
+    return 0 if measure is None else risk._labels.index(measure)
+
+
+def posterior(risk: RiskFigures, measure: str | None = None, *, band: float = 0.9, ax: Any = None) -> Any:
+    """The posterior of one measure, such as "VaR 99%", with its band and its predictive value."""
+    k, ax = _measure(risk, measure), axes(ax)
+    draws, predictive = risk._figures.draws[:, k, 0], risk._figures.predictive[k, 0]
+    finite, (lower, _, upper) = draws[np.isfinite(draws)], quantiles(draws, band_levels(band))
+    if finite.size and np.ptp(finite) > 0:
+        low, third, top = np.quantile(finite, [0.0, 0.75, 0.997])
+        heights, edges = np.histogram(
+            finite, 36, (low, min(top, low + 8 * (third - low)) if third > low else top)
+        )
+        ax.axvspan(lower, min(upper, edges[-1]), color=BAND, linewidth=0, label=f"{100 * band:g}% band")
+        ax.stairs(heights, edges, color=MODEL, linewidth=1.4)
+    ax.axvline(
+        predictive if np.isfinite(predictive) else np.nan,
+        color=MARK,
+        label=f"predictive {number(predictive)}",
+    )
+    ax.set_yticks([])
+    ax.spines["left"].set_visible(False)
+    title = "" if finite.size == draws.size else f"infinite in {1 - finite.size / draws.size:.1%} of draws"
+    return finish(ax, risk._labels[k], title=title, problems=risk.problems)
+
+
+def exceedance(risk: Risk, *, data: Any = None, band: float = 0.9, ax: Any = None) -> Any:
+    """The chance that the loss exceeds each amount, with its band. `data` adds the book's losses on those rows."""
+    if not isinstance(risk, Risk):
+        raise InputError(f"This plot takes the result of Fit.risk or Model.risk; got {type(risk).__name__}.")
+    ax, engine, figures = axes(ax), risk._engine, risk._figures.predictive[:, 0]
+    top = np.abs(figures[np.isfinite(figures)]).max(initial=0.0) or 1.0
+    losses = top * np.linspace(0.25, 1.6, 14) ** 2
+    chances = dataclasses.replace(engine, draws=engine.draws.thinned(100)).exceedance(risk.book, losses)
+    lower, _, upper = np.quantile(chances, band_levels(band), axis=0)
+    ax.fill_between(losses, lower, upper, color=BAND, linewidth=0, label=f"{100 * band:g}% band")
+    ax.plot(losses, chances.mean(axis=0), color=MODEL, label="predictive")
+    if data is not None:
+        rows = observations_of(data, engine.draws.factors)
+        seen = -np.sort(-risk.book._losses(rows.factors, rows.x).sum(axis=0))
+        ranks = np.unique(np.geomspace(1, max(np.sum(seen >= losses[0]), 1), 120).astype(int))
+        ax.plot(seen[ranks - 1], ranks / (seen.size + 1), ".", color=DATA, markersize=3.5, label="data")
+    marks = [(x, m.tail) for x, m in zip(figures, risk._measures, strict=True) if m.kind == "VaR"]
+    if marks:
+        ax.plot(*np.transpose(marks), "D", color=MARK, markersize=5, label="VaR")
+    ax.set(yscale="log", xlim=(0, losses[-1]), ylim=(min(m.tail for m in risk._measures) / 50, 1))
+    log_axis(ax.yaxis)
+    return finish(ax, "loss", "chance of a larger loss", problems=risk.problems)
+
+
+def forest(
+    risks: Mapping[str, RiskFigures], measure: str | None = None, *, band: float = 0.9, ax: Any = None
+) -> Any:
+    """One measure under each of several copulas or stresses: its band and its predictive value."""
+    if not isinstance(risks, Mapping) or not risks:
+        raise InputError("Give a dict of named risks, such as {'t': fit.risk(book)}.")
+    first = next(iter(risks.values()))
+    k, ax = _measure(first, measure), axes(ax, 1.2 + 0.3 * len(risks))
+    label = first._labels[k]
+    rows = [risk._summary(band).iloc[_measure(risk, label)] for risk in risks.values()]
+    names = [name if risk.converged else f"{name} (!)" for name, risk in risks.items()]
+    lower, centre, upper = ([row[name] for row in rows] for name in ("lower", "predictive", "upper"))
+    intervals(ax, names, lower, centre, upper, (f"{100 * band:g}% band", "predictive"))
+    return finish(ax, label, problems=not all(risk.converged for risk in risks.values()))
+
+
+def contributions(
+    risk: RiskFigures, measure: str | None = None, *, most: int = 12, band: float = 0.9, ax: Any = None
+) -> Any:
+    """The positions' Euler contributions to one measure, largest first; beyond `most`, the rest as one."""
+    k = _measure(risk, measure)
+    draws, predictive = risk._figures.draws[:, k, 1:], risk._figures.predictive[k, 1:]
+    order = np.argsort(-np.abs(predictive), kind="stable")
+    groups: list[Any] = (
+        [[j] for j in order] if order.size <= most else [*([j] for j in order[: most - 1]), order[most - 1 :]]
+    )
+    names = [risk._parts[group[0]] if len(group) == 1 else f"{len(group)} others" for group in groups]
+    table = describe(np.column_stack([draws[:, group].sum(axis=1) for group in groups]), names, band)
+    ax, totals = axes(ax, 1.2 + 0.3 * len(groups)), [predictive[group].sum() for group in groups]
+    ax.axvline(0, color=DATA, linewidth=0.7)
+    intervals(ax, names, table["lower"], totals, table["upper"], (f"{100 * band:g}% band", "predictive"))
+    return finish(ax, f"contribution to {risk._labels[k]}", problems=risk.problems)

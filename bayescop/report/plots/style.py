@@ -1,0 +1,89 @@
+"""What all plots share: colours, users' text kept as text, and the mark of a fit that did not converge."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayescop._summary import NOT_CONVERGED
+from bayescop._types import Array
+from bayescop.data._wording import printable, shorten
+
+MODEL, BAND, DATA, MARK = "#1f5f99", "#bcd4ea", "#3b4552", "#c2410c"
+_WIDE_FONTS = (
+    "Noto Sans CJK JP",
+    "Noto Sans JP",
+    "Hiragino Sans",
+    "Yu Gothic",
+    "Microsoft YaHei",
+    "IPAexGothic",
+)
+
+
+def axes(ax: Any, height: float = 3.6) -> Any:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(5.6, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+@functools.cache
+def _fonts() -> list[str]:
+    from matplotlib import font_manager
+
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return [name for name in _WIDE_FONTS if name in installed][:1]
+
+
+def literal(*texts: str) -> dict[str, Any]:
+    """The text properties under which users' words are drawn as they are: `$a$` is no formula."""
+    fonts = {} if "".join(texts).isascii() else {"fontfamily": ["sans-serif", *_fonts()]}
+    return {"parse_math": False, "usetex": False, **fonts}
+
+
+def finish(ax: Any, x: str = "", y: str = "", title: str = "", problems: Sequence[str] | bool = ()) -> Any:
+    """Label the axes, add a legend if anything is labelled, and mark a fit that did not converge."""
+    for setter, text in ((ax.set_xlabel, x), (ax.set_ylabel, y)):
+        setter(shorten(printable(text), 60), **literal(text))
+    ax.set_title(shorten(printable(title), 50), loc="left", fontsize="medium", **literal(title))
+    if ax.get_legend_handles_labels()[0] and ax.get_legend() is None:
+        ax.legend(frameon=False, fontsize="small")
+    if problems:
+        ax.set_title(NOT_CONVERGED, loc="right", color="#b42318", fontsize="medium", fontweight="bold")
+    return ax
+
+
+def log_axis(axis: Any) -> None:
+    """Plain numbers on an axis that has been given a logarithmic scale."""
+    from matplotlib import ticker
+
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if 0 < high < 300 * low else (1,)))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{x:,.0f}" if 1 <= x < 1e9 else f"{x:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def intervals(
+    ax: Any, names: Sequence[object], lower: Any, centre: Any, upper: Any, labels: tuple[str, str]
+) -> None:
+    """One row a name, from the top: a bar for the band and a point. An infinite point is written out."""
+    rows, centre = np.arange(len(names)), np.asarray(centre, dtype=float)
+    ends: Array = np.array([lower, upper], dtype=float)
+    ax.hlines(rows, *np.where(np.isfinite(ends), ends, np.nan), color=BAND, linewidth=7, label=labels[0])
+    ax.plot(
+        np.where(np.isfinite(centre), centre, np.nan), rows, "o", color=MODEL, markersize=5, label=labels[1]
+    )
+    for row in rows[~np.isfinite(centre)]:
+        text = "infinite" if np.isinf(centre[row]) else "undefined"
+        ax.text(1, row, text, transform=ax.get_yaxis_transform(), ha="right", va="center", color=MARK)
+    texts = [shorten(printable(str(name)), 28) for name in names]
+    ax.set_yticks(rows, texts, **literal(*texts))
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.grid(axis="x", color="#e3e8ed")
+    ax.set_axisbelow(True)
+    ax.legend(
+        frameon=False, fontsize="small", ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0
+    )

@@ -1,0 +1,108 @@
+"""Sections that any kind of study can use: what a fit is worth, and what it assumed."""
+
+import functools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayescop.comparison import checks
+from bayescop.model.fit import Fit
+from bayescop.report import plots
+from bayescop.report.content import Plot, Section, Sheet
+
+_MOST_FACTORS = 3
+_COMPARED = {
+    "elpd_diff": "behind",
+    "dse": "±",
+    "tail_diff": "behind in loss tail",
+    "tail_dse": "±",
+    "weight": "stacking weight",
+    "probability": "probability",
+    "bic": "BIC",
+    "pareto_k": "largest Pareto k",
+}
+
+
+def rows_height(count: int) -> float:
+    return max(2.0, 1.1 + 0.27 * count)
+
+
+def comparison(table: pd.DataFrame) -> Section:
+    decimals = dict.fromkeys(_COMPARED, 1) | {"weight": 2, "probability": 3, "pareto_k": 2}
+    caption = (
+        "“Behind” is how much worse than the best a model predicts rows that it has not seen (leave-one-out log "
+        "score). A gap under 4, or under twice its error, decides nothing."
+    )
+    blocks: list[str | Sheet | Plot] = [
+        table.attrs["verdict"],
+        Sheet("comparison", table, caption, _COMPARED, in_terminal=True, decimals=decimals),
+    ]
+    if len(table) > 1:
+        height = rows_height(len(table))
+        blocks.append(Plot(lambda ax: plots.comparison(table, ax=ax), "On all rows.", height))
+        if "tail_loo" in table and table["tail_loo"].notna().all():
+            caption = "On the rows where the book lost most."
+            blocks.append(Plot(lambda ax: plots.comparison(table, tail=True, ax=ax), caption, height))
+    return Section("Comparison", blocks)
+
+
+def margin_checks(fit: Fit, band: float) -> list[str | Sheet | Plot]:
+    """The tests of every margin, and plots of the few that fit worst."""
+    table = checks.margins(fit)
+    if len(table) > _MOST_FACTORS:
+        table = table.sort_values("ad", ascending=False)
+    columns = {"ks": "Kolmogorov–Smirnov", "ks_p": "p", "ad": "Anderson–Darling", "ad_p": "p"}
+    caption = "Each margin against its data. A small p counts against the family; rounded data also give one."
+    blocks: list[str | Sheet | Plot] = []
+    if table["ad"].notna().any():
+        blocks.append(Sheet("margin_checks", table, caption, columns, 12, decimals=dict.fromkeys(columns, 3)))
+    for name in table.index[:_MOST_FACTORS]:
+        if fit._draws.law.margins[fit.factors.index(name)]._continuous:
+            blocks += [
+                Plot(functools.partial(plots.density, fit, name, band=band), f"The density of {name}."),
+                Plot(functools.partial(plots.qq, fit, name, band=band), f"The quantiles of {name}."),
+            ]
+    return blocks
+
+
+def diagnostics(fits: Mapping[str, Fit]) -> Section:
+    rows = {}
+    for name, fit in fits.items():
+        table, settings = fit._diagnostics.table, fit._diagnostics.settings
+        rows[name] = {
+            "draws": settings.chains * settings.draws,
+            "r_hat": table["r_hat"].max(),
+            "ess_bulk": np.floor(table["ess_bulk"].min()),
+            "ess_tail": np.floor(table["ess_tail"].min()),
+            "divergences": fit.divergences,
+            "converged": fit.converged,
+        }
+    columns = {"draws": "draws", "r_hat": "largest R-hat", "ess_bulk": "smallest bulk ESS"}
+    columns |= {"ess_tail": "smallest tail ESS", "divergences": "divergences", "converged": "converged"}
+    caption = "A fit has converged if R-hat is at most 1.01, every ESS at least 400, and no draw diverged."
+    summary = pd.DataFrame.from_dict(rows, orient="index").rename_axis("fit")
+    decimals = {"r_hat": 3, "ess_bulk": 0, "ess_tail": 0}
+    return Section("Diagnostics", [Sheet("diagnostics", summary, caption, columns, decimals=decimals)])
+
+
+def parameters(name: str, fit: Fit, band: float) -> Section:
+    table = fit.summary(band).assign(
+        prior=fit.priors.str.replace(r"Prior\('(\w+)', ", r"\1(", regex=True).to_numpy()
+    )
+    if len(table) > 40:  # what all factors share comes first, and the pairs last
+        table = table.iloc[
+            np.argsort(["[" in x for x in table.index] + table.index.str.contains(", ") * 1, kind="stable")
+        ]
+    columns = {"mean": "mean", "lower": "band from", "upper": "band to", "prior": "prior"}
+    caption = f"The parameters of {name}, in the units of the data."
+    return Section(
+        "Parameters and priors", [Sheet("parameters", table.rename_axis("parameter"), caption, columns, 24)]
+    )
+
+
+def reproduction(facts: Sequence[tuple[str, object]]) -> Section:
+    table = pd.DataFrame([(name, str(value)) for name, value in facts], columns=["what", "value"]).set_index(
+        "what"
+    )
+    return Section("To reproduce", [Sheet("reproduction", table)])

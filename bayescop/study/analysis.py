@@ -1,0 +1,121 @@
+"""Runs a portfolio study: every fit is a task that saves itself as it finishes."""
+
+import dataclasses
+import functools
+from typing import Any
+
+from bayescop import _tasks
+from bayescop._errors import InputError, announce
+from bayescop.comparison import scores
+from bayescop.comparison.averaging import NEGLIGIBLE, AveragedRisk, model_weights
+from bayescop.comparison.candidates import attempt, collected
+from bayescop.comparison.stressing import split_change
+from bayescop.comparison.table import compare
+from bayescop.model.fit import Fit
+from bayescop.model.model import Model
+from bayescop.model.posterior import Drawn
+from bayescop.report import portfolio as reporting
+from bayescop.report.content import Report
+from bayescop.risk.result import Risk
+from bayescop.study import portfolio
+from bayescop.study.context import Context, file_name
+from bayescop.study.portfolio import AVERAGES, PortfolioStudy
+from bayescop.study.schema import Node
+
+
+def _risk(study: PortfolioStudy, source: Drawn, **options: Any) -> Risk:
+    settings = study.risk
+    return source.risk(
+        study.book, settings.var, settings.es, seed=study.sampler["seed"], **settings.options, **options
+    )
+
+
+def _task(
+    study: PortfolioStudy, context: Context, workers: int | None, task: tuple[bool, str]
+) -> tuple[Fit, Risk | None]:
+    stressed, name = task
+    copula, data = (
+        (study.stresses[name].copula, study.stresses[name].data)
+        if stressed
+        else (study.candidates[name], study.data)
+    )
+    assert data is not None
+    options = {"method": study.method, "workers": workers, **study.sampler}
+    fit = context.fitted("stress-" * stressed + name, Model(study.margins, copula), data, **options)
+    if stressed:
+        return fit, None
+    for score in (scores.leave_one_out, scores.evidence, scores.information_criteria, scores.distance):
+        score(fit)
+    if len(study.candidates) > 1:
+        scores.tail_score(fit, study.book, study.risk.tail)
+    return fit, _risk(study, fit, workers=workers)
+
+
+def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Findings, bool]:
+    """What the study found, and whether every candidate could be fitted."""
+    tasks = [(False, name) for name in study.candidates]
+    tasks += [(True, name) for name, stress in study.stresses.items() if stress.data is not None]
+    portable = dataclasses.replace(context, cluster=None)
+    work = functools.partial(_task, study, portable, context.workers if len(tasks) == 1 else 1)
+    announce(f"fitting {len(tasks)} model{'s' * (len(tasks) > 1)} to {len(study.data.index):,} rows")
+    done: dict[tuple[bool, str], Any] = {}
+    for k, result in _tasks.completed(
+        functools.partial(attempt, work), tasks, context.workers, context.cluster
+    ):
+        done[tasks[k]] = result
+        announce(f"{len(done)} of {len(tasks)} done: {'stress ' * tasks[k][0]}{file_name(tasks[k][1])}")
+    results = {name: done[False, name] for name in study.candidates}
+    fits = collected({name: x if isinstance(x, str) else x[0] for name, x in results.items()}, ())
+    risks = {name: results[name][1] for name in fits}
+    stress_fits = {}
+    for (stressed, name), result in ((task, done[task]) for task in tasks):
+        if isinstance(result, str) and (stressed or name == study.use):
+            raise InputError(f"{name} could not be fitted: {result}")
+        if stressed:
+            stress_fits[name] = result[0]
+    announce("comparing the fits and writing the report")
+    table = compare(fits, study.book if len(study.candidates) > 1 else None, tail=study.risk.tail)
+    chosen = study.use if study.use in fits else next(iter(table.index[table["converged"]]), table.index[0])
+    fit, averaged, stresses, splits = fits[chosen], None, {}, {}
+    risks[chosen]._engine.check_units(study.book)
+    risk = functools.partial(_risk, study, workers=context.workers)
+    for each in risks.values():
+        each._engine = dataclasses.replace(each._engine, workers=context.workers)
+    if len(fits) > 1:
+        weights = model_weights(fits, study.use if study.use in AVERAGES else AVERAGES[0])
+        averaged = AveragedRisk({name: risks[name] for name in weights.index[weights > NEGLIGIBLE]}, weights)
+    for name, stress in study.stresses.items():
+        source: Any = stress_fits.get(name, stress.copula)
+        if stress.swap == "both":
+            cases = [
+                fit.with_copula(source),
+                fit.with_margins(source),
+                fit.with_margins(source).with_copula(source),
+            ]
+            four = [risks[chosen], *map(risk, cases)]
+            stresses[name], splits[name] = four[-1], split_change(four, study.risk.band)
+        else:
+            stresses[name] = risk(getattr(fit, f"with_{stress.swap}")(source))
+    scenarios = {name: risk(fit, given=given) for name, given in study.scenarios.items()}
+    found = reporting.Findings(
+        fits,
+        risks,
+        table,
+        chosen,
+        averaged,
+        study.use in AVERAGES,
+        stresses,
+        splits,
+        scenarios,
+        stress_fits,
+        study.risk.band,
+        study.unit,
+    )
+    return found, not fits.failures
+
+
+def run(node: Node, context: Context) -> Report:
+    study = portfolio.read(node, context)
+    found, whole = findings(study, context)
+    report = reporting.report(study.title, found)
+    return dataclasses.replace(report, converged=report.converged and whole)

@@ -1,0 +1,86 @@
+"""What a run needs besides its study: where files are, where results go, and how to work."""
+
+import dataclasses
+import hashlib
+import json
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from bayescop._errors import InputError, announce
+from bayescop._family import seed_of
+from bayescop._version import __version__
+from bayescop.data.observations import Observations
+from bayescop.model.encoding import encode
+from bayescop.model.fit import Fit
+from bayescop.model.model import Model, sampler_settings
+from bayescop.model.storage import load
+from bayescop.study.schema import Node
+
+#: The keys that every kind of study may have.
+COMMON_KEYS = ("kind", "title", "description", "unit", "sampler")
+
+
+@dataclasses.dataclass(frozen=True)
+class Context:
+    """`data` holds the files and folders given on the command line. `facts` gathers what reproduces the run."""
+
+    folder: Path
+    out: Path
+    data: Sequence[Path] = ()
+    workers: int | None = None
+    cluster: Any = None
+    facts: list[tuple[str, object]] = dataclasses.field(default_factory=list)
+
+    def locate(self, name: str) -> Path:
+        """A file that a study names: in a folder of the command line's data, or else beside the study."""
+        folders = [*(path if path.is_dir() else path.parent for path in self.data), self.folder]
+        for folder in folders:
+            if (folder / name).is_file():
+                return folder / name
+        places = " or ".join(dict.fromkeys(map(str, folders)))
+        raise InputError(
+            f"There is no file {name!r} in {places}. Put it there, or give the data with --data."
+        )
+
+    def record(self, path: Path) -> None:
+        with path.open("rb") as file:
+            fact = (f"file {path.name}", f"SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()[:16]}…")
+        if fact not in self.facts:
+            self.facts.append(fact)
+
+    def saved(self, name: str, inputs: Any, make: Callable[[], Fit]) -> Fit:
+        """The fit saved under this name, if its `inputs` (plain values and families) are unchanged; or a new one."""
+        key = hashlib.sha256(json.dumps([__version__, encode(inputs)]).encode()).hexdigest()
+        path = self.out / "fits" / f"{file_name(name)}.nc"
+        if path.exists():
+            try:
+                if (fit := load(path))._extra.get("study_key") == key:
+                    announce(f"reusing the saved fit of {file_name(name)}")
+                    return fit
+            except InputError as error:
+                announce(f"fitting again: {error}")
+        fit = make()
+        fit._extra["study_key"] = key
+        fit.save(path)
+        return fit
+
+    def fitted(self, name: str, model: Model, data: Observations, workers: int | None, **options: Any) -> Fit:
+        """`model.fit`, through `saved`."""
+        inputs = [model.margins, model.copula, data.digest(), data.where(0), dict(sorted(options.items()))]
+        return self.saved(name, inputs, lambda: model.fit(data, workers=workers, progress=False, **options))
+
+
+def file_name(name: str) -> str:
+    """A name that is safe in any file system, and that no other name shares."""
+    safe = re.sub(r"[^a-z0-9_+-]+", "_", name.lower())[:60].strip("_")
+    return name if safe == name else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}".lstrip("-")
+
+
+def sampler_of(study: Node) -> Mapping[str, Any]:
+    """The `[sampler]` table as arguments of a fit. A study always has a seed."""
+    node = study.table("sampler").only(["seed", "draws", "tune", "chains", "target_accept", "sampler"])
+    with node.at():
+        settings = sampler_settings({key: value for key, value in node.values.items() if key != "seed"})
+        return settings | {"seed": seed_of(node.get("seed", int, 1))}

@@ -1,0 +1,81 @@
+"""From a study file to its folder of results."""
+
+import dataclasses
+import importlib
+import platform
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from bayescop import _compat, _tasks
+from bayescop._errors import BayescopWarning, ConvergenceWarning, InputError
+from bayescop._parallel import worker_count
+from bayescop._summary import UNTRUSTED
+from bayescop._version import __version__
+from bayescop.report import files, sections
+from bayescop.report.content import Report
+from bayescop.study.context import Context, sampler_of
+from bayescop.study.schema import Node
+
+#: Each kind of study, and the module here whose `run(node, context)` gives its report.
+KINDS = {
+    "portfolio": "analysis",
+}
+
+
+def run_study(
+    path: Path,
+    data: Sequence[Path] = (),
+    out: Path | None = None,
+    workers: int | None = None,
+    cluster: Any = None,
+    module: str | None = None,
+) -> tuple[Report, Path]:
+    """Run a study, by its kind's module unless another is given. Return its report, and the page's path."""
+    node = Node.read(path)
+    for given in data:
+        if not given.exists():
+            raise InputError(f"There is no file {given}.")
+    runner = importlib.import_module(
+        f"bayescop.study.{module or KINDS[node.choice('kind', KINDS, 'portfolio')]}"
+    )
+    out = out or Path("results") / (path.stem + ("-backtest" if module else ""))
+    description = node.get("description", str, "")
+    with _tasks.connected(cluster) as client:
+        context = Context(
+            path.parent, out.absolute(), data, worker_count(workers), client, [("study", path.name)]
+        )
+        context.facts.append(("seed", sampler_of(node)["seed"]))
+        report, page = published(
+            lambda: runner.run(node, context), context, description=description, source=node.text
+        )
+    return report, out / page.name
+
+
+def published(make: Callable[[], Report], context: Context, **fields: str) -> tuple[Report, Path]:
+    """Make a report, add the warnings given on the way and what reproduces it, and write its files."""
+    existing = next(folder for folder in (context.out, *context.out.parents) if folder.exists())
+    if not existing.is_dir():
+        raise InputError(f"Cannot write results to {context.out}: {existing} is a file.")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayescopWarning)
+        report = make()
+    ours = [x for x in caught if issubclass(x.category, BayescopWarning)]
+    for other in (x for x in caught if x not in ours):
+        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    ours.sort(key=lambda x: not issubclass(x.category, ConvergenceWarning))
+    told = [str(x.message) for x in ours if not str(x.message).startswith(UNTRUSTED)]
+    versions = {"bayescop": __version__, "Python": platform.python_version(), **_compat.versions()}
+    facts = [
+        *context.facts,
+        ("versions", ", ".join(f"{name} {version}" for name, version in versions.items())),
+    ]
+    report = dataclasses.replace(
+        report,
+        warnings=list(dict.fromkeys([*told, *report.warnings])),
+        sections=[*report.sections, sections.reproduction(facts)],
+        **fields,  # type: ignore[arg-type]
+    )
+    with _tasks.quietly():
+        return report, files.write(report, context.out)
