@@ -1,3 +1,4 @@
+from . import backtest as backtest
 from . import copulas as copulas
 from . import margins as margins
 from ._errors import BayescopWarning as BayescopWarning

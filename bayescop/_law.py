@@ -15,6 +15,11 @@ from bayescop.margins import Margin
 from bayescop.special import xp
 
 
+def _logits(u: Array) -> Array:
+    """A uniform that has rounded to 0 or 1 stands for the last representable step."""
+    return np.clip(special.logit(u), -745.0, 36.8)
+
+
 @family
 class Law(Family):
     """The joint law of the factors. Its parameters have paths such as `margins.0.nu` and `copula.rho`."""
@@ -39,19 +44,24 @@ class Law(Family):
         logits, logpdfs = zip(*(margin._terms(x[j]) for j, margin in enumerate(self.margins)), strict=True)
         return sum(logpdfs, self.copula_term(xp.stack(logits)))
 
-    def sample(self, size: int, rng: np.random.Generator) -> Array:
-        """Draws with the factors on the first axis."""
+    def _uniforms(self, size: int, rng: np.random.Generator) -> Array:
         d = len(self.margins)
-        return self.quantiles(self.copula._sample(size, d, rng) if d > 1 else rng.random((1, size)))
+        return self.copula._sample(size, d, rng) if d > 1 else rng.random((1, size))
+
+    def quantiles(self, u: Array) -> Array:
+        return np.stack([margin._quantile(v) for margin, v in zip(self.margins, _logits(u), strict=True)])
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """Draws of the next row, with the factors on the first axis."""
+        return self.quantiles(self._uniforms(size, rng))
 
     def history(self, size: int, rng: np.random.Generator) -> Array:
         """Draws that follow each other in time, as the rows of a table do."""
-        return self.sample(size, rng)
+        logits = _logits(self._uniforms(size, rng))
+        return np.stack([margin._series(v) for margin, v in zip(self.margins, logits, strict=True)])
 
-    def quantiles(self, u: Array) -> Array:
-        # A uniform that has rounded to 0 or 1 stands for the last representable step.
-        v = np.clip(special.logit(u), -745.0, 36.8)
-        return np.stack([margin._quantile(row) for margin, row in zip(self.margins, v, strict=True)])
+    def conditional(self) -> bool:
+        return any(margin._conditional_on_past for margin in self.margins)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,14 +1,15 @@
 """Independent tasks on local processes or on a Dask cluster. A task's result does not depend on where it ran."""
 
 import contextlib
+import dataclasses
 import signal
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent import futures
 from typing import Any, TypeVar
 
 from bayescop._errors import BayescopWarning, InputError
-from bayescop._parallel import single_threaded_blas, worker_count
+from bayescop._parallel import single_threaded_blas, thread_map, worker_count
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -108,3 +109,25 @@ def _on_cluster(client: Any, function: Callable[[T], R], items: Sequence[T]) -> 
             yield waiting.pop(future), result
     finally:
         client.cancel(list(waiting))
+
+
+@dataclasses.dataclass(frozen=True)
+class Spread:
+    """Maps a function over blocks of draws, in order: on a Dask client if there is one, or else on threads.
+
+    Their work is in kernels that release the GIL, so local threads serve them better than processes.
+    """
+
+    workers: int | None = None
+    client: Any = None
+
+    def __call__(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+        if self.client is None:
+            yield from thread_map(function, items, self.workers)
+            return
+        early, following = {}, 0
+        for k, result in _on_cluster(self.client, function, list(items)):
+            early[k] = result
+            while following in early:
+                yield early.pop(following)
+                following += 1

@@ -13,7 +13,7 @@ from bayescop.data.observations import Observations, observations_of
 from bayescop.model.fit import Fit
 from bayescop.model.posterior import drawn
 from bayescop.risk.measures import Levels, Measure, measures_of
-from bayescop.risk.portfolio import as_portfolio
+from bayescop.risk.portfolio import Portfolio, as_portfolio
 from bayescop.risk.result import Risk
 from bayescop.risk.sample import Sample
 
@@ -48,11 +48,19 @@ def conventional(
     return conventional_table(observations, book, measures, risk)
 
 
-def conventional_table(data: Observations, book: Any, measures: list[Measure], risk: Risk | None) -> Table:
+def book_losses(data: Observations, book: Portfolio) -> Array:
+    """Each position's loss on each row."""
     losses = book._losses(data.factors, data.x)
     if not np.isfinite(losses).all():
         position, row = np.argwhere(~np.isfinite(losses))[0]
         raise InputError(f"Position {list(book)[position]!r} gives no number at {data.where(row)}.")
+    return losses
+
+
+def conventional_table(
+    data: Observations, book: Portfolio, measures: list[Measure], risk: Risk | None
+) -> Table:
+    losses = book_losses(data, book)
     rows = {
         "variance-covariance": variance_covariance(losses.sum(axis=0), measures),
         "historical": historical(losses.sum(axis=0), measures),

@@ -109,7 +109,7 @@ def _tail_score(fit: Fit, book: Portfolio, level: float) -> Array:
     data = fit._observations
     losses = book._losses(data.factors, data.x).sum(axis=0)
     threshold = np.quantile(losses, level)
-    conditional = any(margin._conditional_on_past for margin in fit._draws.law.margins)
+    conditional = fit._draws.law.conditional()
     if np.sum(losses > threshold) < 5 or data.censored is not None or conditional:
         return np.full(losses.size, np.nan)
     chance = Engine(fit._draws, [], fit.seed).exceedance(book, np.array([threshold]))

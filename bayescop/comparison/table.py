@@ -111,7 +111,7 @@ def compare(
                 f"{shapes.max():.2f}, at {fit._observations.where(int(shapes.argmax()))}), which sway that fit."
             )
             warn(notes[-1])
-    if any(margin._conditional_on_past for fit in each for margin in fit._draws.law.margins):
+    if any(fit._draws.law.conditional() for fit in each):
         notes.append(_CONDITIONAL)
     notes += [f"{name} could not be fitted: {why}" for name, why in getattr(fits, "failures", {}).items()]
     table = table.sort_values("elpd_loo", ascending=False, kind="stable")

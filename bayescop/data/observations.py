@@ -36,6 +36,23 @@ class Observations:
         )
         return Observations(self.x[list(axes)], tuple(self.factors[j] for j in axes), self.index, flags)
 
+    def rows(self, part: slice) -> "Observations":
+        flags = None if self.censored is None or not self.censored[:, part].any() else self.censored[:, part]
+        return Observations(np.ascontiguousarray(self.x[:, part]), self.factors, self.index[part], flags)
+
+    def require_order(self, who: str) -> None:
+        """Rows that have dates must run forward in time."""
+        dates = self.index
+        if dates.inferred_type == "string":
+            dates = pd.to_datetime(dates, format="ISO8601", errors="coerce", utc=True)
+        if dates.inferred_type not in ("datetime64", "datetime", "date", "period"):
+            return
+        if (behind := np.flatnonzero(dates[1:] <= dates[:-1])).size:
+            raise InputError(
+                f"{who} needs the dates in rising order, but {self.where(behind[0] + 1)} comes after "
+                f"{self.where(behind[0])}. Sort the levels by date before taking changes."
+            )
+
     def digest(self) -> str:
         flags = b"" if self.censored is None else self.censored.tobytes()
         return hashlib.sha256(repr(self.factors).encode() + self.x.tobytes() + flags).hexdigest()

@@ -5,12 +5,13 @@ from typing import Any
 from bayescop._family import construct
 from bayescop.margins.base import Margin
 from bayescop.margins.empirical import Empirical
+from bayescop.margins.garch import GARCH, GJR
 from bayescop.margins.laplace import Laplace
 from bayescop.margins.normal import Normal
 from bayescop.margins.skewt import SkewT
 from bayescop.margins.student import StudentT
 
-__all__ = ["Empirical", "Laplace", "Margin", "Normal", "SkewT", "StudentT", "from_name"]
+__all__ = ["GARCH", "GJR", "Empirical", "Laplace", "Margin", "Normal", "SkewT", "StudentT", "from_name"]
 
 _REGISTRY: dict[str, type[Margin]] = {
     "skew_t": SkewT,
@@ -18,6 +19,8 @@ _REGISTRY: dict[str, type[Margin]] = {
     "normal": Normal,
     "laplace": Laplace,
     "empirical": Empirical,
+    "garch": GARCH,
+    "gjr": GJR,
 }
 
 

@@ -81,6 +81,14 @@ class Margin(Family, ABC):
         """`_terms` for a history whose last axis is time: each value under its law given those before."""
         return self._terms(x)
 
+    def _after(self, x: Array) -> "Margin":
+        """The law of the following row on each of some paths, where this row's values were x."""
+        return self
+
+    def _series(self, v: Array) -> Array:
+        """Values that follow each other in time, each at the logit v of its law given those before."""
+        return self._quantile(v)
+
     def _innovation(self, free: bool = False) -> "Margin":
         """The law that the residuals share. With `free`, what estimation amounts to for them is left out."""
         return self

@@ -83,6 +83,12 @@ class Drawn:
             x[:, rows] = draws.at(int(picked[rows[0]])).sample(rows.size, rng)
         return marked(pd.DataFrame(x.T, columns=list(draws.factors)), self.problems)
 
+    def simulate(self, rows: int, seed: Seed = None) -> pd.DataFrame:
+        """One simulated history, from one draw. Under a GARCH margin, each row depends on those before."""
+        draws, rng = self._draws, generator(seed)
+        x = draws.at(int(rng.integers(draws.size))).history(whole_number("rows", rows, 0), rng)
+        return marked(pd.DataFrame(x.T, columns=list(draws.factors)), self.problems)
+
     def with_copula(self, source: "Drawn | Copula", factors: Mapping[str, str] | None = None) -> "Posterior":
         """These margins under the copula of another fit, or under a fixed copula.
 

@@ -37,6 +37,10 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
             f"Too few rows: {n} rows cannot determine the correlation matrix of {d} columns. Give rho a "
             "structure, such as Equicorrelation(), Blocks(sectors) or Factors(2)."
         )
+    if law.conditional():
+        data.require_order("A GARCH margin")
+        if data.censored is not None:
+            raise InputError("A GARCH margin needs every past move, so the data cannot be censored.")
     if data.censored is not None and d > 2 and not isinstance(law.copula, Independence):
         raise InputError(f"Censored values can be fitted with one or two columns; the data has {d}.")
     if data.censored is not None and not all(margin._continuous for margin in law.margins):

@@ -67,7 +67,7 @@ def _main_labels(risk: RiskFigures) -> list[str]:
 def _capital(found: Findings, answer: RiskFigures) -> Section:
     risk, fit, band = found.risks[found.chosen], found.fits[found.chosen], found.band
     labels, plain = _main_labels(risk), risk._engine.horizon == 1
-    conditional = any(margin._conditional_on_past for margin in fit._draws.law.margins)
+    conditional = fit._draws.law.conditional()
     data = fit._observations if plain and not conditional else None
     blocks: list[Block] = [
         "The predictive figure allows for not knowing the parameters, and is the one to set capital by. The band "

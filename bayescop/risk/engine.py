@@ -8,8 +8,10 @@ import numpy as np
 
 from bayescop._errors import warn
 from bayescop._law import Draws
+from bayescop._tasks import Spread, connected
 from bayescop._types import Array
 from bayescop.risk import legs, quadrature, tails
+from bayescop.risk.horizon import Horizon
 from bayescop.risk.measures import Condition, Figures, Measure
 from bayescop.risk.paths import Design
 from bayescop.risk.portfolio import Portfolio
@@ -53,11 +55,13 @@ class Engine:
         axes = self.axes_of(book)
         found = tails.probe(self.draws, book, axes, self.condition)
         figures = None
-        if exposures := self._integrable(book):
-            with contextlib.suppress(quadrature.NotAccurateError):
-                figures = quadrature.integrate(self.draws, exposures, found, self.measures, self.workers)
-        if figures is None:
-            figures = self._simulation(book, axes, found).run(self.paths, self.workers)
+        with connected(self.cluster) as client:
+            spread = Spread(self.workers, client)
+            if exposures := self._integrable(book):
+                with contextlib.suppress(quadrature.NotAccurateError):
+                    figures = quadrature.integrate(self.draws, exposures, found, self.measures, spread)
+            if figures is None:
+                figures = self._simulation(book, axes, found).run(self.paths, spread)
         infinite, is_es = found.infinite(), np.array([measure.kind == "ES" for measure in self.measures])
         if not (infinite.any() and is_es.any()):
             return figures, []
@@ -77,11 +81,13 @@ class Engine:
         found = tails.probe(self.draws, book, axes, self.condition)
         if exposures := self._integrable(book):
             with contextlib.suppress(quadrature.NotAccurateError):
-                return quadrature.exceedance(self.draws, exposures, found, losses, self.workers)
-        return self._simulation(book, axes, found).exceedance(losses, self.workers)
+                return quadrature.exceedance(self.draws, exposures, found, losses, Spread(self.workers))
+        return self._simulation(book, axes, found).exceedance(losses, Spread(self.workers))
 
     def _simulation(self, book: Portfolio, axes: list[int], found: tails.Tails) -> Simulation:
         design = Design.plan(self.draws.law, axes, found, self.condition)
+        if self.horizon > 1:
+            design = Horizon(**vars(design), steps=self.horizon)
         return Simulation(self.draws, book, design, self.measures, self.seed)
 
     def _integrable(self, book: Portfolio) -> list[legs.Exposure]:

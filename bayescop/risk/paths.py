@@ -79,23 +79,29 @@ class Design:
         weight = 2 / (1 + (logistic(logits / 3) / (3 * logistic(logits))).mean(axis=0))
         return Base(np.full(size, axis), logits[0], Points(special.expit(logits[1:]), len(self.axes)), weight)
 
+    def logits(self, law: Law, base: Base, given: Array) -> Array:
+        copula = law.copula._subset(self.axes) if len(self.axes) > 1 else Independence()
+        v = copula._sample_given(base.axis, given, base.points)
+        return np.clip(v, -_FAR, _FAR, out=v)
+
+    def density_ratio(self, v: Array) -> Array:
+        """How much likelier these logits are on a pushed path than under the law."""
+        # (1 + e^v)^power is the right tail's density ratio, and e^(−power v) times it the left's.
+        power = 1 - 1 / self.stretch
+        right = np.exp(power * np.log1p(np.exp(v)))
+        left = right * np.exp(-power * v)
+        return (self.chances[:, 0] @ left + self.chances[:, 1] @ right) / self.stretch
+
     def moves(self, law: Law, base: Base) -> tuple[Array, Array]:
         """The factors' moves, one row a factor, and each path's probability."""
         given = base.logit if self.condition is None else _conditioned(law, self.condition, base.logit)
-        copula = law.copula._subset(self.axes) if len(self.axes) > 1 else Independence()
-        v = copula._sample_given(base.axis, given, base.points)
-        np.clip(v, -_FAR, _FAR, out=v)
+        v = self.logits(law, base, given)
         x = np.stack([law.margins[axis]._quantile(row) for axis, row in zip(self.axes, v, strict=True)])
-        if self.condition is not None:
-            if self.condition.side == 0 and self.condition.value is not None:
-                x[base.axis[0]] = self.condition.value
-            return x, base.weight / base.weight.sum()
-        # (1 + e^v)^power is the right tail's density ratio, and e^(−power v) times it the left's.
-        power = 1 - 1 / self.stretch
-        odds = np.exp(v)
-        right = np.exp(power * np.log1p(odds))
-        left = right * np.exp(-power * v)
-        return x, self.stretch / given.size / (self.chances[:, 0] @ left + self.chances[:, 1] @ right)
+        if self.condition is None:
+            return x, 1 / (given.size * self.density_ratio(v))
+        if self.condition.side == 0 and self.condition.value is not None:
+            x[base.axis[0]] = self.condition.value
+        return x, base.weight / base.weight.sum()
 
 
 def _conditioned(law: Law, condition: Condition, logit: Array) -> Array:

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import special
 
 from bayescop._law import Draws
-from bayescop._parallel import slices, thread_map
+from bayescop._parallel import slices
+from bayescop._tasks import Spread
 from bayescop._types import Array
 from bayescop.copulas import Flipped
 from bayescop.risk.legs import FAR, Exposure, Leg, half_line
@@ -158,7 +159,7 @@ def newton(at: AtLoss, measure: Measure, x: Array) -> tuple[Array, Array]:
 
 
 def _predictive(
-    blocks: list[slice], make: Callable[[slice], _Block], measure: Measure, own: Array, workers: int | None
+    blocks: list[slice], make: Callable[[slice], _Block], measure: Measure, own: Array, spread: Spread
 ) -> tuple[Array, float]:
     """The figure for the loss mixed over all draws, and its error. `own` holds each draw's VaR and density there."""
     var, density = own.T
@@ -180,10 +181,7 @@ def _predictive(
 
     for _ in range(200):
         at = AtLoss(
-            *(
-                np.sum(fields, axis=0) / len(var)
-                for fields in zip(*thread_map(total, blocks, workers), strict=True)
-            )
+            *(np.sum(fields, axis=0) / len(var) for fields in zip(*spread(total, blocks), strict=True))
         )
         miss, following = newton(at, measure, point)
         if abs(miss.item()) < 0.005:
@@ -194,7 +192,7 @@ def _predictive(
 
 
 def integrate(
-    draws: Draws, exposures: list[Exposure], tails: Tails, measures: list[Measure], workers: int | None
+    draws: Draws, exposures: list[Exposure], tails: Tails, measures: list[Measure], spread: Spread
 ) -> Figures:
     steps: dict[int, float] = {}
 
@@ -203,7 +201,7 @@ def integrate(
         block.step = steps.get(part.start, first_step)
         return block
 
-    def solve(part: slice) -> tuple[Array, Array]:
+    def solve(part: slice) -> tuple[Array, Array, Array]:
         with np.errstate(all="ignore"):
             block, figures, own = make(part), [], []
             for measure, ratio in zip(measures, ratios, strict=True):
@@ -211,8 +209,7 @@ def integrate(
                 figures.append(at.figure(measure, x))
                 var = x + (at.mass - measure.tail) / at.density
                 own.append(np.hstack([var, at.density, at.error * at.mass / at.density]))
-        steps[part.start] = block.step
-        return np.stack(figures, axis=1), np.stack(own, axis=1)
+        return np.stack(figures, axis=1), np.stack(own, axis=1), np.array([block.step])
 
     with np.errstate(all="ignore"):
         # One draw shows where the others' searches should start, and how fine their rule must be.
@@ -221,27 +218,24 @@ def integrate(
             np.nan_to_num(pilot.solve(m, 0.8)[0] / pilot.sum_of_quantiles(m.level)).item() for m in measures
         ]
         first_step, blocks = pilot.step, slices(draws.size, _BLOCK)
-        figures, own = (
-            np.concatenate(parts) for parts in zip(*thread_map(solve, blocks, workers), strict=True)
-        )
+        figures, own, settled = (np.concatenate(parts) for parts in zip(*spread(solve, blocks), strict=True))
+        steps.update(zip((part.start for part in blocks), settled, strict=True))
         predictive, error = figures[0].copy(), own[:, :, 2].mean(axis=0)
         for k, measure in enumerate(measures):
             if np.ptp(own[:, k, 0]) > 0:
-                predictive[k], error[k] = _predictive(blocks, make, measure, own[:, k, :2], workers)
+                predictive[k], error[k] = _predictive(blocks, make, measure, own[:, k, :2], spread)
     finite = ~tails.infinite()[:, None] | np.array([measure.kind == "VaR" for measure in measures])
     if not np.isfinite(figures[finite]).all():
         raise NotAccurateError
-    spread = np.eye(len(exposures) + 1, len(exposures[0].shares) + 1)
-    spread[1:, 1:] = [exposure.shares for exposure in exposures]
+    shares = np.eye(len(exposures) + 1, len(exposures[0].shares) + 1)
+    shares[1:, 1:] = [exposure.shares for exposure in exposures]
     with np.errstate(invalid="ignore"):
         return Figures(
-            figures @ spread, predictive @ spread, np.outer(error, np.abs(spread).max(axis=0)), "quadrature"
+            figures @ shares, predictive @ shares, np.outer(error, np.abs(shares).max(axis=0)), "quadrature"
         )
 
 
-def exceedance(
-    draws: Draws, exposures: list[Exposure], tails: Tails, losses: Array, workers: int | None
-) -> Array:
+def exceedance(draws: Draws, exposures: list[Exposure], tails: Tails, losses: Array, spread: Spread) -> Array:
     """P(L > x), with one row a draw and one column a loss."""
 
     def masses(part: slice) -> Array:
@@ -249,4 +243,4 @@ def exceedance(
             block = _Block(draws, part, exposures, tails)
             return np.hstack([block._rows(block.at_loss(np.array([[x]]), means=False).mass) for x in losses])
 
-    return np.concatenate(list(thread_map(masses, slices(draws.size, _BLOCK), workers)))
+    return np.concatenate(list(spread(masses, slices(draws.size, _BLOCK))))

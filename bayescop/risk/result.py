@@ -96,7 +96,8 @@ class Risk(RiskFigures):
     """The risk of a portfolio, as `Fit.risk` and `Model.risk` return it."""
 
     def __init__(self, engine: Engine, book: Portfolio, problems: Sequence[str]) -> None:
-        self._engine, self.book = engine, book
+        # What is computed later is computed here, since the cluster may have gone by then.
+        self._engine, self.book = dataclasses.replace(engine, cluster=None), book
         figures, notes = engine.run(book)
         engine.check_units(book)
         super().__init__(

@@ -13,7 +13,8 @@ import numpy as np
 
 from bayescop._errors import InputError
 from bayescop._law import Draws, evenly
-from bayescop._parallel import slices, thread_map
+from bayescop._parallel import slices
+from bayescop._tasks import Spread
 from bayescop._types import Array
 from bayescop.risk.measures import Figures, Measure, add_up
 from bayescop.risk.paths import Base, Design
@@ -60,7 +61,7 @@ class Simulation:
         low = any(measure.level < 0.5 for measure in self.measures)
         return Sample(losses, weights / weights.sum() if low else weights)
 
-    def exceedance(self, losses: Array, workers: int | None) -> Array:
+    def exceedance(self, losses: Array, spread: Spread) -> Array:
         """P(L > x) for each draw. Few draws share their paths, so that the noise averages out over them."""
         size = min(_LARGEST_BLOCK, 1 << max(11, 20 - self.draws.size.bit_length()))
 
@@ -69,7 +70,7 @@ class Simulation:
             samples = (self.sample(draw, base) for draw in range(part.start, part.stop))
             return [sample.mass[sample.count_above(losses)] for sample in samples]
 
-        return np.concatenate(list(thread_map(masses, slices(self.draws.size, 16), workers)))
+        return np.concatenate(list(spread(masses, slices(self.draws.size, 16))))
 
     def pilot(self, size: int) -> tuple[Array, Array]:
         """A grid of losses that is even in log tail probability, and a rough predictive VaR for each measure."""
@@ -85,7 +86,7 @@ class Simulation:
         grid = pooled.quantile(np.concatenate([np.geomspace(tails.min() / 1e4, 1.0, 256), *near]))
         return np.unique(grid), pooled.quantile(tails)
 
-    def run(self, paths: int | None, workers: int | None) -> Figures:
+    def run(self, paths: int | None, spread: Spread) -> Figures:
         count = self.draws.size
         blocks, size = _blocks(paths or max(1 << 13, (1 << 20) // count), 16 if count == 1 else 1)
         grid, thresholds = self.pilot(min(size, 1 << 13))
@@ -112,13 +113,13 @@ class Simulation:
 
         def tasks() -> Iterator[tuple[Sequence[int], Base | int]]:
             for block in range(blocks):
-                shared = block if len(chunks) == 1 else self.base(size, 1, block)
+                shared = block if len(chunks) == 1 or spread.client else self.base(size, 1, block)
                 yield from ((chunk, shared) for chunk in chunks)
 
         figures, squares = np.zeros((2, count, len(self.measures), len(self.book) + 1))
         curves, parts = np.zeros((3, grid.size)), np.zeros(figures.shape[1:])
         with np.errstate(all="ignore"):
-            for k, (new, new_curves, new_parts) in enumerate(thread_map(summarise, tasks(), workers)):
+            for k, (new, new_curves, new_parts) in enumerate(spread(summarise, tasks())):
                 # Welford's running mean and sum of squares over the blocks.
                 rows, done = chunks[k % len(chunks)], k // len(chunks) + 1
                 gap = new - figures[rows]
@@ -132,10 +133,10 @@ class Simulation:
                 return Figures(
                     pooled[None], pooled, np.sqrt(squares[0] / (blocks - 1) / blocks), "simulation"
                 )
-            return self._corrected(figures, predictive, blocks, size, workers)
+            return self._corrected(figures, predictive, blocks, size, spread)
 
     def _corrected(
-        self, figures: Array, predictive: Array, blocks: int, size: int, workers: int | None
+        self, figures: Array, predictive: Array, blocks: int, size: int, spread: Spread
     ) -> Figures:
         checked = evenly(len(figures), _CHECKED_DRAWS)
 
@@ -146,9 +147,7 @@ class Simulation:
                 )
                 return np.mean([sample.figures(self.measures) for sample in samples], axis=0)
 
-        pairs = np.array(list(thread_map(fresh, range(2 * len(checked)), workers))).reshape(
-            -1, 2, *figures.shape[1:]
-        )
+        pairs = np.array(list(spread(fresh, range(2 * len(checked))))).reshape(-1, 2, *figures.shape[1:])
         # Noise is in proportion to a figure's size, which matters where the posterior spans orders of magnitude.
         scale = np.abs(figures[:, :, :1]) + 0.1 * np.median(np.abs(figures[:, :, :1]), axis=0) + 1e-300
         gaps = (pairs.mean(axis=1) - figures[checked]) / scale[checked]
@@ -156,8 +155,8 @@ class Simulation:
         common, variance = gaps.mean(axis=0), gaps.var(axis=0, ddof=1)
         centre, typical = np.median(figures, axis=0), np.median(scale, axis=0)
         own_noise = np.maximum(variance - fresh_variance / 2, 0.0)[:, :1] * typical**2
-        spread = figures[:, :, :1].var(axis=0)
-        shrink = np.sqrt(np.where(spread > 0, np.maximum(1 - own_noise / spread, 0.0), 1.0))
+        total = figures[:, :, :1].var(axis=0)
+        shrink = np.sqrt(np.where(total > 0, np.maximum(1 - own_noise / total, 0.0), 1.0))
         corrected = figures + (np.nan_to_num(shrink, nan=1.0) - 1) * (figures - centre) + common * scale
         error = np.sqrt(variance / len(checked)) * typical
         return Figures(corrected, predictive + common * typical, error, "simulation")

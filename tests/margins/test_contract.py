@@ -24,6 +24,8 @@ EXAMPLES = {
     "normal": [{"mu": 3, "sigma": 2}],
     "laplace": [{"mu": 0.1, "sigma": 0.02}],
     "empirical": [],
+    "garch": [{"mu": 0.1, "omega": 0.05, "alpha": 0.1, "beta": 0.85, "skew": -0.5, "nu": 5}],
+    "gjr": [{"mu": 0, "omega": 2, "alpha_up": 0.02, "alpha_down": 0.2, "beta": 0.8, "skew": 0.3, "nu": 8}],
 }
 ALL = [bc.margins.from_name(name, **given) for name, examples in EXAMPLES.items() for given in examples]
 pytestmark = pytest.mark.parametrize("margin", ALL, ids=repr)
@@ -71,5 +73,5 @@ def test_the_posteriors_gradient_matches_finite_differences(margin):
     x = np.column_stack([margin.sample(60, seed=3), margin.sample(60, seed=4)])
     target = Target(Law((freed(margin),) * 2, bc.copulas.Frank()), observations_of(x))
     z, gradient = target.space.guess() + 0.013, target.program.gradient("log_posterior")
-    numeric = [(gradient(z + step)[0] - gradient(z - step)[0]) / 2e-6 for step in 1e-6 * np.eye(z.size)]
+    numeric = [(gradient(z + step)[0] - gradient(z - step)[0]) / 2e-5 for step in 1e-5 * np.eye(z.size)]
     np.testing.assert_allclose(gradient(z)[1], numeric, rtol=2e-5, atol=2e-5)

@@ -1,5 +1,6 @@
 """Plots. Each takes Matplotlib axes as `ax`, or makes its own, and returns them."""
 
+from bayescop.report.plots.backtests import forecasts
 from bayescop.report.plots.fits import comparison, contours, density, qq, tail_dependence
 from bayescop.report.plots.risks import contributions, exceedance, forest, posterior
 
@@ -9,6 +10,7 @@ __all__ = [
     "contributions",
     "density",
     "exceedance",
+    "forecasts",
     "forest",
     "posterior",
     "qq",

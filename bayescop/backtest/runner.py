@@ -1,0 +1,170 @@
+"""Runs a backtest's windows side by side, and keeps each as it finishes."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayescop import _tasks
+from bayescop._errors import ConvergenceWarning, InputError, announce, unknown, warn
+from bayescop._family import seed_of
+from bayescop._files import write_text
+from bayescop._summary import band_levels
+from bayescop._types import Seed
+from bayescop.backtest import schedule
+from bayescop.backtest.forecast import Outcome, Task
+from bayescop.backtest.result import Backtest
+from bayescop.comparison.practice import book_losses, historical, variance_covariance
+from bayescop.data.observations import Observations, observations_of
+from bayescop.model.model import FIT_METHODS, Model, sampler_settings
+from bayescop.model.suitability import doubts
+from bayescop.risk.measures import Levels, Measure, measures_of
+from bayescop.risk.portfolio import as_portfolio
+
+#: Windows come in runs of this many, in which each starts from the one before. The runs are independent,
+#: and their length is fixed so that the results do not depend on the number of workers.
+_RUN = 4
+_BASELINES = {"historical": historical, "variance-covariance": variance_covariance}
+
+
+def _named(models: Any) -> dict[str, Model]:
+    named = {str(name): x for name, x in models.items()} if isinstance(models, Mapping) else {"model": models}
+    if not named or not all(isinstance(model, Model) for model in named.values()):
+        raise InputError(f"A backtest takes a Model, or a dict of named ones; got {models!r}.")
+    for name in named.keys() & _BASELINES.keys():
+        raise InputError(
+            f"The name {name!r} belongs to a method that every backtest includes: choose another."
+        )
+    return named
+
+
+def _saved(path: Path) -> Outcome | None:
+    try:
+        return Outcome(**json.loads(path.read_text(encoding="utf-8")))
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError, TypeError):
+        announce(f"{path} cannot be read, so its window is fitted again")
+        return None
+
+
+def _outcomes(
+    tasks: Mapping[str, Sequence[Task]], folder: Path | None, workers: int | None, client: Any, progress: bool
+) -> dict[tuple[str, int], Outcome]:
+    done: dict[tuple[str, int], Outcome] = {}
+    total = sum(map(len, tasks.values()))
+    for turn in range(_RUN):
+        waiting = []
+        for name, k in ((name, k) for name, own in tasks.items() for k in range(turn, len(own), _RUN)):
+            task = dataclasses.replace(tasks[name][k], near=done[name, k - 1].mean if turn else None)
+            path = folder / f"{task.key()}.json" if folder else None
+            if outcome := path and _saved(path):
+                done[name, k] = outcome
+            else:
+                waiting.append(((name, k), task, path))
+        for position, outcome in _tasks.completed(
+            Task.run, [task for _, task, _ in waiting], workers, client
+        ):
+            place, _, path = waiting[position]
+            done[place] = outcome
+            if path:
+                write_text(path, json.dumps(dataclasses.asdict(outcome)))
+            if progress:
+                announce(f"{len(done)} of {total} windows done")
+    return done
+
+
+def rolling(
+    models: Model | Mapping[str, Model],
+    data: Any,
+    book: Any,
+    var: Levels = None,
+    es: Levels = None,
+    *,
+    window: int = 1000,
+    refit: int | str = 63,
+    growing: bool = False,
+    start: Any = None,
+    band: float = 0.9,
+    seed: Seed = 0,
+    method: str = "joint",
+    folder: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    cluster: Any = None,
+    progress: bool = True,
+    **settings: Any,
+) -> Backtest:
+    """Forecast each row's VaR and ES from the rows before it, beside historical simulation and variance–covariance.
+
+    Parameters
+    ----------
+    window, growing
+        Each fit sees the last `window` rows; with `growing`, every earlier row, and at least that many.
+    refit
+        Rows between fits; or "weekly", "monthly", "quarterly" or "yearly". Between fits the parameters
+        stand, and a GARCH margin's volatility follows the data.
+    start
+        The date or row number of the first forecast; by default the first that has a whole window.
+    folder
+        Where to keep each window as it finishes. A later run reuses those whose inputs are unchanged.
+    workers, cluster
+        The number of local processes; or a Dask client, or its scheduler's address.
+    method, settings
+        As in `Model.fit`.
+    """
+    named, book, asked, seed = _named(models), as_portfolio(book), measures_of(var, es), seed_of(seed)
+    if method not in FIT_METHODS:
+        raise unknown("method", method, FIT_METHODS)
+    band_levels(band)
+    settings, observations = sampler_settings(settings), observations_of(data)
+    if observations.censored is not None:
+        raise InputError("A backtest needs each day's loss, so the data cannot be censored.")
+    windows = schedule.windows(observations, window, refit, growing, start)
+    losses = book_losses(observations, book).sum(axis=0)
+    # An ES is judged with the VaR at its level.
+    measures = list(dict.fromkeys([*asked, *(Measure("VaR", measure.level) for measure in asked)]))
+    tasks: dict[str, list[Task]] = {}
+    notes: dict[str, None] = {}
+    for name, model in named.items():
+        own = model._observations(observations)
+        tasks[name] = [
+            Task(
+                model,
+                own.rows(slice(each.oldest, each.stop - 1)),
+                each.first - each.oldest,
+                book,
+                measures,
+                band,
+                int(np.random.SeedSequence([seed, k]).generate_state(1)[0]),
+                method,
+                settings,
+                None,
+            )
+            for k, each in enumerate(windows)
+        ]
+        notes |= dict.fromkeys(_doubts(model, own.rows(slice(windows[0].oldest, None)), method))
+    for note in notes:
+        warn(note)
+    with _tasks.connected(cluster) as client:
+        if progress:
+            announce(f"backtesting {', '.join(named)}: {len(windows)} windows each")
+        done = _outcomes(tasks, None if folder is None else Path(folder), workers, client, progress)
+    # The methods in common use are cheap, so their window moves every day.
+    days = range(windows[0].first, losses.size)
+    pasts = [losses[0 if growing else day - window : day] for day in days]
+    baselines = {
+        name: np.array([rule(past, measures) for past in pasts]) for name, rule in _BASELINES.items()
+    }
+    outcomes = {name: [done[name, k] for k in range(len(windows))] for name in named}
+    result = Backtest(observations.index, losses, windows, outcomes, baselines, measures, asked, band)
+    if result.problems:
+        warn(" ".join(result.problems), ConvergenceWarning)
+    return result
+
+
+def _doubts(model: Model, data: Observations, method: str) -> list[str]:
+    return doubts(model._law(data, ranks=method == "ranks"), data, clustering=False)

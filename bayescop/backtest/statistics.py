@@ -1,0 +1,90 @@
+"""Tests and scores of a series of forecasts against the losses that followed."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from bayescop._errors import InputError
+from bayescop._family import numbers_of
+from bayescop._parallel import slices
+from bayescop._types import Array
+from bayescop.risk.measures import checked_level
+
+_RESAMPLES = 2000
+BASEL_DAYS = 250
+
+
+def _series(losses: Any, **forecasts: Any) -> list[Array]:
+    actual = numbers_of("losses", losses)
+    if actual.ndim != 1 or actual.size == 0 or np.isinf(actual).any():
+        raise InputError("losses must be one column of one or more finite numbers.")
+    given = {name: numbers_of(name, values) for name, values in forecasts.items()}
+    for name, values in given.items():
+        if values.shape not in ((), actual.shape):
+            raise InputError(f"{name} must be one number, or one for each of the {actual.size} losses.")
+    return [actual, *(np.broadcast_to(values, actual.shape) for values in given.values())]
+
+
+def _best_fit(hits: float, trials: float) -> float:
+    """The largest log-likelihood of Bernoulli trials."""
+    share = hits / max(trials, 1)
+    return float(special.xlogy(hits, share) + special.xlogy(trials - hits, 1 - share))
+
+
+def traffic_light(exceptions: int, days: int, level: float) -> str:
+    """Basel's zone: yellow once at most this many exceptions have probability 95%, and red at 99.99%."""
+    chance = stats.binom.cdf(exceptions, days, 1 - level) if exceptions else 0.0
+    return "green" if chance < 0.95 else "yellow" if chance < 0.9999 else "red"
+
+
+def coverage(losses: Any, var: Any, level: float) -> dict[str, Any]:
+    """How forecasts of VaR fared. An exception is a loss above its forecast.
+
+    `kupiec` tests their number, `independence` whether one follows another, and `christoffersen` both;
+    each is a likelihood ratio with its p-value. `traffic_light` is for the last 250 days. `score` is the
+    mean quantile score, for which lower is better.
+    """
+    (actual, forecast), tail = _series(losses, var=var), 1 - checked_level("level", level)
+    hit = actual > forecast
+    days, count, before, after = hit.size, int(hit.sum()), hit[:-1], hit[1:]
+    number = 2 * (_best_fit(count, days) - count * math.log(tail) - (days - count) * math.log(level))
+    by_state = sum(_best_fit(after[state].sum(), state.sum()) for state in (before, ~before))
+    order = 2 * (by_state - _best_fit(after.sum(), after.size))
+    result: dict[str, Any] = {
+        "days": days,
+        "exceptions": count,
+        "expected": days * tail,
+        "rate": count / days,
+    }
+    tests = {"kupiec": (number, 1), "independence": (order, 1), "christoffersen": (number + order, 2)}
+    for name, (ratio, freedom) in tests.items():
+        result |= {name: max(ratio, 0.0), f"{name}_p": float(stats.chi2.sf(ratio, freedom))}
+    recent = hit[-BASEL_DAYS:]
+    return result | {
+        "traffic_light": traffic_light(int(recent.sum()), recent.size, level),
+        "score": float(np.mean((hit - tail) * (actual - forecast))),
+    }
+
+
+def shortfall(losses: Any, var: Any, es: Any, level: float) -> dict[str, Any]:
+    """How forecasts of ES fared, with those of VaR at the same level.
+
+    A day's realised ES is VaR + (loss − VaR)⁺/(1 − level). `ratio` is its mean ratio to the forecast, which
+    is 1 if the forecasts are right (Acerbi and Szekely's ridge test); `ratio_p` tests by bootstrap whether
+    it is above 1. `joint_score` is the mean FZ0 score of Patton, Ziegel and Chen, for which lower is better.
+    All three are NaN unless every ES is positive and finite.
+    """
+    (actual, at_risk, forecast), tail = _series(losses, var=var, es=es), 1 - checked_level("level", level)
+    if not (np.all(forecast > 0) and np.isfinite(forecast).all()):
+        return dict.fromkeys(["ratio", "ratio_p", "joint_score"], math.nan)
+    ratios = (at_risk + np.maximum(actual - at_risk, 0.0) / tail) / forecast
+    rng, mean, larger = np.random.default_rng(0), float(ratios.mean()), 1
+    with np.errstate(divide="ignore", invalid="ignore"):
+        observed = np.divide(mean - 1, ratios.std())
+        for part in slices(_RESAMPLES, max(1, 1_000_000 // ratios.size)):
+            again = rng.choice(ratios, (part.stop - part.start, ratios.size))
+            larger += int(np.sum(~((again.mean(axis=1) - mean) / again.std(axis=1) < observed)))
+    score = mean + float(np.log(forecast).mean()) - 1
+    return {"ratio": mean, "ratio_p": larger / (_RESAMPLES + 1), "joint_score": score}

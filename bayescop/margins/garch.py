@@ -1,0 +1,225 @@
+"""Margins whose volatility follows the past: GARCH(1,1) and GJR, with skew-t innovations."""
+
+import dataclasses
+import functools
+import math
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
+
+import numpy as np
+
+from bayescop._errors import InputError
+from bayescop._family import Parameter, family, numbers_of
+from bayescop._types import Array, Tensor
+from bayescop.margins.base import LOCATION, Frame, Margin, centre_and_spread
+from bayescop.margins.skewt import SkewT
+from bayescop.priors import Prior
+from bayescop.special import xp
+from bayescop.special.recursion import recur
+
+_FEWEST_ROWS = 100
+_REACTION = Parameter(0.0, 1.0, lambda *_: Prior._default("Beta", alpha=1.5, beta=10.0), closed=True)
+_OMEGA = Parameter(
+    0.0, prior=lambda _, spread: Prior._default("LogNormal", mu=np.log(spread**2 / 20), sigma=1.5)
+)
+_BETA = Parameter(0.0, 1.0, lambda *_: Prior._default("Beta", alpha=8.0, beta=2.0), closed=True)
+_SKEW = Parameter(prior=lambda *_: Prior._default("Normal", mu=0.0, sigma=2.0))
+_NU = Parameter(2.0, prior=lambda *_: Prior._default("Gamma", alpha=2.0, beta=0.1, shift=2.0))
+
+
+def _backcast(x: Array) -> Array:
+    """The variance before the first row: the first 75 squared deviations, with weights that fall by 0.94."""
+    weights = 0.94 ** np.arange(min(75, x.shape[-1]))
+    squares = np.square(x - x.mean(axis=-1, keepdims=True))[..., : weights.size]
+    return (squares @ weights / weights.sum())[..., None]
+
+
+@family
+class Volatility(Margin):
+    """x[t] = mu + sigma[t] z[t], where z is a skew-t with mean 0 and variance 1.
+
+    As a distribution, this is the law of the row after `history`, which a fit takes from its data.
+    """
+
+    history: Any = dataclasses.field(default=None, kw_only=True)
+
+    _conditional_on_past: ClassVar[bool] = True
+
+    if TYPE_CHECKING:  # each family declares these, in the order of its own arguments
+        mu = omega = beta = skew = nu = cast(Tensor, None)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.history is not None:
+            object.__setattr__(self, "history", self._series_of("history", self.history))
+
+    @staticmethod
+    def _series_of(name: str, values: Any) -> Array:
+        x = np.array(numbers_of(name, values))
+        if x.ndim != 1 or x.size == 0 or np.isinf(x).any():
+            raise InputError(f"{name} must be one column of finite moves, oldest first.")
+        return x
+
+    @abstractmethod
+    def _reaction(self, shock: Tensor) -> Tensor:
+        """The share of a squared shock that passes to the next variance."""
+
+    def _changed(self, **fields: Any) -> Self:
+        other = super()._changed(**fields)
+        for kept in {"_variance", "_standard"} - fields.keys():
+            other.__dict__.pop(kept, None)
+        return other
+
+    def _mean_reaction(self) -> Tensor:
+        return (self._reaction(1.0) + self._reaction(-1.0)) / 2
+
+    def _variances(self, x: Array) -> Tensor:
+        """The variance of each value on the last axis, and then of the one after them."""
+        mu, omega, beta = self.mu, self.omega, self.beta
+        first = np.arange(x.shape[-1] + 1) == 0
+        shock = np.concatenate([x[..., :1], x], axis=-1) - mu
+        news = xp.where(
+            first, (self._mean_reaction() + beta) * _backcast(x), self._reaction(shock) * xp.square(shock)
+        )
+        return recur(omega + news, beta)
+
+    @functools.cached_property
+    def _variance(self) -> Tensor:
+        """The next row's variance; without a history, the long-run one."""
+        if self.history is not None:
+            variances = self._variances(self.history)
+            return variances[..., -1:] if variances.ndim > 1 else variances[-1]
+        room = 1 - self._mean_reaction() - self.beta
+        if not xp.is_symbolic(room) and np.any(room <= 0):
+            raise InputError(f"{self!r} has no long-run variance to start from: give it a history.")
+        return self.omega / room
+
+    @functools.cached_property
+    def _standard(self) -> SkewT:
+        skew, nu = self.skew, self.nu
+        size = xp.exp(xp.log_gamma_ratio(nu / 2, -0.5)) * math.sqrt(2 / math.pi)
+        mean = skew / xp.sqrt(1 + xp.square(skew)) * size
+        sigma = 1 / xp.sqrt(nu / (nu - 2) - xp.square(mean))
+        return SkewT()._changed(mu=-mean * sigma, sigma=sigma, alpha=skew, nu=nu)
+
+    def _scaled_terms(self, x: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+        scale = 1 / xp.sqrt(variance)
+        v, logpdf = self._standard._terms((x - self.mu) * scale)
+        return v, logpdf + xp.log(scale)
+
+    def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        return self._scaled_terms(x, self._variance)
+
+    def _observed(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        return self._scaled_terms(x, self._variances(x)[..., :-1])
+
+    def _quantile(self, v: Tensor) -> Tensor:
+        return self.mu + xp.sqrt(self._variance) * self._standard._quantile(v)
+
+    def _following(self, variance: Array, shock: Array) -> Array:
+        return self.omega + self._reaction(shock) * shock**2 + self.beta * variance
+
+    def _after(self, x: Array) -> Margin:
+        variance = self._following(self._variance, x - self.mu)
+        return self._changed(_variance=variance, _standard=self._standard)
+
+    def _series(self, v: Array) -> Array:
+        shocks, variance = self._standard._quantile(v), self._variance
+        for t, z in enumerate(shocks):
+            shocks[t] = np.sqrt(variance) * z
+            variance = self._following(variance, shocks[t])
+        return self.mu + shocks
+
+    def _tail_indices(self) -> tuple[Tensor, Tensor]:
+        return self.nu, self.nu
+
+    def _innovation(self, free: bool = False) -> Margin:
+        if not free:
+            return self._standard
+        return SkewT()._changed(alpha=self.skew, nu=self.nu)
+
+    def _residuals(self, x: Array) -> tuple[Margin, Array]:
+        return self._standard, (x - self.mu) / np.sqrt(self._variances(x)[..., :-1])
+
+    def _given(self, x: Array) -> Margin:
+        return self._changed(history=np.array(x))
+
+    def _check_data(self, name: str, x: Array) -> None:
+        if x.size < _FEWEST_ROWS and any(leaf.free for leaf in self._leaves()):
+            raise InputError(
+                f"Too few rows: a {type(self).__name__} margin for {name!r} needs {_FEWEST_ROWS}, and has {x.size}."
+            )
+
+    def _guess(self, x: Array) -> dict[str, float]:
+        centre, spread = centre_and_spread(x)
+        reactions = {name: 0.08 for name, parameter in self._parameters.items() if parameter is _REACTION}
+        return {"mu": centre, "omega": 0.06 * spread**2, "beta": 0.88, "skew": 0.0, "nu": 7.0, **reactions}
+
+    def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
+        # The data fix the level of the variance, which is about omega/(1 − beta), far better than omega.
+        if name == "omega":
+            return Frame(unit=spread**2 * (1 - self.beta))
+        return super()._frame(name, x, centre, spread)
+
+    def volatility(self, x: Any) -> Array:
+        """The standard deviation of each value of a series given those before it, and then of the next."""
+        self._require_values(numbers_only=True)
+        return np.sqrt(self._variances(self._series_of("x", x)))
+
+
+@family
+class GARCH(Volatility):
+    """GARCH(1,1). With e = x − mu,   sigma²[t] = omega + alpha e²[t − 1] + beta sigma²[t − 1].
+
+    The innovations are skew-t with shape `skew` and `nu`, scaled to variance 1; `skew=0` gives Student's t.
+    """
+
+    mu: Tensor = None
+    omega: Tensor = None
+    alpha: Tensor = None
+    beta: Tensor = None
+    skew: Tensor = None
+    nu: Tensor = None
+
+    _parameters: ClassVar = {
+        "mu": LOCATION,
+        "omega": _OMEGA,
+        "alpha": _REACTION,
+        "beta": _BETA,
+        "skew": _SKEW,
+        "nu": _NU,
+    }
+
+    def _reaction(self, shock: Tensor) -> Tensor:
+        return self.alpha
+
+
+@family
+class GJR(Volatility):
+    """Like `GARCH`, with one alpha for rises and another for falls.
+
+    The usual gamma of Glosten, Jagannathan and Runkle is `alpha_down` − `alpha_up`.
+    """
+
+    mu: Tensor = None
+    omega: Tensor = None
+    alpha_up: Tensor = None
+    alpha_down: Tensor = None
+    beta: Tensor = None
+    skew: Tensor = None
+    nu: Tensor = None
+
+    _parameters: ClassVar = {
+        "mu": LOCATION,
+        "omega": _OMEGA,
+        "alpha_up": _REACTION,
+        "alpha_down": _REACTION,
+        "beta": _BETA,
+        "skew": _SKEW,
+        "nu": _NU,
+    }
+
+    def _reaction(self, shock: Tensor) -> Tensor:
+        if isinstance(shock, float):
+            return self.alpha_down if shock < 0 else self.alpha_up
+        return xp.where(shock < 0, self.alpha_down, self.alpha_up)
