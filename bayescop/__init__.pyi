@@ -1,5 +1,6 @@
 from . import backtest as backtest
 from . import copulas as copulas
+from . import credit as credit
 from . import margins as margins
 from ._errors import BayescopWarning as BayescopWarning
 from ._errors import ConvergenceWarning as ConvergenceWarning

@@ -1,0 +1,277 @@
+"""The common factor of each copula, given which loans default independently.
+
+A factor is a function of one or two coordinates in which its law is smooth, so that the trapezoid
+rule converges geometrically. The formulas use `xp`: they serve a book's loss and a history's likelihood.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayescop._errors import InputError
+from bayescop._types import Array, Tensor
+from bayescop.copulas import Clayton, Copula, Flipped, Frank, Gaussian, Gumbel, Independence, StudentT
+from bayescop.copulas.correlation import Equicorrelation, as_correlation
+from bayescop.special import xp
+from bayescop.special.skewt import NORMAL, t_logit_cdf, t_quantile
+
+_SCORES = (-7.5, 7.5)
+_MOST_NODES = 400_000
+
+
+class Nodes(NamedTuple):
+    """The two coordinates of each node of a quadrature rule."""
+
+    outer: Array
+    inner: Array
+
+
+class Factor(ABC):
+    """`sign` is −1 if the copula is the other way up."""
+
+    #: The range of the outer coordinate, if there is one.
+    outer_range: ClassVar[tuple[float, float] | None] = None
+    #: Whether two states with the same expected loss can differ in which loans default.
+    planar: ClassVar[bool] = False
+
+    def __init__(self, copula: Any, sign: float) -> None:
+        self.copula, self.sign = copula, sign
+
+    @abstractmethod
+    def _logits(self, v: Tensor, nodes: Nodes) -> Tensor:
+        """logit P(U < u | the factor) for a column of v = logit u."""
+
+    def log_weights(self, nodes: Nodes) -> Tensor:
+        """Each node's probability, up to a constant factor."""
+        return -np.square(nodes.inner) / 2
+
+    def logits(self, v: Tensor, nodes: Nodes) -> Tensor:
+        """The conditional default probabilities as logits: one row for each of v, one column a node."""
+        return self.sign * self._logits(self.sign * v[:, None], nodes)
+
+    def _curvature(self) -> float:
+        """A bound on how sharply the weights alone bend in either coordinate."""
+        return 2.0
+
+    def nodes(
+        self, v: Array, counts: Array, fineness: float, least: float = 1e-14, worst: float = 1.0
+    ) -> Nodes:
+        """A rule for this many loans at each logit v, without nodes of less than `least` probability.
+
+        At a fineness of 1, neighbouring nodes give default counts that are at most a standard deviation
+        apart. That need only hold up to the default rate `worst`.
+        """
+        speeds = self._speeds(v, counts, worst)
+        ranges = [self.outer_range or (0.0, 0.0), _SCORES]
+        sizes = np.array([high - low for low, high in ranges]) * fineness
+        sizes *= np.sqrt(self._curvature() + np.square(speeds))
+        sizes /= max(1.0, np.prod(sizes + 1) / _MOST_NODES) ** (0.5 if self.outer_range else 1.0)
+        nodes = _product(ranges, [math.ceil(size) + 1 for size in sizes])
+        log_w = self.log_weights(nodes)
+        kept = log_w > special.logsumexp(log_w) + math.log(least)
+        return Nodes(nodes.outer[kept], nodes.inner[kept])
+
+    def _speeds(self, v: Array, counts: Array, worst: float) -> tuple[float, float]:
+        """The most standard deviations by which the default counts move in a unit of each coordinate.
+
+        A count's angle 2 arcsin √p has the standard deviation 1/√n. Integrating over the inner
+        coordinate smooths what the outer one sees.
+        """
+        ranges, sizes = [self.outer_range or (0.0, 0.0), _SCORES], [41 if self.outer_range else 1, 31]
+        while True:
+            nodes = _product(ranges, sizes)
+            p = special.expit(self.logits(v, nodes)).reshape(-1, *sizes)
+            log_w = self.log_weights(nodes).reshape(sizes)
+            rate = np.tensordot(counts / counts.sum(), p, axes=1)
+            angle, likely = 2 * np.arcsin(np.sqrt(p)), log_w > log_w.max() - 16
+            moves = [np.diff(angle, axis=axis + 1, append=angle.take([-1], axis + 1)) for axis in (0, 1)]
+            coarse = [np.abs(move[:, likely]).max() > 1.2 for move in moves]
+            if not any(coarse) or math.prod(sizes) > 20_000:
+                break
+            sizes = [4 * size - 3 if refine else size for size, refine in zip(sizes, coarse, strict=True)]
+        outer, inner = (
+            np.sqrt(np.tensordot(counts, np.square(move), axes=1)) * (size - 1) / max(high - low, 1.0)
+            for move, size, (low, high) in zip(moves, sizes, ranges, strict=True)
+        )
+        likely &= rate <= max(worst, rate[likely].min())
+        return (outer / np.hypot(1.0, inner))[likely].max(), inner[likely].max()
+
+
+def _product(ranges: list[tuple[float, float]], sizes: list[int]) -> Nodes:
+    axes = (np.linspace(*ends, size) for ends, size in zip(ranges, sizes, strict=True))
+    return Nodes(*(grid.ravel() for grid in np.meshgrid(*axes, indexing="ij")))
+
+
+def _log_gamma(x: Array, shape: Tensor) -> tuple[Tensor, Tensor]:
+    """log(G / shape) for a gamma variable G, and its log-density in x, which is close to a normal score."""
+    t = x / (3 * xp.sqrt(shape))
+    root = xp.sqrt(1 + xp.square(t))
+    a = np.sign(x) * xp.log1p(xp.abs(t) + xp.square(t) / (1 + root))  # asinh t
+    g = 2 * a - 1.1 * xp.expm1(-2 * a)
+    return g, shape * (g - xp.expm1(g)) + xp.log((1 + 1.1 * xp.exp(-2 * a)) / root)
+
+
+class _Nothing(Factor):
+    def _logits(self, v: Tensor, nodes: Nodes) -> Tensor:
+        return v + nodes.inner
+
+    def nodes(
+        self, v: Array, counts: Array, fineness: float, least: float = 1e-14, worst: float = 1.0
+    ) -> Nodes:
+        return Nodes(np.zeros(1), np.zeros(1))
+
+
+class _Normal(Factor):
+    """p = Φ((Φ⁻¹(u) + √rho Z) / √(1 − rho)), for a standard normal Z."""
+
+    def _given(self, threshold: Tensor, nodes: Nodes) -> Tensor:
+        rho = self.copula._correlation._entry(0, 1)
+        probit = (threshold + xp.sqrt(rho) * nodes.inner) * (1 / xp.sqrt(1 - rho))
+        return t_logit_cdf(xp.maximum(xp.minimum(probit, 37.0), -37.0), NORMAL)
+
+    def _logits(self, v: Tensor, nodes: Nodes) -> Tensor:
+        return self._given(t_quantile(v, NORMAL), nodes)
+
+
+class _Student(_Normal):
+    """The normal factor, with the threshold T_nu⁻¹(u) √(W / nu) for a chi-squared W."""
+
+    outer_range = _SCORES
+    planar = True
+
+    def _logits(self, v: Tensor, nodes: Nodes) -> Tensor:
+        scale = xp.exp(_log_gamma(nodes.outer, self.copula.nu / 2)[0] / 2)
+        return self._given(t_quantile(v, self.copula.nu) * scale, nodes)
+
+    def log_weights(self, nodes: Nodes) -> Tensor:
+        return super().log_weights(nodes) + _log_gamma(nodes.outer, self.copula.nu / 2)[1]
+
+    def _curvature(self) -> float:
+        return 3.0 + 6.0 / self.copula.nu
+
+
+class _Frailty(Factor):
+    """p = exp(−V ψ⁻¹(u)), where the generator ψ is the Laplace transform of V."""
+
+    @abstractmethod
+    def _log_frailty(self, nodes: Nodes) -> Tensor: ...
+
+    def _logits(self, v: Tensor, nodes: Nodes) -> Tensor:
+        # Beyond e^6.5 the probability is below 1e-288; the limit keeps sums of logits finite.
+        return xp.logit_from_loglog(xp.minimum(self._log_frailty(nodes) + self.copula._log_inverse(v), 6.5))
+
+
+class _Gamma(_Frailty):
+    """Clayton's V is a gamma variable of shape 1 / theta."""
+
+    def _log_frailty(self, nodes: Nodes) -> Tensor:
+        return _log_gamma(nodes.inner, 1 / self.copula.theta)[0] - xp.log(self.copula.theta)
+
+    def log_weights(self, nodes: Nodes) -> Tensor:
+        return _log_gamma(nodes.inner, 1 / self.copula.theta)[1]
+
+    def _curvature(self) -> float:
+        return 3.0 + 3.0 * self.copula.theta
+
+
+class _Stable(_Frailty):
+    """Gumbel's V is positive stable. For a uniform angle A on (0, π) and an exponential E (Kanter 1975),
+
+    V = sin(A / theta) (sin((1 − 1/theta) A) / E)^(theta − 1) / sin(A)^theta
+    """
+
+    outer_range = (-5.5, 29.0)
+
+    @staticmethod
+    def _logit_angle(x: Array) -> Array:
+        """Even steps in the right tail, where V is huge, and long ones on the left, where it is constant."""
+        return x - np.exp(-x - 2)
+
+    def _log_frailty(self, nodes: Nodes) -> Tensor:
+        theta, logit = self.copula.theta, self._logit_angle(nodes.outer)
+        # Below e^−9 the ratios of the sines are constant, and the cosines would lose them.
+        angle, rest = (np.pi * special.expit(side * np.maximum(logit, -9.0)) for side in (1, -1))
+        first, second = (xp.cos(angle * share - np.pi / 2) for share in (1 / theta, (theta - 1) / theta))
+        exponential = _log_gamma(nodes.inner, 1.0)[0]
+        log_sine = np.log(np.sin(np.minimum(angle, rest)))
+        return xp.log(first) + (theta - 1) * (xp.log(second) - exponential) - theta * log_sine
+
+    def log_weights(self, nodes: Nodes) -> Tensor:
+        logit = self._logit_angle(nodes.outer)
+        angle = xp.log_sigmoid(logit) + xp.log_sigmoid(-logit) + xp.softplus(-nodes.outer - 2)
+        return angle + _log_gamma(nodes.inner, 1.0)[1]
+
+    def _curvature(self) -> float:
+        return 4.0
+
+
+class _Logarithmic(_Frailty):
+    """Frank's V is a whole number, with P(V = k) ∝ (1 − e^−theta)^k / k.
+
+    The inner coordinate is log V, and the outer one the width in log V for which a node stands.
+    """
+
+    def _log_frailty(self, nodes: Nodes) -> Tensor:
+        return nodes.inner
+
+    def log_weights(self, nodes: Nodes) -> Tensor:
+        log_rate = xp.log_neg_log1mexp(-self.copula.theta)
+        return np.log(nodes.outer) - xp.exp(xp.minimum(nodes.inner + log_rate, 700.0))
+
+    def nodes(
+        self, v: Array, counts: Array, fineness: float, least: float = 1e-14, worst: float = 1.0
+    ) -> Nodes:
+        """The first values one by one, and then the midpoint rule."""
+        speed = math.ceil(fineness * max(math.sqrt(counts.sum()), 16.0))
+        whole, reach = np.arange(1.0, 4 * speed + 1), 1.5 * self.copula.theta + 5
+        step = max(1 / speed, reach / _MOST_NODES)
+        beyond = np.arange(math.log(whole[-1] + 0.5) + step / 2, reach, step)
+        return Nodes(np.append(1 / whole, np.full(beyond.size, step)), np.append(np.log(whole), beyond))
+
+
+_FACTORS: dict[type, type[Factor]] = {
+    Independence: _Nothing,
+    Gaussian: _Normal,
+    StudentT: _Student,
+    Clayton: _Gamma,
+    Gumbel: _Stable,
+    Frank: _Logarithmic,
+}
+
+
+def upright(copula: Any) -> tuple[Any, float]:
+    """The copula without its flips, and −1 if they leave it the other way up."""
+    if not isinstance(copula, Copula):
+        raise InputError(f"copula must be a copula such as copulas.Gaussian(rho=0.2); got {copula!r}.")
+    sign = 1.0
+    while isinstance(copula, Flipped):
+        if copula.axes is not None:
+            raise InputError(f"{copula!r} flips only some loans. A book takes .flip(), which flips them all.")
+        copula, sign = copula.base, -sign
+    return copula, sign
+
+
+def factor_of(copula: Copula) -> Factor:
+    """The factor of a copula whose pairwise parameter holds for every pair of loans."""
+    base, sign = upright(copula)
+    if type(base) not in _FACTORS:
+        names = ", ".join(kind.__name__ for kind in _FACTORS)
+        raise InputError(f"{base!r} has no common factor that loans can share. These have one: {names}.")
+    if isinstance(base, Gaussian | StudentT):
+        structure = as_correlation(base.rho)
+        if not isinstance(structure, Equicorrelation):
+            raise InputError(f"Loans take one rho for every pair, but {base!r} has several.")
+        strength, none = structure.rho, 0.0
+    else:
+        strength, none = getattr(base, "theta", None), float(isinstance(base, Gumbel))
+    if isinstance(strength, float):
+        if strength < none:
+            raise InputError(
+                f"{base!r} has negative dependence, which cannot hold for every pair of many loans."
+            )
+        if strength < none + 1e-10 and not isinstance(base, StudentT):
+            return _Nothing(base, sign)
+    return _FACTORS[type(base)](base, sign)

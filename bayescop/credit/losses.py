@@ -1,0 +1,85 @@
+"""A book's loss under each draw of the parameters, by the engine that suits the book."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from bayescop._parallel import thread_map
+from bayescop._types import Array
+from bayescop.copulas import Copula
+from bayescop.credit.counting import Counting, cohorts_of
+from bayescop.credit.curve import Curve, Engine, Loans
+from bayescop.credit.fourier import MOST_CLASSES, Fourier, common_unit, split_of
+from bayescop.credit.states import States, states_of
+
+T = TypeVar("T")
+
+
+class _NoLoans:
+    """A book in which nothing is uncertain."""
+
+    discrete, method = True, "enumeration"
+
+    def __init__(self, groups: int) -> None:
+        self.groups, self.counts, self.points = groups, np.zeros(0), np.zeros(1)
+
+    def survival(self, states: States) -> Array:
+        return np.zeros(1)
+
+    def beyond(self, states: States, thresholds: Array) -> Array:
+        return np.zeros((thresholds.size, self.groups))
+
+
+class Losses:
+    """`pd` has one row a draw and one column a class, and `copulas` one copula a draw.
+
+    With `rough`, every approximation is coarser. The difference that this makes is the numerical error.
+    """
+
+    def __init__(
+        self, loans: Loans, pd: Array, copulas: Sequence[Copula], workers: int | None, rough: bool = False
+    ) -> None:
+        self.loans, self.pd, self.copulas, self.workers = loans, pd, copulas, workers
+        single = len(pd) == 1
+        self.fineness, self.keep = (1.0 if single else 0.7) * (0.7 if rough else 1.0), 0
+        self.engine: Engine = _NoLoans(loans.groups)
+        if not loans.loss.size:
+            return
+        if np.log2(cohorts_of(loans)[2] + 1.0).sum() <= (20 if single else 14):
+            self.engine = Counting(loans, pd.shape[1])
+            self.keep = 30_000 if single and loans.loss.size <= 200 else 0
+            return
+        # A posterior's classes are ratings, which must stay as they are.
+        grid = MOST_CLASSES // (1 + rough) if single else None
+        split, classes = split_of(loans, pd[0], grid)
+        self.pd = classes[None] if single else pd
+        # The tables hold a dozen numbers for each class and point, which is what limits the points.
+        room = (1 << 19) // min(pd.shape[1], MOST_CLASSES)
+        unit = common_unit(loans.loss, min(2 * room, 1 << 17) if single else 1 << 14)
+        size = min(1 << int(math.log2(room)), 1 << 15) if single else 1 << 11
+        self.engine = Fourier(split, classes.size, unit, size >> rough, 8 if rough else 12)
+
+    def _each(self, function: Callable[[int, States], T], draws: Sequence[int]) -> Iterator[T]:
+        def one(draw: int) -> T:
+            states = States(np.zeros((1, 0)), np.ones(1))
+            if self.loans.loss.size:
+                counts = self.engine.counts
+                states = states_of(self.copulas[draw], self.pd[draw], counts, self.fineness, self.keep)
+            return function(draw, states)
+
+        return thread_map(one, draws, self.workers if len(draws) > 1 else 1)
+
+    def curve(self, survival: Array) -> Curve:
+        return Curve(self.engine.points, survival, self.engine.discrete)
+
+    def survivals(self, draws: Sequence[int]) -> Array:
+        """P(L > x), with one row a draw and one column for each of the engine's points."""
+        rows = self._each(lambda _, states: self.engine.survival(states), draws)
+        return np.fromiter(rows, (float, (self.engine.points.size,)), len(draws))
+
+    def beyond(self, draws: Sequence[int], thresholds: Array) -> Array:
+        """E[L_g; L > x] by draw, threshold and group. `thresholds` has a row for each of the draws."""
+        row = dict(zip(draws, thresholds, strict=True))
+        return np.array(list(self._each(lambda k, states: self.engine.beyond(states, row[k]), draws)))

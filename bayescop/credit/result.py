@@ -1,0 +1,176 @@
+"""The risk of a book of loans."""
+
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayescop._errors import InputError, warn
+from bayescop._family import numbers_of, probabilities_of
+from bayescop._law import evenly
+from bayescop._summary import marked
+from bayescop._types import Array
+from bayescop.copulas import Copula
+from bayescop.credit.curve import Curve, Loans
+from bayescop.credit.losses import Losses
+from bayescop.risk.measures import Figures, Measure, add_up
+from bayescop.risk.result import RiskFigures
+
+_HIGHEST_LEVEL = 1 - 1e-7
+_CHECKED_DRAWS = 24
+
+
+class Exposed(NamedTuple):
+    """A book as the engines take it. `certain` is what each group loses on loans that are sure to default."""
+
+    loans: Loans
+    certain: Array
+    groups: pd.Index
+    exposure: float
+
+
+class _Run(NamedTuple):
+    """The survival functions of some draws."""
+
+    losses: Losses
+    draws: Sequence[int]
+    survivals: Array
+
+    def curves(self) -> Sequence[Callable[[], Curve]]:
+        """Each draw's curve, and last the predictive one; made on demand, as each keeps its integrals."""
+        rows = [*self.survivals, self.survivals.mean(axis=0)]
+        return [functools.partial(self.losses.curve, row) for row in rows]
+
+
+class LoanRisk(RiskFigures):
+    """The loss of a loan book, as `LoanBook.risk` and `DefaultFit.risk` return it.
+
+    Nothing is simulated. `mc_error` is the numerical error: how far a figure moves when every
+    approximation is made coarser.
+    """
+
+    def __init__(
+        self,
+        book: Exposed,
+        probabilities: Array,
+        copulas: Sequence[Copula],
+        measures: list[Measure],
+        chains: int = 1,
+        problems: Sequence[str] = (),
+        workers: int | None = None,
+    ) -> None:
+        for measure in measures:
+            if measure.level > _HIGHEST_LEVEL:
+                raise InputError(f"A loan book's levels go up to {_HIGHEST_LEVEL}; got {measure.level}.")
+        fine, rough = (Losses(book.loans, probabilities, copulas, workers, rough) for rough in (False, True))
+        every = range(len(copulas))
+        checked = evenly(len(every), min(len(every), _CHECKED_DRAWS)).tolist()
+        self._book, self._certain, self._measures = book, float(book.certain.sum()), measures
+        self._all = _Run(fine, every, fine.survivals(every))
+        self._check = _Run(fine, checked, self._all.survivals[checked])
+        self._rough = _Run(rough, checked, rough.survivals(checked))
+        draws, predictive, error = (x[..., None] for x in self._measured(self._by_curve(self._totals)))
+        notes = [
+            f"{measure.label} has a numerical error of about {gap:.2g} on {value:.4g}: it is small beside "
+            "the book's largest losses, or lies where few outcomes do."
+            for measure, (value,), (gap,) in zip(measures, predictive, error, strict=True)
+            if gap > 0.02 * value and not (fine.engine.discrete and measure.kind == "VaR" and len(every) > 1)
+        ]
+        figures = Figures(draws, predictive, error, fine.engine.method)
+        super().__init__(figures, measures, book.groups, chains, notes, problems)
+        for note in notes:
+            warn(note)
+
+    def _totals(self, curve: Curve) -> Array:
+        figures = [(curve.quantile if m.kind == "VaR" else curve.shortfall)(m.tail) for m in self._measures]
+        return np.array(figures) + self._certain
+
+    @staticmethod
+    def _by_curve(figures: Callable[[Curve], Array]) -> Callable[[_Run], Array]:
+        return lambda run: np.array([figures(curve()) for curve in run.curves()])
+
+    def _measured(self, figures: Callable[[_Run], Array]) -> tuple[Array, Array, Array]:
+        """The draws, the predictive value and the error of figures that come with the predictive row last."""
+        values = figures(self._all)
+        gaps = figures(self._rough)[:-1] - values[list(self._check.draws)]
+        return values[:-1], values[-1], np.sqrt(np.square(gaps).mean(axis=0))
+
+    def _result(self, figures: Callable[[_Run], Array], index: Any, band: float) -> pd.DataFrame:
+        return marked(self._table(*self._measured(figures), index, band), self.problems)
+
+    def _shares(self, run: _Run) -> Array:
+        """Euler contributions: E[L_g | L = VaR], and for ES the tail's mean with its part of that atom."""
+        tails, certain = np.array([measure.tail for measure in self._measures]), self._book.certain
+        found = []
+        for make in run.curves():
+            curve = make()
+            var = np.array([curve.quantile(tail) for tail in tails])
+            brackets = np.array([curve.bracket(x) for x in var])
+            found.append([var, tails - curve.exceedance(var), self._totals(curve), *brackets.T])
+        var, spare, totals = np.moveaxis(found, 1, 0)[:3, ..., None]
+        brackets = np.array(found)[:, 3:].reshape(len(found), -1)
+        own = brackets[:-1]
+        both = run.losses.beyond(run.draws, np.hstack([own, np.broadcast_to(brackets[-1], own.shape)]))
+        own, mixed = np.split(both, 2, axis=1)
+        low, high = np.split(np.concatenate([own, mixed.mean(axis=0, keepdims=True)]), 2, axis=1)
+        at_var = np.maximum(low - high, 0.0)
+        at_var *= var / np.maximum(at_var.sum(axis=-1, keepdims=True), 1e-300)
+        in_tail = high + spare * at_var if run.losses.engine.discrete else (low + high) / 2
+        is_var = np.array([measure.kind == "VaR" for measure in self._measures])[:, None]
+        parts = np.where(is_var, at_var, in_tail / tails[:, None])
+        return add_up(np.concatenate([totals - self._certain, parts], axis=-1))[..., 1:] + certain
+
+    @functools.cached_property
+    def _contributions(self) -> tuple[Array, Array, Array]:
+        if len(self._parts) == 1:
+            return self._figures.draws, self._figures.predictive, self._figures.error
+        return self._measured(self._shares)
+
+    def contributions(self, band: float = 0.9) -> pd.DataFrame:
+        """Each group's Euler contribution to each measure. In every draw they add up to the total."""
+        index = pd.MultiIndex.from_product([self._labels, self._parts], names=["measure", "group"])
+        return marked(self._table(*self._contributions, index, band), self.problems)
+
+    def expected_loss(self, band: float = 0.9) -> pd.DataFrame:
+        """The mean loss, as one row like those of `summary`. VaR and ES include it."""
+        mean = self._by_curve(lambda curve: curve.excess(np.zeros(1)) + self._certain)
+        return self._result(mean, ["expected loss"], band)
+
+    def exceedance(self, losses: Any, band: float = 0.9) -> pd.DataFrame:
+        """The probability of losing more than each of these amounts."""
+        amounts = np.ravel(numbers_of("losses", losses))
+        chances = self._by_curve(lambda curve: curve.exceedance(amounts - self._certain))
+        return self._result(chances, pd.Index(amounts, name="loss"), band)
+
+    def distribution(self) -> pd.DataFrame:
+        """The predictive law, by loss: its `probability`, and its `exceedance`, the chance of losing more.
+
+        Where losses share no unit, a row's probability is that of the losses since the row before.
+        """
+        curve = self._all.curves()[-1]()
+        columns = {"probability": -np.diff(curve.survival, prepend=1.0), "exceedance": curve.survival}
+        return marked(pd.DataFrame(columns, pd.Index(curve.points + self._certain, name="loss")), self.problems)
+
+    def tranches(self, points: Any, band: float = 0.9) -> pd.DataFrame:
+        """For the tranches between these shares of the total exposure, such as [0, 0.03, 0.07, 1]:
+
+        each one's expected loss as a share of its size, and the probability that it loses anything.
+        """
+        shares = probabilities_of("The tranches' points", points)
+        if shares.ndim != 1 or shares.size < 2 or np.any(np.diff(shares) <= 0):
+            raise InputError(f"Tranches need two or more points that rise, such as [0, 0.03, 1]; got {points!r}.")
+        if not self._book.exposure:
+            raise InputError("The book has no exposure to cut into tranches.")
+        edges = shares * self._book.exposure - self._certain
+
+        def figures(curve: Curve) -> Array:
+            return np.column_stack([-np.diff(curve.excess(edges)) / np.diff(edges), curve.exceedance(edges[:-1])])
+
+        names = [f"{100 * low:.6g}–{100 * high:.6g}%" for low, high in itertools.pairwise(shares)]
+        index = pd.MultiIndex.from_product(
+            [names, ["expected loss", "probability of loss"]], names=["tranche", "figure"]
+        )
+        return self._result(self._by_curve(figures), index, band)
