@@ -77,7 +77,8 @@ class Builder:
         column_step = int(grid[0, 1]) - first if columns > 1 else 1
         even = first + row_step * np.arange(rows)[:, None] + column_step * np.arange(columns)
         if row_step < 0 or column_step not in ((1,) if dense else (0, 1)) or not np.array_equal(grid, even):
-            first, row_step, column_step = self._gather(np.ascontiguousarray(grid)), columns, 1
+            # A lone row has no step: every row of a product reads the whole of its right operand.
+            first, row_step, column_step = self._gather(np.ascontiguousarray(grid)), columns * (rows > 1), 1
         extent = row_step * (rows - 1) + column_step * (columns - 1) + 1
         return _Operand(first, row_step, column_step, isinstance(value, Slot), extent)
 

@@ -42,3 +42,11 @@ def test_a_graph_with_another_op_is_compiled_by_pytensor():
     program = build_program(z, 2, {"y": pt.arctan(z).sum()})
     assert isinstance(program, Compiled)
     np.testing.assert_allclose(program.gradient("y")(np.array([1.0, 2.0]))[1], [1 / 2, 1 / 5])
+
+
+def test_a_product_whose_right_operand_is_scattered_is_right_in_every_row():
+    z, left = pt.vector("z", shape=(6,)), np.arange(9.0).reshape(3, 3)
+    product = pt.dot(left, z.reshape((2, 3)).T)
+    point = np.arange(1.0, 7.0)
+    found = build_program(z, 6, {"product": product}).evaluate(["product"], point[None])["product"][0]
+    np.testing.assert_allclose(found, left @ point.reshape(2, 3).T)
