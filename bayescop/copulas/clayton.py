@@ -59,7 +59,7 @@ class Clayton(Archimedean):
         return xp.logit_from_loglog(loglog)
 
     def _log_inverse(self, v: Array) -> Array:
-        return xp.log_expm1_of_log(np.log(off_zero(self.theta)) + xp.log_softplus(-v))
+        return xp.log_expm1_of_log(xp.log(off_zero(self.theta)) + xp.log_softplus(-v))
 
     def _generator(self, log_t: Array) -> Array:
         return xp.logit_from_loglog(xp.log_softplus(log_t) - np.log(off_zero(self.theta)))

@@ -87,7 +87,7 @@ class Frank(Archimedean):
     def _log_inverse(self, v: Array) -> Array:
         # t = log(1 + (e^(−theta u) − e^−theta) / (1 − e^(−theta u)))
         theta = off_zero(self.theta)
-        below, above = (xp.log1mexp_of_log(np.log(theta) + xp.log_sigmoid(side)) for side in (v, -v))
+        below, above = (xp.log1mexp_of_log(xp.log(theta) + xp.log_sigmoid(side)) for side in (v, -v))
         return xp.log_softplus(above - below - theta * xp.sigmoid(v))
 
     def _generator(self, log_t: Array) -> Array:

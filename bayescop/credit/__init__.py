@@ -1,6 +1,8 @@
-"""Loans: the loss of a book under a one-factor copula, and that copula learnt from yearly default counts."""
+"""Loans: the loss of a book under a one-factor copula, and that copula learnt from yearly default counts.
 
-from bayescop.credit.book import LoanBook
-from bayescop.credit.result import LoanRisk
+Names are imported on first use, so that a book with known parameters does not wait for the sampler.
+"""
 
-__all__ = ["LoanBook", "LoanRisk"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -74,7 +74,7 @@ class Curve:
         gaps = np.diff(self.points[max(k - 1, 0) : k + 2], append=self.points[-1] + 1.0)
         if self.discrete:
             return var - gaps[0] / 2, var + gaps[min(k, 1)] / 2
-        width = max(gaps[0], 1e-3 * var)
+        width = max(gaps[0], 5e-3 * var)
         return (var - width, var + width) if var else (-np.inf, -np.inf)
 
     @property

@@ -15,11 +15,12 @@ from bayescop._errors import InputError
 from bayescop._types import Array, Tensor
 from bayescop.copulas import Clayton, Copula, Flipped, Frank, Gaussian, Gumbel, Independence, StudentT
 from bayescop.copulas.correlation import Equicorrelation, as_correlation
+from bayescop.credit.stable import stable_rule
 from bayescop.special import xp
 from bayescop.special.skewt import NORMAL, t_logit_cdf, t_quantile
 
 _SCORES = (-7.5, 7.5)
-_MOST_NODES = 400_000
+_MOST_NODES = 200_000
 
 
 class Nodes(NamedTuple):
@@ -208,6 +209,22 @@ class _Stable(_Frailty):
         return 4.0
 
 
+class _StableLine(_Frailty):
+    """The same V for a known theta, in far fewer nodes: log V is the inner coordinate, its log weight the outer."""
+
+    def _log_frailty(self, nodes: Nodes) -> Tensor:
+        return nodes.inner
+
+    def log_weights(self, nodes: Nodes) -> Tensor:
+        return nodes.outer
+
+    def nodes(
+        self, v: Array, counts: Array, fineness: float, least: float = 1e-14, worst: float = 1.0
+    ) -> Nodes:
+        speed = fineness * math.sqrt(0.65 * counts.sum() + 16)
+        return Nodes(*stable_rule(self.copula.theta, speed, fineness, _MOST_NODES)[::-1])
+
+
 class _Logarithmic(_Frailty):
     """Frank's V is a whole number, with P(V = k) ∝ (1 − e^−theta)^k / k.
 
@@ -254,8 +271,11 @@ def upright(copula: Any) -> tuple[Any, float]:
     return copula, sign
 
 
-def factor_of(copula: Copula) -> Factor:
-    """The factor of a copula whose pairwise parameter holds for every pair of loans."""
+def factor_of(copula: Copula, varying: bool = False) -> Factor:
+    """The factor of a copula whose pairwise parameter holds for every pair of loans.
+
+    With `varying`, its nodes also serve for parameters near the copula's, symbolic ones included.
+    """
     base, sign = upright(copula)
     if type(base) not in _FACTORS:
         names = ", ".join(kind.__name__ for kind in _FACTORS)
@@ -274,4 +294,6 @@ def factor_of(copula: Copula) -> Factor:
             )
         if strength < none + 1e-10 and not isinstance(base, StudentT):
             return _Nothing(base, sign)
+    if isinstance(base, Gumbel) and not varying:
+        return _StableLine(base, sign)
     return _FACTORS[type(base)](base, sign)
