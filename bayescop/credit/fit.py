@@ -1,7 +1,10 @@
 """Default probabilities by rating and the dependence between loans, learnt from yearly counts."""
 
+import dataclasses
 import functools
-from typing import Any
+import os
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas
@@ -14,47 +17,51 @@ from bayescop._law import evenly
 from bayescop._parallel import worker_count
 from bayescop._summary import NOT_CONVERGED, describe, marked
 from bayescop._types import Array, Seed
+from bayescop._version import __version__
 from bayescop.copulas import Copula
 from bayescop.credit.book import LoanBook
-from bayescop.credit.history import history_of
+from bayescop.credit.history import History, history_of
 from bayescop.credit.likelihood import DefaultModel
 from bayescop.credit.result import LoanRisk
-from bayescop.inference import nuts
+from bayescop.credit.sampling import Sampled, sample_defaults
 from bayescop.inference.diagnostics import Diagnostics
-from bayescop.inference.laplace import Mode, find_mode
-from bayescop.inference.posterior import Request, until_converged
+from bayescop.inference.nuts import Settings
+from bayescop.inference.posterior import Request
+from bayescop.model import storage
+from bayescop.model.encoding import decode, encode
 from bayescop.model.model import sampler_settings
 from bayescop.priors import Prior
 from bayescop.risk.measures import Levels, measures_of
-from bayescop.tape import Program
-
-#: The root mean square error of the log-likelihood over the posterior, beyond which the rule is refined.
-_TOLERANCE = 0.02
-_FINENESS = (0.6, 1.0, 1.7, 3.0)
 
 
 class DefaultFit:
     """What `fit_defaults` returns. `problems` says why it did not converge, if it did not."""
 
+    _kind: ClassVar[str] = "credit.defaults"
+
     def __init__(
-        self, model: DefaultModel, program: Program, trace: nuts.Trace, diagnostics: Diagnostics, seed: int
+        self,
+        model: DefaultModel,
+        sampled: Sampled,
+        seed: int,
+        versions: Mapping[str, str] | None = None,
+        extra: Mapping[str, Any] | None = None,
     ) -> None:
-        self._model, self._program, self._trace, self._diagnostics = model, program, trace, diagnostics
+        self._model, self._sampled, self._diagnostics = model, sampled, sampled.diagnostics
         self.copula, self.ratings, self.seed = model.copula, model.history.ratings, seed
-        found = program.evaluate(["values", "pointwise"], trace.z.reshape(-1, model.size))
-        self._values, self._log_likelihood = found["values"], found["pointwise"]
-        checked = evenly(len(self._values), 40)
-        self._error = _quadrature_error(model, self._values[checked], self._log_likelihood[checked])
-        self.problems = diagnostics.problems
-        if not self._error <= _TOLERANCE:
-            self.problems += (
-                f"The integral over the common factor is off by about {self._error:.2g} in the log-likelihood. "
-                "The counts may not suit this copula, or may leave it undetermined: try another, or tighter priors.",
-            )
+        self.problems, self._extra = sampled.problems, dict(extra or {})
+        self.versions = dict(versions or {"bayescop": __version__} | _compat.versions())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "idata"}
 
     @property
     def converged(self) -> bool:
         return not self.problems
+
+    @property
+    def divergences(self) -> int:
+        return self._diagnostics.divergences
 
     @property
     def data(self) -> pandas.DataFrame:
@@ -67,8 +74,14 @@ class DefaultFit:
         words = [block.describe() for block in self._model.blocks.values() for _ in range(block.size)]
         return pandas.Series(words, self._model.labels, name="prior")
 
+    @property
+    def _log_likelihood(self) -> Array:
+        """One row a draw, and one column a year."""
+        return np.concatenate(self._sampled.log_likelihood)
+
     def _summary(self, band: float) -> pandas.DataFrame:
-        return describe(self._values, self._model.labels, band).drop(columns="median").join(self._diagnostics.table)
+        table = describe(np.concatenate(self._sampled.values), self._model.labels, band)
+        return table.drop(columns="median").join(self._diagnostics.table)
 
     def summary(self, band: float = 0.9) -> pandas.DataFrame:
         """One row a parameter, such as `pd[BB]` and `copula_rho`, with its equal-tailed band."""
@@ -78,25 +91,62 @@ class DefaultFit:
         warning = [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] if self.problems else []
         return "\n".join([self._summary(0.9).to_string(float_format="{:.4g}".format, max_rows=40), *warning])
 
-    @functools.cached_property
-    def idata(self) -> Any:
-        """The fit in the form that the installed ArviZ takes, with the log-likelihood of each year."""
-        history, shape, count = self._model.history, self._trace.z.shape[:2], len(self.ratings)
-        steps, values = ("chain", "draw"), self._values.reshape(*shape, -1)
-        coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
+    def _groups(self) -> dict[str, xr.Dataset]:
+        history, values, count = self._model.history, self._sampled.values, len(self.ratings)
+        steps = ("chain", "draw")
+        coords = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1])}
         years, ratings = {"year": list(history.years)}, {"rating": list(self.ratings)}
         posterior: dict[str, Any] = {"pd": ((*steps, "rating"), values[..., :count])}
         posterior |= {name: (steps, values[..., k]) for k, name in enumerate(self._model.labels) if k >= count}
         attrs = {"warning": f"{NOT_CONVERGED}: {' '.join(self.problems)}"} if self.problems else {}
-        by_year = {"defaults": ((*steps, "year"), self._log_likelihood.reshape(*shape, -1))}
+        by_year = {"defaults": ((*steps, "year"), self._sampled.log_likelihood)}
         counts = {name: (("year", "rating"), getattr(history, name)) for name in ("obligors", "defaults")}
-        groups = {
+        return {
             "posterior": xr.Dataset(posterior, coords | ratings, attrs),
-            "sample_stats": xr.Dataset({name: (steps, x) for name, x in self._trace.stats.items()}, coords),
+            "sample_stats": xr.Dataset({name: (steps, x) for name, x in self._sampled.stats.items()}, coords),
             "log_likelihood": xr.Dataset(by_year, coords | years),
             "observed_data": xr.Dataset(counts, years | ratings),
         }
-        return _compat.inference_data(groups)
+
+    @functools.cached_property
+    def idata(self) -> Any:
+        """The fit in the form that the installed ArviZ takes, with the log-likelihood of each year."""
+        return _compat.inference_data(self._groups())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which `load` and ArviZ can open. An existing file is replaced whole or not at all."""
+        record = {
+            "kind": self._kind,
+            "copula": encode(self.copula),
+            "prior": encode(self._model.prior),
+            "seed": self.seed,
+            "settings": dataclasses.asdict(self._diagnostics.settings),
+            "diagnostics": self._diagnostics.table.to_dict("list"),
+            "quadrature_error": self._sampled.quadrature_error,
+            "evidence": self._sampled.evidence,
+            "versions": self.versions,
+            "extra": encode(self._extra),
+        }
+        storage.write(path, record, self._groups())
+
+    @classmethod
+    def _restored(cls, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> Self:
+        counts, posterior = groups["observed_data"], groups["posterior"]
+        years, ratings = (tuple(map(str, counts[name].to_numpy())) for name in ("year", "rating"))
+        history = History(years, ratings, counts["obligors"].to_numpy(), counts["defaults"].to_numpy())
+        model = DefaultModel(history, decode(record["copula"]), decode(record["prior"]))
+        values = np.dstack([posterior[name].to_numpy() for name in ["pd", *model.labels[len(ratings) :]]])
+        stats = {str(name): value.to_numpy() for name, value in groups["sample_stats"].data_vars.items()}
+        table = pandas.DataFrame(record["diagnostics"], model.labels)
+        sampled = Sampled(
+            values,
+            groups["log_likelihood"]["defaults"].to_numpy(),
+            stats,
+            Diagnostics(table, int(stats["diverging"].sum()), Settings(**record["settings"])),
+            record["quadrature_error"],
+            tuple(record["evidence"]),
+        )
+        return cls(model, sampled, record["seed"], record["versions"], decode(record["extra"]))
 
     def risk(
         self,
@@ -115,34 +165,14 @@ class DefaultFit:
         """
         if not isinstance(book, LoanBook):
             raise InputError(f"book must be a LoanBook; got {type(book).__name__}.")
-        measures, (chains, length) = measures_of(var, es), self._trace.z.shape[:2]
+        measures, (chains, length) = measures_of(var, es), self._sampled.values.shape[:2]
         kept = evenly(length, min(length, max(2, -(-whole_number("draws", draws) // chains))))
-        chosen = self._values.reshape(chains, length, -1)[:, kept].reshape(-1, self._model.size)
+        chosen = np.concatenate(self._sampled.values[:, kept])
         probabilities, copulas = zip(*map(self._model.at, chosen), strict=True)
         exposed, used = book._exposed(book._positions(list(self.ratings)), False, False)
         return LoanRisk(
             exposed, np.array(probabilities)[:, used], copulas, measures, chains, self.problems, worker_count(workers)
         )
-
-
-def _quadrature_error(model: DefaultModel, values: Array, by_year: Array) -> float:
-    gaps = [model.exact(row).sum() - found.sum() for row, found in zip(values, by_year, strict=True)]
-    return float(np.sqrt(np.mean(np.square(gaps))))
-
-
-def _prepared(model: DefaultModel, fineness: float) -> tuple[Program, Mode]:
-    """A program whose rule suits the bulk of the posterior, and the mode. Each is needed to find the other."""
-    z, values = model.guess()
-    around, years = values[None], len(model.history.years)
-    for _ in range(2):
-        program = model.program(model.nodes(around, fineness))
-        mode = find_mode(program.gradient("log_posterior"), z, years)
-        covariance = mode.root @ mode.root.T
-        # Two standard deviations each way in each of the copula's parameters, with what moves along.
-        reach = (2 * covariance / np.sqrt(np.diag(covariance))[:, None])[len(model.history.ratings) :]
-        z, around = mode.point, mode.point + np.vstack([np.zeros(model.size), reach, -reach]).clip(-3, 3)
-        around = program.evaluate(["values"], around)["values"]
-    return model.program(model.nodes(around, fineness)), mode
 
 
 def fit_defaults(
@@ -175,20 +205,7 @@ def fit_defaults(
     chosen = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
     request = Request(sampler_settings(chosen | {"sampler": sampler}), seed_of(seed), worker_count(workers), progress)
     model = DefaultModel(history_of(counts), copula, pd)
-    for fineness in _FINENESS:
-        fit = _sampled(model, *_prepared(model, fineness), request)
-        if fit._error <= _TOLERANCE:
-            break
+    fit = DefaultFit(model, sample_defaults(model, request), request.seed)
     if fit.problems:
         warn("The fit did not converge. " + " ".join(fit.problems), ConvergenceWarning)
     return fit
-
-
-def _sampled(model: DefaultModel, program: Program, mode: Mode, request: Request) -> DefaultFit:
-    def attempt(settings: nuts.Settings) -> tuple[nuts.Trace, Diagnostics]:
-        gradient = functools.partial(program.gradient, "log_posterior")
-        trace = nuts.sample(gradient, mode, settings, request.seed, request.workers, request.progress)
-        values = program.evaluate(["values"], trace.z.reshape(-1, model.size))["values"]
-        return trace, Diagnostics.of(values.reshape(trace.z.shape), model.labels, trace.stats["diverging"], settings)
-
-    return DefaultFit(model, program, *until_converged(attempt, request, model.size), request.seed)

@@ -61,7 +61,7 @@ class DefaultModel:
         factor_of(copula)
         if copula._is_symbolic():
             raise InputError("A fit of default counts cannot have PyTensor parameters.")
-        self.history, self.copula, count = history, copula, len(history.ratings)
+        self.history, self.copula, self.prior, count = history, copula, prior, len(history.ratings)
         self.leaves = [leaf for leaf in copula._leaves() if leaf.free]
         self.blocks = {"pd": Numbers(_on_unit_interval(JEFFREYS if prior is None else prior, "pd"), (count,))}
         self.blocks |= {leaf.path: Numbers(_density(leaf)) for leaf in self.leaves}

@@ -9,17 +9,9 @@ from scipy import special
 
 from bayescop._errors import InputError, warn
 from bayescop._summary import Table, marked
-from bayescop.comparison import bridge, psis
+from bayescop.comparison import psis
 from bayescop.comparison.table import _gaps, verdict
 from bayescop.credit.fit import DefaultFit
-
-
-def _evidence(fit: DefaultFit) -> tuple[float, float]:
-    return bridge.log_evidence(
-        lambda z: fit._program.evaluate(["log_posterior"], z)["log_posterior"],
-        fit._trace.z,
-        np.random.default_rng(fit.seed),
-    )
 
 
 def compare(fits: Mapping[str, DefaultFit]) -> Table:
@@ -39,7 +31,7 @@ def compare(fits: Mapping[str, DefaultFit]) -> Table:
     table["elpd_loo"], table["elpd_diff"], table["dse"] = _gaps(elpd)
     table["se"], table["p_loo"] = elpd.std(axis=1) * math.sqrt(elpd.shape[1]), (fitted - elpd).sum(axis=1)
     table["pareto_k"], table["weight"] = k.max(axis=1), psis.stacking_weights(elpd)
-    table[["log_evidence", "evidence_se"]] = [_evidence(fit) for fit in each]
+    table[["log_evidence", "evidence_se"]] = [fit._sampled.evidence for fit in each]
     table["probability"] = special.softmax(table["log_evidence"].to_numpy())
     table["converged"], table["warning"] = [fit.converged for fit in each], table["pareto_k"] > psis.LARGEST_K
     for (name, fit), shapes in zip(fits.items(), k, strict=True):

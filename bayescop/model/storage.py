@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -41,15 +42,19 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         "versions": fit.versions,
         "extra": encode(fit._extra),
     }
+    write(path, record, fit._groups())
+
+
+def write(path: str | os.PathLike[str], record: dict[str, Any], groups: dict[str, xr.Dataset]) -> None:
     root = xr.Dataset(attrs={"bayescop_format": FORMAT_VERSION, "bayescop_record": json.dumps(record)})
-    tree = xr.DataTree.from_dict({"/": root, **fit._groups()})
+    tree = xr.DataTree.from_dict({"/": root, **groups})
     with replacing(path) as temporary:
         # Written by Python's own file calls: HDF5 cannot be interrupted safely, and hides why a write failed.
         temporary.write_bytes(tree.to_netcdf(engine="h5netcdf"))
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that `Fit.save` wrote. Nothing in the file is run as code."""
+    """Open a fit that its `save` wrote. Nothing in the file is run as code."""
     path = Path(path)
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
@@ -63,7 +68,10 @@ def load(path: str | os.PathLike[str]) -> Fit:
                     f"{path} has format version {version}, and this bayescop reads up to {FORMAT_VERSION}: upgrade it."
                 )
             groups = {name: group.to_dataset().load() for name, group in tree.children.items()}
-            return _fit(json.loads(tree.attrs["bayescop_record"]), groups)
+            record = json.loads(tree.attrs["bayescop_record"])
+            if record["kind"] == "credit.defaults":  # a fit without margins, from a layer above this one
+                return sys.modules["bayescop"].credit.DefaultFit._restored(record, groups)
+            return _fit(record, groups)
     except InputError:
         raise
     except (OSError, KeyError, TypeError, ValueError, IndexError, AttributeError, RuntimeError) as error:
