@@ -89,15 +89,15 @@ class LoanBook:
     def __repr__(self) -> str:
         return f"<LoanBook of {len(self):,} loans with an exposure of {self.exposure.sum():,.6g}>"
 
-    def risk(
-        self, copula: Copula, var: Levels = None, es: Levels = None, *, seed: Seed = None
-    ) -> LoanRisk:
+    def risk(self, copula: Copula, var: Levels = None, es: Levels = None, *, seed: Seed = None) -> LoanRisk:
         """VaR and ES of the loss when every pair of loans has this copula; `copula.flip()` turns it over.
 
         Nothing is simulated, so `seed` has no effect: it is accepted because every other `risk` takes it.
         """
         if self.pd is None:
-            raise InputError("This book has ratings but no pd. Give pd, or pass the book to a DefaultFit's risk.")
+            raise InputError(
+                "This book has ratings but no pd. Give pd, or pass the book to a DefaultFit's risk."
+            )
         _check_copula(copula)
         probabilities, kinds = np.unique(self.pd, return_inverse=True)
         book, used = self._exposed(kinds, self.pd == 0, self.pd == 1)
@@ -106,7 +106,9 @@ class LoanBook:
     def _positions(self, ratings: list[str]) -> Array:
         """Where each loan's rating stands among these."""
         if self.rating is None:
-            raise InputError("These default probabilities are by rating, so the book needs each loan's rating.")
+            raise InputError(
+                "These default probabilities are by rating, so the book needs each loan's rating."
+            )
         positions = pandas.Index(ratings).get_indexer(pandas.Index(self.rating))
         if (positions < 0).any():
             at = int(np.argmin(positions))

@@ -49,7 +49,9 @@ def numbers_in(name: str, column: pd.Series, valid: Callable[[Array], Array], ru
     """The column as floats, each finite and valid."""
     refuse(name, column, column.isna().to_numpy(), "Fill it in, or leave the row out.")
     if column.dtype.kind not in "fiu":
-        refuse(name, column, np.array([not _is_number(x) for x in column], dtype=bool), "It must be a number.")
+        refuse(
+            name, column, np.array([not _is_number(x) for x in column], dtype=bool), "It must be a number."
+        )
     values = column.to_numpy(dtype=float, copy=True)
     refuse(name, column, ~(np.isfinite(values) & valid(values)), rule)
     values.flags.writeable = False

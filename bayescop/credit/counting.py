@@ -75,7 +75,7 @@ class Counting:
 
     def beyond(self, states: States, thresholds: Array) -> Array:
         masses, shapes = self._masses(states), np.split(self.sizes + 1, [self.half])
-        defaults = [np.indices(shape).reshape(len(shape), math.prod(shape)) for shape in shapes]
+        defaults = [np.indices(shape.tolist()).reshape(len(shape), math.prod(shape)) for shape in shapes]
         expected = np.empty((thresholds.size, self.sizes.size))
         for row, threshold in zip(expected, thresholds, strict=True):
             tail = np.where(self.losses > threshold, masses, 0.0).reshape(defaults[0].shape[1], -1)

@@ -97,7 +97,9 @@ class DefaultFit:
         coords = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1])}
         years, ratings = {"year": list(history.years)}, {"rating": list(self.ratings)}
         posterior: dict[str, Any] = {"pd": ((*steps, "rating"), values[..., :count])}
-        posterior |= {name: (steps, values[..., k]) for k, name in enumerate(self._model.labels) if k >= count}
+        posterior |= {
+            name: (steps, values[..., k]) for k, name in enumerate(self._model.labels) if k >= count
+        }
         attrs = {"warning": f"{NOT_CONVERGED}: {' '.join(self.problems)}"} if self.problems else {}
         by_year = {"defaults": ((*steps, "year"), self._sampled.log_likelihood)}
         counts = {name: (("year", "rating"), getattr(history, name)) for name in ("obligors", "defaults")}
@@ -171,7 +173,13 @@ class DefaultFit:
         probabilities, copulas = zip(*map(self._model.at, chosen), strict=True)
         exposed, used = book._exposed(book._positions(list(self.ratings)), False, False)
         return LoanRisk(
-            exposed, np.array(probabilities)[:, used], copulas, measures, chains, self.problems, worker_count(workers)
+            exposed,
+            np.array(probabilities)[:, used],
+            copulas,
+            measures,
+            chains,
+            self.problems,
+            worker_count(workers),
         )
 
 
@@ -203,7 +211,9 @@ def fit_defaults(
         As for `Model.fit`.
     """
     chosen = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-    request = Request(sampler_settings(chosen | {"sampler": sampler}), seed_of(seed), worker_count(workers), progress)
+    request = Request(
+        sampler_settings(chosen | {"sampler": sampler}), seed_of(seed), worker_count(workers), progress
+    )
     model = DefaultModel(history_of(counts), copula, pd)
     fit = DefaultFit(model, sample_defaults(model, request), request.seed)
     if fit.problems:

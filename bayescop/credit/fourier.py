@@ -113,7 +113,7 @@ class Fourier:
                 survival += above(lattice.masses(own)[: self.points.size])
                 continue
             # The atom at 0 is known exactly, and is kept out of the blur.
-            nothing = own.weights @ np.exp(np.log1p(-np.minimum(own.p, 1 - 1e-16)) @ self.counts)
+            nothing = float(own.weights @ np.exp(np.log1p(-np.minimum(own.p, 1 - 1e-16)) @ self.counts))
             edges = (np.arange(self.size) - MARGIN + 0.5) * lattice.step
             survival[1:-1] += np.interp(self.points[1:-1], edges, above(lattice.masses(own, nothing)))
             survival[0] += own.weights.sum() - nothing

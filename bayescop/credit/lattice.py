@@ -62,7 +62,9 @@ class Lattice:
         self.class_totals = np.bincount(small.kind, split.share * steps, split.classes)
         self.cosines, self.sines = self._tables(steps)
         # log |φ| ≤ −Σ p q (1 − cos ωa), so this bounds it at all frequencies from each cut-off on.
-        self.cutoffs = np.unique(np.geomspace(8, self.omega.size, 2 * size.bit_length() - 8).round()).astype(int)
+        self.cutoffs = np.unique(np.geomspace(8, self.omega.size, 2 * size.bit_length() - 8).round()).astype(
+            int
+        )
         self.cutoffs = np.append(self.cutoffs[self.cutoffs < self.omega.size], self.omega.size)
         damping = np.minimum.accumulate(-self.cosines[::order, ::-1], axis=1)[:, ::-1]
         self.damping = damping[:, self.cutoffs[:-1]]

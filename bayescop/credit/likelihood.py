@@ -100,7 +100,9 @@ class DefaultModel:
         z = np.hstack([block.inverse(np.array([rough[path]])) for path, block in self.blocks.items()])[0]
         z = np.where(np.isfinite(z), z, 0.0)
         vector = pt.vector("z", shape=(self.size,), dtype="float64")
-        values = build_program(vector, self.size, self._forward(vector)[0]).evaluate(list(self.blocks), z[None])
+        values = build_program(vector, self.size, self._forward(vector)[0]).evaluate(
+            list(self.blocks), z[None]
+        )
         return z, np.concatenate([value.ravel() for value in values.values()])
 
     def nodes(self, candidates: Array, fineness: float) -> Nodes:

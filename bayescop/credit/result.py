@@ -16,7 +16,7 @@ from bayescop._types import Array
 from bayescop.copulas import Copula
 from bayescop.credit.curve import Curve, Loans
 from bayescop.credit.losses import Losses
-from bayescop.risk.measures import Figures, Measure, add_up
+from bayescop.risk.measures import Figures, Measure
 from bayescop.risk.result import RiskFigures
 
 _HIGHEST_LEVEL = 1 - 1e-7
@@ -110,7 +110,7 @@ class LoanRisk(RiskFigures):
             var = np.array([curve.quantile(tail) for tail in tails])
             brackets = np.array([curve.bracket(x) for x in var])
             found.append([var, tails - curve.exceedance(var), self._totals(curve), *brackets.T])
-        var, spare, totals = np.moveaxis(found, 1, 0)[:3, ..., None]
+        var, spare, totals = np.moveaxis(np.array(found), 1, 0)[:3, ..., None]
         brackets = np.array(found)[:, 3:].reshape(len(found), -1)
         own = brackets[:-1]
         both = run.losses.beyond(run.draws, np.hstack([own, np.broadcast_to(brackets[-1], own.shape)]))
@@ -121,7 +121,10 @@ class LoanRisk(RiskFigures):
         in_tail = high + spare * at_var if run.losses.engine.discrete else (low + high) / 2
         is_var = np.array([measure.kind == "VaR" for measure in self._measures])[:, None]
         parts = np.where(is_var, at_var, in_tail / tails[:, None])
-        return add_up(np.concatenate([totals - self._certain, parts], axis=-1))[..., 1:] + certain
+        parts = np.maximum(parts, 0.0)  # an inverted transform can end a rounding error below 0
+        return (
+            parts / np.maximum(parts.sum(axis=-1, keepdims=True), 1e-300) * (totals - self._certain) + certain
+        )
 
     @functools.cached_property
     def _contributions(self) -> tuple[Array, Array, Array]:
@@ -152,7 +155,9 @@ class LoanRisk(RiskFigures):
         """
         curve = self._all.curves()[-1]()
         columns = {"probability": -np.diff(curve.survival, prepend=1.0), "exceedance": curve.survival}
-        return marked(pd.DataFrame(columns, pd.Index(curve.points + self._certain, name="loss")), self.problems)
+        return marked(
+            pd.DataFrame(columns, pd.Index(curve.points + self._certain, name="loss")), self.problems
+        )
 
     def tranches(self, points: Any, band: float = 0.9) -> pd.DataFrame:
         """For the tranches between these shares of the total exposure, such as [0, 0.03, 0.07, 1]:
@@ -161,13 +166,17 @@ class LoanRisk(RiskFigures):
         """
         shares = probabilities_of("The tranches' points", points)
         if shares.ndim != 1 or shares.size < 2 or np.any(np.diff(shares) <= 0):
-            raise InputError(f"Tranches need two or more points that rise, such as [0, 0.03, 1]; got {points!r}.")
+            raise InputError(
+                f"Tranches need two or more points that rise, such as [0, 0.03, 1]; got {points!r}."
+            )
         if not self._book.exposure:
             raise InputError("The book has no exposure to cut into tranches.")
         edges = shares * self._book.exposure - self._certain
 
         def figures(curve: Curve) -> Array:
-            return np.column_stack([-np.diff(curve.excess(edges)) / np.diff(edges), curve.exceedance(edges[:-1])])
+            return np.column_stack(
+                [-np.diff(curve.excess(edges)) / np.diff(edges), curve.exceedance(edges[:-1])]
+            )
 
         names = [f"{100 * low:.6g}–{100 * high:.6g}%" for low, high in itertools.pairwise(shares)]
         index = pd.MultiIndex.from_product(

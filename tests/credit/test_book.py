@@ -21,7 +21,9 @@ def figures(losses, masses, level):
     """VaR and ES of a discrete law, from their definitions."""
     order = np.argsort(losses)
     losses, upto = losses[order], np.cumsum(masses[order])
-    return losses[np.argmax(upto >= level)], losses @ np.diff(np.maximum(upto, level), prepend=level) / (1 - level)
+    return losses[np.argmax(upto >= level)], losses @ np.diff(np.maximum(upto, level), prepend=level) / (
+        1 - level
+    )
 
 
 def among(copula, loans):
@@ -30,7 +32,9 @@ def among(copula, loans):
 
 def gaussian_states(p, rho, count=400):
     z = np.linspace(-8, 8, count)
-    return special.ndtr((special.ndtri(p) + np.sqrt(rho) * z[:, None]) / np.sqrt(1 - rho)), special.softmax(-z * z / 2)
+    return special.ndtr((special.ndtri(p) + np.sqrt(rho) * z[:, None]) / np.sqrt(1 - rho)), special.softmax(
+        -z * z / 2
+    )
 
 
 def convolved(p, units, weights):
@@ -45,7 +49,9 @@ def convolved(p, units, weights):
 def test_the_published_book(reference):
     book = LoanBook(np.full(10_000, 0.005), 1.0, 1.0)
     for (name, rho), rows in reference("loan_book.csv").groupby(["copula", "rho"]):
-        copula = bc.copulas.from_name(name, tau=2 / math.pi * math.asin(rho), **({"nu": 10} if name == "t" else {}))
+        copula = bc.copulas.from_name(
+            name, tau=2 / math.pi * math.asin(rho), **({"nu": 10} if name == "t" else {})
+        )
         found = book.risk(copula, var=list(rows["level"])).summary()["predictive"].to_numpy()
         assert np.all(np.abs(found - rows["recomputed"]) <= np.maximum(0.02 * rows["recomputed"], 1)), name
 
@@ -58,13 +64,14 @@ def test_a_small_unequal_book_agrees_with_listing_its_outcomes(copula):
     masses = among(copula, 6).cdf(np.where(outcomes, p, 1.0)).reshape([2] * 6)
     for axis in range(6):
         np.moveaxis(masses, axis, 0)[0] -= np.moveaxis(masses, axis, 0)[1]
-    masses, totals = masses.ravel(), outcomes @ loss
+    masses, totals = masses.ravel(), (outcomes @ loss).round(9)  # 2.7 + 0.4 ties with 3.1
     risk = LoanBook(p, 2 * loss, 0.5, group=list("abcdef")).risk(copula, var=0.985, es=0.985)
     var, es = figures(totals, masses, 0.985)
     np.testing.assert_allclose(risk.summary()["predictive"], [var, es], rtol=2e-4)
-    in_tail = masses * (totals > var) + (totals == var) * (0.015 - masses @ (totals > var))
-    expected = np.concatenate([outcomes[totals == var][0] * loss, in_tail @ outcomes * loss / 0.015])
-    np.testing.assert_allclose(risk.contributions()["predictive"], expected, atol=2e-3)
+    at_var = masses * (totals == var) / (masses @ (totals == var))
+    in_tail = masses * (totals > var) + at_var * (0.015 - masses @ (totals > var))
+    expected = np.concatenate([at_var @ outcomes * loss, in_tail @ outcomes * loss / 0.015])
+    np.testing.assert_allclose(risk.contributions()["predictive"], expected, atol=2e-4)
 
 
 @pytest.mark.parametrize("copula", FAMILIES, ids=repr)
@@ -81,7 +88,9 @@ def test_an_unequal_book_agrees_with_drawing_every_loan(copula):
     error = np.maximum(totals - var, 0).std() / 0.05 / math.sqrt(paths)
     assert found["ES 95%"] == pytest.approx(totals[totals > var].mean(), abs=4 * error)
     for name, share in risk.contributions().loc["ES 95%", "predictive"].items():
-        assert share == pytest.approx(lost[totals > var][:, group == int(name)].sum(axis=1).mean(), abs=4 * error)
+        assert share == pytest.approx(
+            lost[totals > var][:, group == int(name)].sum(axis=1).mean(), abs=4 * error
+        )
     assert risk.expected_loss()["predictive"].item() == pytest.approx(p @ exposure, rel=1e-3)
 
 
@@ -96,7 +105,9 @@ def test_hundreds_of_unequal_loans_agree_with_direct_convolution(nudge, rho, hig
     assert risk.summary()["predictive"].iloc[0] == pytest.approx(var, abs=1)
     assert risk.summary()["predictive"].iloc[1] == pytest.approx(es, rel=5e-4)
     edges = np.array([0, 0.03, 0.1, 1]) * units.sum()
-    shares = [masses @ np.clip((np.arange(masses.size) - a) / (b - a), 0, 1) for a, b in itertools.pairwise(edges)]
+    shares = [
+        masses @ np.clip((np.arange(masses.size) - a) / (b - a), 0, 1) for a, b in itertools.pairwise(edges)
+    ]
     table = risk.tranches([0, 0.03, 0.1, 1])["predictive"]
     np.testing.assert_allclose(table.xs("expected loss", level="figure"), shares, rtol=2e-3, atol=1e-7)
 
@@ -113,7 +124,9 @@ def test_var_is_not_subadditive_and_es_counts_part_of_an_atom():
     together = book.risk(Comonotone(), var=[0.95, 0.98, 0.981], es=0.95).summary()["predictive"]
     np.testing.assert_allclose(together, [0, 0, 5000, 2000])
     apart = book.risk(Independence(), var=0.95, es=0.95).summary()["predictive"]
-    np.testing.assert_allclose(apart, figures(50.0 * np.arange(101), stats.binom.pmf(range(101), 100, 0.02), 0.95))
+    np.testing.assert_allclose(
+        apart, figures(50.0 * np.arange(101), stats.binom.pmf(range(101), 100, 0.02), 0.95)
+    )
     assert apart.iloc[0] == 250
 
 
@@ -143,7 +156,11 @@ def test_results_do_not_depend_on_the_unit():
 def test_a_book_is_read_from_a_table():
     table = pd.DataFrame({"Rating": ["A", "B", "B"], "ead": [5, 2, 1], "sector": ["x", "x", "y"]})
     book = LoanBook.from_table(table, pd={"A": 0.01, "B": 0.1}, exposure="ead", lgd=0.5, group="sector")
-    assert (list(book.pd), list(book.exposure), list(book.group)) == ([0.01, 0.1, 0.1], [5, 2, 1], ["x", "x", "y"])
+    assert (list(book.pd), list(book.exposure), list(book.group)) == (
+        [0.01, 0.1, 0.1],
+        [5, 2, 1],
+        ["x", "x", "y"],
+    )
 
 
 @pytest.mark.parametrize(

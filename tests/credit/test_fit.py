@@ -19,7 +19,15 @@ QUIET = {"seed": 1, "progress": False}
 
 @pytest.mark.parametrize(
     "copula",
-    [Gaussian(0.3), StudentT(0.2, 5.0), Clayton(0.7), Clayton(0.7).flip(), Gumbel(1.3), Gumbel(1.3).flip(), Frank(2.0)],
+    [
+        Gaussian(0.3),
+        StudentT(0.2, 5.0),
+        Clayton(0.7),
+        Clayton(0.7).flip(),
+        Gumbel(1.3),
+        Gumbel(1.3).flip(),
+        Frank(2.0),
+    ],
     ids=repr,
 )
 def test_a_years_likelihood_is_how_often_the_copula_gives_its_counts(copula):
@@ -31,7 +39,9 @@ def test_a_years_likelihood_is_how_often_the_copula_gives_its_counts(copula):
     failed = copula._subset(range(8)).sample(200_000, seed=1) < np.repeat(p, [5, 3])
     drawn = np.column_stack([failed[:, :5].sum(axis=1), failed[:, 5:].sum(axis=1)])
     often = (drawn[:, None] == seen).all(axis=2).mean(axis=0)
-    z = np.hstack([b.inverse(x[None]) for b, x in zip(model.blocks.values(), [p, *values[2:, None]], strict=True)])
+    z = np.hstack(
+        [b.inverse(x[None]) for b, x in zip(model.blocks.values(), [p, *values[2:, None]], strict=True)]
+    )
     on_tape = model.program(model.nodes(values[None], 1.0)).evaluate(["pointwise"], z)["pointwise"][0]
     assert np.all(np.abs(np.exp(on_tape) - often) < 4 * np.sqrt(often / len(drawn)))
     np.testing.assert_allclose(model.exact(values), on_tape, atol=1e-3)
@@ -42,7 +52,9 @@ def test_the_posterior_and_the_evidence_agree_with_a_grid(counts):
     fit = fit_defaults(own, Gaussian(), **QUIET)
     p, rho = np.meshgrid(np.linspace(0.02, 0.14, 41), np.linspace(0.005, 0.45, 45))
     z, weights = np.polynomial.hermite_e.hermegauss(120)
-    given = special.ndtr((special.ndtri(p)[..., None] + np.sqrt(rho)[..., None] * z) / np.sqrt(1 - rho)[..., None])
+    given = special.ndtr(
+        (special.ndtri(p)[..., None] + np.sqrt(rho)[..., None] * z) / np.sqrt(1 - rho)[..., None]
+    )
     given = np.clip(given, 1e-100, 1)
     years = [np.log(stats.binom.pmf(k, 150, given) @ weights / weights.sum()) for k in own["defaults"]]
     height = np.sum(years, axis=0) + stats.beta.logpdf(p, 0.5, 0.5)
@@ -67,7 +79,10 @@ def test_the_posterior_is_carried_into_the_capital(default_fit):
     risk = default_fit.risk(book, var=0.99, es=0.99, draws=8)
     posterior, z = default_fit.idata["posterior"], np.linspace(-8, 8, 300)
     kept = {"draw": (np.array([0.25, 0.75]) * posterior.sizes["draw"]).astype(int)}
-    p, rho = (x.isel(kept).to_numpy().reshape(-1, 1) for x in (posterior["pd"].sel(rating="B"), posterior["copula_rho"]))
+    p, rho = (
+        x.isel(kept).to_numpy().reshape(-1, 1)
+        for x in (posterior["pd"].sel(rating="B"), posterior["copula_rho"])
+    )
     given = special.ndtr((special.ndtri(p) + np.sqrt(rho) * z) / np.sqrt(1 - rho))
     above = stats.binom.sf(np.arange(51)[:, None, None], 50, given) @ special.softmax(-z * z / 2)
     np.testing.assert_array_equal(risk.var.to_numpy().ravel(), (above > 0.01).sum(axis=0))
@@ -84,7 +99,9 @@ def test_an_unequal_books_posterior_agrees_with_its_draws_one_by_one(default_fit
     risk, threads = (default_fit.risk(book, es=0.99, draws=8, workers=workers) for workers in (1, 2))
     pd.testing.assert_frame_equal(risk.contributions(), threads.contributions())
     first = default_fit._sampled.values[0, default_fit._sampled.values.shape[1] // 4]
-    alone = LoanBook({"BB": first[0], "B": first[1]}, exposure, 0.5, rating=rating).risk(Gaussian(first[2]), es=0.99)
+    alone = LoanBook({"BB": first[0], "B": first[1]}, exposure, 0.5, rating=rating).risk(
+        Gaussian(first[2]), es=0.99
+    )
     assert risk.es[0, 0, 0] == pytest.approx(alone.es.item(), rel=3e-3)
     np.testing.assert_allclose(risk._contributions[0][0], alone._contributions[0][0], rtol=5e-3)
     assert risk.contributions()["predictive"].sum() == pytest.approx(risk.summary()["predictive"].item())
@@ -127,7 +144,10 @@ def test_a_short_run_says_so_wherever_it_goes(counts, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda x: x.assign(defaults=x["defaults"].mask(x.index == 3, 151)), r"151 in row 4 \(1991, B\).*150 obligors"),
+        (
+            lambda x: x.assign(defaults=x["defaults"].mask(x.index == 3, 151)),
+            r"151 in row 4 \(1991, B\).*150 obligors",
+        ),
         (lambda x: x.assign(defaults=-x["defaults"]), "whole number, 0 or more"),
         (lambda x: x.assign(obligors=x["obligors"] + 0.5), "whole number"),
         (lambda x: x.assign(defaults=x["defaults"].mask(x.index == 0)), "no value in row 1"),
@@ -148,7 +168,9 @@ def test_a_book_needs_the_ratings_of_the_fit(default_fit):
         default_fit.risk(LoanBook(0.1, 1, 1))
 
 
-@pytest.mark.parametrize(("rating", "p", "rho"), [("BB", 0.0106, 0.058), ("B", 0.0502, 0.049), ("CCC", 0.2029, 0.075)])
+@pytest.mark.parametrize(
+    ("rating", "p", "rho"), [("BB", 0.0106, 0.058), ("B", 0.0502, 0.049), ("CCC", 0.2029, 0.075)]
+)
 def test_the_posterior_covers_maximum_likelihood_on_standard_and_poors_counts(shared, rating, p, rho):
     table = bc.read_table(shared / "sp_defaults.csv")
     found = fit_defaults(table[table["rating"] == rating], Gaussian(), **QUIET).summary()
@@ -156,7 +178,9 @@ def test_the_posterior_covers_maximum_likelihood_on_standard_and_poors_counts(sh
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("copula", [StudentT(0.15, 8.0), Clayton(0.2), Gumbel(1.2).flip(), Frank(1.5)], ids=repr)
+@pytest.mark.parametrize(
+    "copula", [StudentT(0.15, 8.0), Clayton(0.2), Gumbel(1.2).flip(), Frank(1.5)], ids=repr
+)
 def test_every_family_recovers_its_parameters(copula):
     failed = copula._subset(range(400)).sample(60, seed=3) < 0.05
     table = pd.DataFrame({"year": range(60), "obligors": 400, "defaults": failed.sum(axis=1)})
