@@ -123,10 +123,14 @@ def _listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def verdict(table: pd.DataFrame) -> str:
+def tied_with_best(table: pd.DataFrame) -> list[str]:
     """A gap counts if it is above two of its standard errors, and above 4, where those errors can be trusted."""
-    best, rest = table.index[0], table.iloc[1:]
-    tied = list(rest.index[(rest["elpd_diff"] < 2 * rest["dse"]) | (rest["elpd_diff"] < 4)])
+    rest = table.iloc[1:]
+    return list(rest.index[(rest["elpd_diff"] < 2 * rest["dse"]) | (rest["elpd_diff"] < 4)])
+
+
+def verdict(table: pd.DataFrame) -> str:
+    best, rest, tied = table.index[0], table.iloc[1:], tied_with_best(table)
     if rest.empty:
         text = f"Only {best} was fitted, so nothing was compared"
     elif tied:

@@ -22,6 +22,7 @@ from bayescop.copulas import Copula
 from bayescop.credit.book import LoanBook
 from bayescop.credit.history import History, history_of
 from bayescop.credit.likelihood import DefaultModel
+from bayescop.credit.replicas import check_table, replicas
 from bayescop.credit.result import LoanRisk
 from bayescop.credit.sampling import Sampled, sample_defaults
 from bayescop.inference.diagnostics import Diagnostics
@@ -90,6 +91,15 @@ class DefaultFit:
     def __repr__(self) -> str:
         warning = [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] if self.problems else []
         return "\n".join([self._summary(0.9).to_string(float_format="{:.4g}".format, max_rows=40), *warning])
+
+    @functools.cached_property
+    def _replicas(self) -> Array:
+        values = np.concatenate(self._sampled.values)
+        return replicas(self._model, values[evenly(len(values), 200)], np.random.default_rng(self.seed))
+
+    def checks(self, band: float = 0.9) -> pandas.DataFrame:
+        """Each rating's default rate, over all years and in its worst, among those of simulated histories."""
+        return marked(check_table(self._model.history, self._replicas, band), self.problems)
 
     def _groups(self) -> dict[str, xr.Dataset]:
         history, values, count = self._model.history, self._sampled.values, len(self.ratings)

@@ -128,14 +128,10 @@ class LoanRisk(RiskFigures):
 
     @functools.cached_property
     def _contributions(self) -> tuple[Array, Array, Array]:
+        """Computed when first asked for, as they cost more than the totals."""
         if len(self._parts) == 1:
             return self._figures.draws, self._figures.predictive, self._figures.error
         return self._measured(self._shares)
-
-    def contributions(self, band: float = 0.9) -> pd.DataFrame:
-        """Each group's Euler contribution to each measure. In every draw they add up to the total."""
-        index = pd.MultiIndex.from_product([self._labels, self._parts], names=["measure", "group"])
-        return marked(self._table(*self._contributions, index, band), self.problems)
 
     def expected_loss(self, band: float = 0.9) -> pd.DataFrame:
         """The mean loss, as one row like those of `summary`. VaR and ES include it."""
@@ -164,11 +160,7 @@ class LoanRisk(RiskFigures):
 
         each one's expected loss as a share of its size, and the probability that it loses anything.
         """
-        shares = probabilities_of("The tranches' points", points)
-        if shares.ndim != 1 or shares.size < 2 or np.any(np.diff(shares) <= 0):
-            raise InputError(
-                f"Tranches need two or more points that rise, such as [0, 0.03, 1]; got {points!r}."
-            )
+        shares = tranche_points(points)
         if not self._book.exposure:
             raise InputError("The book has no exposure to cut into tranches.")
         edges = shares * self._book.exposure - self._certain
@@ -183,3 +175,10 @@ class LoanRisk(RiskFigures):
             [names, ["expected loss", "probability of loss"]], names=["tranche", "figure"]
         )
         return self._result(self._by_curve(figures), index, band)
+
+
+def tranche_points(points: Any) -> Array:
+    shares = probabilities_of("The tranches' points", points)
+    if shares.ndim != 1 or shares.size < 2 or np.any(np.diff(shares) <= 0):
+        raise InputError(f"Tranches need two or more points that rise, such as [0, 0.03, 1]; got {points!r}.")
+    return shares

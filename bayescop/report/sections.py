@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop.comparison import checks
+from bayescop.credit import DefaultFit
 from bayescop.model.fit import Fit
 from bayescop.report import plots
 from bayescop.report.content import Plot, Section, Sheet
@@ -28,10 +29,10 @@ def rows_height(count: int) -> float:
     return max(2.0, 1.1 + 0.27 * count)
 
 
-def comparison(table: pd.DataFrame) -> Section:
+def comparison(table: pd.DataFrame, rows: str = "rows") -> Section:
     decimals = dict.fromkeys(_COMPARED, 1) | {"weight": 2, "probability": 3, "pareto_k": 2}
     caption = (
-        "“Behind” is how much worse than the best a model predicts rows that it has not seen (leave-one-out log "
+        f"“Behind” is how much worse than the best a model predicts {rows} that it has not seen (leave-one-out log "
         "score). A gap under 4, or under twice its error, decides nothing."
     )
     blocks: list[str | Sheet | Plot] = [
@@ -40,7 +41,7 @@ def comparison(table: pd.DataFrame) -> Section:
     ]
     if len(table) > 1:
         height = rows_height(len(table))
-        blocks.append(Plot(lambda ax: plots.comparison(table, ax=ax), "On all rows.", height))
+        blocks.append(Plot(lambda ax: plots.comparison(table, ax=ax), f"On all {rows}.", height))
         if "tail_loo" in table and table["tail_loo"].notna().all():
             caption = "On the rows where the book lost most."
             blocks.append(Plot(lambda ax: plots.comparison(table, tail=True, ax=ax), caption, height))
@@ -66,7 +67,7 @@ def margin_checks(fit: Fit, band: float) -> list[str | Sheet | Plot]:
     return blocks
 
 
-def diagnostics(fits: Mapping[str, Fit]) -> Section:
+def diagnostics(fits: Mapping[str, Fit | DefaultFit]) -> Section:
     rows = {}
     for name, fit in fits.items():
         table, settings = fit._diagnostics.table, fit._diagnostics.settings
@@ -86,7 +87,7 @@ def diagnostics(fits: Mapping[str, Fit]) -> Section:
     return Section("Diagnostics", [Sheet("diagnostics", summary, caption, columns, decimals=decimals)])
 
 
-def parameters(name: str, fit: Fit, band: float) -> Section:
+def parameters(name: str, fit: Fit | DefaultFit, band: float) -> Section:
     table = fit.summary(band).assign(
         prior=fit.priors.str.replace(r"Prior\('(\w+)', ", r"\1(", regex=True).to_numpy()
     )

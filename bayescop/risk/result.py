@@ -78,14 +78,16 @@ class RiskFigures:
         """One row a measure: mean, sd, lower, median, upper, predictive, and the numerical error `mc_error`."""
         return marked(self._summary(band), self.problems)
 
-    def contributions(self, band: float = 0.9) -> pd.DataFrame:
-        """Each position's Euler contribution to each measure. In every draw they add up to the total."""
+    @property
+    def _contributions(self) -> tuple[Array, Array, Array]:
+        """The parts' draws, predictive values and errors."""
         figures = self._figures
+        return figures.draws[..., 1:], figures.predictive[:, 1:], figures.error[:, 1:]
+
+    def contributions(self, band: float = 0.9) -> pd.DataFrame:
+        """Each position's or group's Euler contribution to each measure. In every draw they add up to the total."""
         index = pd.MultiIndex.from_product([self._labels, self._parts], names=["measure", self._parts.name])
-        table = self._table(
-            figures.draws[..., 1:], figures.predictive[:, 1:], figures.error[:, 1:], index, band
-        )
-        return marked(table, self.problems)
+        return marked(self._table(*self._contributions, index, band), self.problems)
 
     def __repr__(self) -> str:
         warning = [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] if self.problems else []

@@ -6,17 +6,20 @@ import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from bayescop._errors import InputError, announce
 from bayescop._family import seed_of
 from bayescop._version import __version__
+from bayescop.credit import DefaultFit
 from bayescop.data.observations import Observations
 from bayescop.model.encoding import encode
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model, sampler_settings
 from bayescop.model.storage import load
 from bayescop.study.schema import Node
+
+F = TypeVar("F", Fit, DefaultFit)
 
 #: The keys that every kind of study may have.
 COMMON_KEYS = ("kind", "title", "description", "unit", "sampler")
@@ -50,7 +53,7 @@ class Context:
         if fact not in self.facts:
             self.facts.append(fact)
 
-    def saved(self, name: str, inputs: Any, make: Callable[[], Fit]) -> Fit:
+    def saved(self, name: str, inputs: Any, make: Callable[[], F]) -> F:
         """The fit saved under this name, if its `inputs` (plain values and families) are unchanged; or a new one."""
         key = hashlib.sha256(json.dumps([__version__, encode(inputs)]).encode()).hexdigest()
         path = self.out / "fits" / f"{file_name(name)}.nc"
@@ -58,7 +61,7 @@ class Context:
             try:
                 if (fit := load(path))._extra.get("study_key") == key:
                     announce(f"reusing the saved fit of {file_name(name)}")
-                    return fit
+                    return cast(F, fit)
             except InputError as error:
                 announce(f"fitting again: {error}")
         fit = make()

@@ -64,6 +64,13 @@ def copula_of(node: Node, key: str, default: Any) -> Any:
     return _family(node, key, node.values[key], copulas.from_name) if key in node else default
 
 
+def prior_of(node: Node, key: str) -> Prior | None:
+    if key not in node:
+        return None
+    node.table(key).get("prior", str, REQUIRED)
+    return _parameter(node, key, node.values[key], Prior)
+
+
 def candidates_of(node: Node, key: str) -> dict[str, copulas.Copula]:
     """A list of copulas by name; empty if the key is absent."""
     named: dict[str, copulas.Copula] = {}

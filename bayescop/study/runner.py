@@ -21,6 +21,7 @@ from bayescop.study.schema import Node
 #: Each kind of study, and the module here whose `run(node, context)` gives its report.
 KINDS = {
     "portfolio": "analysis",
+    "loans": "loans",
 }
 
 

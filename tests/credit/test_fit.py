@@ -187,3 +187,11 @@ def test_every_family_recovers_its_parameters(copula):
     fit = fit_defaults(table, copula._bind({leaf.path: None for leaf in copula._leaves()}), **QUIET)
     found, truth = fit.summary(0.995), [0.05, *(leaf.value for leaf in copula._leaves())]
     assert fit.converged and ((found["lower"] < truth) & (found["upper"] > truth)).all()
+
+
+def test_the_checks_pass_the_true_model_and_fail_independence(counts, default_fit):
+    table = default_fit.checks()
+    assert table.loc[("B", "worst year"), "observed"] == counts.query("rating == 'B'")["defaults"].max() / 150
+    assert table["p_value"].min() > 0.05
+    independent = fit_defaults(counts, bc.copulas.Independence(), **QUIET).checks()
+    assert independent.xs("worst year", level=1)["p_value"].max() < 0.05

@@ -8,8 +8,10 @@ import numpy as np
 
 from bayescop._errors import InputError, unknown
 from bayescop._summary import band_levels, describe, quantiles
+from bayescop.credit import LoanRisk
 from bayescop.data.observations import observations_of
 from bayescop.report.content import number
+from bayescop.report.plots import loans
 from bayescop.report.plots.style import BAND, DATA, MARK, MODEL, axes, finish, intervals, log_axis
 from bayescop.risk.result import Risk, RiskFigures
 
@@ -45,8 +47,12 @@ def posterior(risk: RiskFigures, measure: str | None = None, *, band: float = 0.
     return finish(ax, risk._labels[k], title=title, problems=risk.problems)
 
 
-def exceedance(risk: Risk, *, data: Any = None, band: float = 0.9, ax: Any = None) -> Any:
+def exceedance(risk: Risk | LoanRisk, *, data: Any = None, band: float = 0.9, ax: Any = None) -> Any:
     """The chance that the loss exceeds each amount, with its band. `data` adds the book's losses on those rows."""
+    if isinstance(risk, LoanRisk):
+        if data is not None:
+            raise InputError("A loan book has no rows of losses to plot: leave out data.")
+        return loans.exceedance(risk, band, ax)
     if not isinstance(risk, Risk):
         raise InputError(f"This plot takes the result of Fit.risk or Model.risk; got {type(risk).__name__}.")
     ax, engine, figures = axes(ax), risk._engine, risk._figures.predictive[:, 0]
@@ -90,7 +96,7 @@ def contributions(
 ) -> Any:
     """The positions' Euler contributions to one measure, largest first; beyond `most`, the rest as one."""
     k = _measure(risk, measure)
-    draws, predictive = risk._figures.draws[:, k, 1:], risk._figures.predictive[k, 1:]
+    draws, predictive = risk._contributions[0][:, k], risk._contributions[1][k]
     order = np.argsort(-np.abs(predictive), kind="stable")
     groups: list[Any] = (
         [[j] for j in order] if order.size <= most else [*([j] for j in order[: most - 1]), order[most - 1 :]]
