@@ -59,9 +59,9 @@ class Context:
         path = self.out / "fits" / f"{file_name(name)}.nc"
         if path.exists():
             try:
-                if (fit := load(path))._extra.get("study_key") == key:
+                if (found := load(path))._extra.get("study_key") == key:
                     announce(f"reusing the saved fit of {file_name(name)}")
-                    return cast(F, fit)
+                    return cast(F, found)
             except InputError as error:
                 announce(f"fitting again: {error}")
         fit = make()
