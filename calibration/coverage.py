@@ -1,0 +1,39 @@
+"""With default priors, at the published stock and bond parameters: how often does the 90% band hold the truth?"""
+
+import numpy as np
+import pandas as pd
+
+import bayescop as bc
+from bayescop.study.demo import BOOK, TRUTH
+
+COUNT = 400
+CASES = {"coverage-250": 250, "coverage-1227": 1227}
+MODEL = bc.Model(bc.margins.SkewT(), bc.copulas.StudentT())
+
+
+def replicate(case, seed):
+    data, true = (
+        TRUTH.sample(CASES[case], np.random.default_rng([seed, CASES[case]])),
+        TRUTH.risk(BOOK, workers=1),
+    )
+    fit = MODEL.fit(data, seed=seed, workers=1, progress=False)
+    table, exact = fit.risk(BOOK, workers=1)._summary(0.9), true._summary(0.9)["predictive"]
+    plug_in = MODEL.mle(data, method="joint").model.risk(BOOK, 0.99, workers=1).var.item()
+    chances = true._engine.exceedance(BOOK, np.array([table["predictive"].iloc[0], plug_in]))[0]
+    result = {"converged": fit.converged}
+    for label in table.index:
+        low, high = table.loc[label, ["lower", "upper"]]
+        result[f"band covers {label}"] = bool(low <= exact[label] <= high)
+        result[f"band is below {label}"] = bool(high < exact[label])
+    return result | {
+        "chance beyond predictive VaR 99%": chances[0],
+        "chance beyond plug-in VaR 99%": chances[1],
+    }
+
+
+def judge(case, results):
+    """Percentages with their standard errors. Coverage should be 87 to 93%, give or take two of those."""
+    found = 100 * pd.DataFrame(results).drop(columns="converged").astype(float)
+    table = pd.DataFrame({"percent": found.mean(), "se": found.sem()})
+    covers = table.filter(like="covers", axis=0)
+    return table, bool(((covers["percent"] - 90).abs() <= 3 + 2 * covers["se"]).all())

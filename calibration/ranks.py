@@ -1,0 +1,70 @@
+"""Simulation-based calibration: for data simulated from the prior, the truth's rank among the draws is uniform."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bayescop as bc
+from bayescop._family import family
+from bayescop._law import Draws, Law
+from bayescop.inference.labels import ordered
+from bayescop.inference.space import Space
+
+COUNT, ROWS, DRAWS, BINS = 200, 200, 99, 10
+
+
+@family
+class WrongGumbel(bc.copulas.Gumbel):
+    """Samples as the Gumbel copula does, but has its density the other way up."""
+
+    def _logpdf(self, v, d):
+        return super()._logpdf(-v, d)
+
+
+SKEW_T = bc.margins.SkewT(
+    bc.Prior("Normal", mu=0, sigma=1),
+    bc.Prior("LogNormal", mu=0, sigma=0.5),
+    bc.Prior("Normal", mu=0, sigma=1),
+    bc.Prior("Gamma", alpha=2, beta=0.3, shift=1.5),
+)
+RHO = bc.Prior("LKJCorr", eta=2)
+THETA = bc.Prior("Gamma", alpha=2, beta=2, shift=1)
+CASES = {
+    "t": lambda: Law((SKEW_T,) * 2, bc.copulas.StudentT(RHO, bc.Prior("Gamma", alpha=2, beta=0.2, shift=2))),
+    "gumbel": lambda: Law((SKEW_T,) * 2, bc.copulas.Gumbel(THETA)),
+    "mixture": lambda: Law((SKEW_T,) * 2, bc.copulas.Mixture([bc.copulas.Gaussian(RHO)] * 2)),
+    "gpd": lambda: Law(
+        (bc.margins.GPD(bc.Prior("LogNormal", mu=0, sigma=1), bc.Prior("Uniform", lower=-0.4, upper=0.8)),),
+        bc.copulas.Independence(),
+    ),
+    "wrong-density": lambda: Law((SKEW_T,) * 2, WrongGumbel(THETA)),
+}
+
+
+def quantities(draws):
+    """One row a draw: every parameter, and the VaR and ES of a book that is short the first factor."""
+    posterior = bc.Posterior(draws, ())
+    book = {name: bc.Linear(name, size) for name, size in zip(draws.factors, (-1, -1), strict=False)}
+    risk = posterior.risk(book, 0.99, 0.975, seed=0, workers=1)
+    table = pd.DataFrame(posterior._variables.matrix(draws.values), columns=posterior._variables.labels())
+    return table.assign(**{"VaR 99%": risk.var.to_numpy().ravel(), "ES 97.5%": risk.es.to_numpy().ravel()})
+
+
+def replicate(case, seed):
+    law, rng = CASES[case](), np.random.default_rng([seed, list(CASES).index(case)])
+    factors = tuple("ab"[: len(law.margins)])
+    # These priors do not depend on the data, so any table serves to draw from them.
+    values = ordered(law, Space(law, rng.random((len(factors), ROWS))).draw(rng, 1))
+    truth = Draws(law, factors, values)
+    data = pd.DataFrame(truth.at(0).sample(ROWS, rng).T, columns=factors)
+    fit = bc.Model(law.margins, law.copula).fit(data, seed=seed, workers=1, progress=False)
+    below = quantities(fit._draws.thinned(DRAWS)) < quantities(truth).iloc[0]
+    return {"converged": fit.converged, "ranks": {name: int(rank) for name, rank in below.sum().items()}}
+
+
+def judge(case, results):
+    """A chi-square test of each quantity's ranks in ten bins, at 5% for the whole case."""
+    ranks = pd.DataFrame([result["ranks"] for result in results])
+    counts = ranks.apply(lambda column: np.bincount(column * BINS // (DRAWS + 1), minlength=BINS)).T
+    table = counts.assign(p=stats.chisquare(counts, axis=1).pvalue)
+    return table, (table["p"].min() > 0.05 / len(table)) == (case != "wrong-density")
