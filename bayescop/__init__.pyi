@@ -23,6 +23,10 @@ from .model.posterior import Posterior as Posterior
 from .model.storage import load as load
 from .priors import Prior as Prior
 from .report import plots as plots
+from .risk.insurance import ExcessOfLoss as ExcessOfLoss
+from .risk.insurance import Line as Line
+from .risk.insurance import QuotaShare as QuotaShare
+from .risk.insurance import StopLoss as StopLoss
 from .risk.portfolio import Portfolio as Portfolio
 from .risk.positions import Linear as Linear
 from .risk.positions import Stock as Stock

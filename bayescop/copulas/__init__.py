@@ -5,11 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 from bayescop._family import construct
+from bayescop.copulas.asymmetric import Asymmetric, asymmetric_galambos, asymmetric_gumbel
 from bayescop.copulas.base import Copula, Flipped
 from bayescop.copulas.clayton import Clayton
 from bayescop.copulas.correlation import Equicorrelation
 from bayescop.copulas.frank import Frank
 from bayescop.copulas.frechet import Comonotone, Countermonotone
+from bayescop.copulas.galambos import Galambos
 from bayescop.copulas.gaussian import Gaussian
 from bayescop.copulas.gumbel import Gumbel
 from bayescop.copulas.independence import Independence
@@ -17,12 +19,14 @@ from bayescop.copulas.mixture import Mixture, gaussian_mixture
 from bayescop.copulas.student import StudentT
 
 __all__ = [
+    "Asymmetric",
     "Clayton",
     "Comonotone",
     "Copula",
     "Countermonotone",
     "Equicorrelation",
     "Frank",
+    "Galambos",
     "Gaussian",
     "Gumbel",
     "Independence",
@@ -38,6 +42,9 @@ _REGISTRY: dict[str, Callable[..., Copula]] = {
     "clayton": Clayton,
     "gumbel": Gumbel,
     "frank": Frank,
+    "galambos": Galambos,
+    "asymmetric_gumbel": asymmetric_gumbel,
+    "asymmetric_galambos": asymmetric_galambos,
     "gaussian_mixture": gaussian_mixture,
     "mixture": Mixture,
     "comonotone": Comonotone,
@@ -65,6 +72,8 @@ def _name_of(copula: Copula) -> str:
         axes = copula.axes or ()
         suffix = next((key for key, value in _ROTATIONS.items() if value == axes), f".flip{axes}")
         return _name_of(copula.base) + suffix
+    if isinstance(copula, Asymmetric):
+        return f"asymmetric_{_name_of(copula.base)}"
     if isinstance(copula, Mixture):
         names = [_name_of(component) for component in copula.components]
         return "gaussian_mixture" if names == ["gaussian"] * 2 else "+".join(names)

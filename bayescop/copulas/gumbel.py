@@ -8,12 +8,13 @@ from scipy import special
 from bayescop._family import Parameter, family
 from bayescop._types import Array, Tensor
 from bayescop.copulas.archimedean import Archimedean
+from bayescop.copulas.extreme import Pickands
 from bayescop.copulas.points import Points
 from bayescop.special import xp
 
 
 @family
-class Gumbel(Archimedean):
+class Gumbel(Archimedean, Pickands):
     """C(u) = exp(−(Σ (−log u_j)^theta)^(1/theta)), with dependence in the upper tail.
 
     Theta is at least 1, and Kendall's tau is 1 − 1/theta.
@@ -64,6 +65,17 @@ class Gumbel(Archimedean):
             if not np.any(np.abs(step) > 1e-9 * delta):
                 break
         return xp.logit_from_loglog(np.log(x) + xp.log_expm1_of_log(np.log(self.theta * delta)) / self.theta)
+
+    def _exponent(self, ratio: Tensor, given: int = 0) -> tuple[Tensor, Tensor]:
+        # With ℓ = x e^delta, ℓ_x = exp(−(theta − 1) delta).
+        log_delta = xp.log_softplus(self.theta * ratio) - xp.log(self.theta)
+        slope = xp.logit_from_loglog(log_delta + xp.log(xp.maximum(self.theta - 1, 1e-300)))
+        return xp.log_expm1_of_log(log_delta), slope
+
+    def _log_cross(self, ratio: Tensor) -> Tensor:
+        theta = self.theta
+        ends = xp.softplus(theta * ratio) + (1 - 1 / theta) * xp.softplus(-theta * ratio)
+        return xp.log(xp.maximum(theta - 1, 1e-300)) - ends
 
     def _log_inverse(self, v: Array) -> Array:
         return self.theta * xp.log_softplus(-v)

@@ -22,8 +22,8 @@ class MarginGroup:
     def __init__(self, margin: Margin, columns: list[int], x: Array, d: int, flat: bool) -> None:
         self.margin, self.columns, self.x = margin, columns, x
         self.centre, self.spread = np.array([centre_and_spread(row) for row in x]).T
-        # Last first, because a parameter's frame may use those after it.
-        free = [leaf for leaf in margin._leaves() if leaf.free][::-1]
+        order = margin._frame_order()
+        free = sorted((leaf for leaf in margin._leaves() if leaf.free), key=lambda x: order.index(x.path))
         self.leaves = {leaf.path: leaf for leaf in free}
         self.densities = {leaf.path: density_of(leaf, d, flat, self.centre, self.spread) for leaf in free}
 

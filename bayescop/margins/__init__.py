@@ -5,13 +5,37 @@ from typing import Any
 from bayescop._family import construct
 from bayescop.margins.base import Margin
 from bayescop.margins.empirical import Empirical
+from bayescop.margins.gamma import Gamma
 from bayescop.margins.garch import GARCH, GJR
+from bayescop.margins.gev import GEV
+from bayescop.margins.gpd import GPD
 from bayescop.margins.laplace import Laplace
+from bayescop.margins.lognormal import LogNormal
 from bayescop.margins.normal import Normal
+from bayescop.margins.pareto import Pareto
 from bayescop.margins.skewt import SkewT
+from bayescop.margins.spliced import Spliced
 from bayescop.margins.student import StudentT
+from bayescop.margins.truncated import Truncated
 
-__all__ = ["GARCH", "GJR", "Empirical", "Laplace", "Margin", "Normal", "SkewT", "StudentT", "from_name"]
+__all__ = [
+    "GARCH",
+    "GEV",
+    "GJR",
+    "GPD",
+    "Empirical",
+    "Gamma",
+    "Laplace",
+    "LogNormal",
+    "Margin",
+    "Normal",
+    "Pareto",
+    "SkewT",
+    "Spliced",
+    "StudentT",
+    "Truncated",
+    "from_name",
+]
 
 _REGISTRY: dict[str, type[Margin]] = {
     "skew_t": SkewT,
@@ -21,6 +45,13 @@ _REGISTRY: dict[str, type[Margin]] = {
     "empirical": Empirical,
     "garch": GARCH,
     "gjr": GJR,
+    "gev": GEV,
+    "gpd": GPD,
+    "lognormal": LogNormal,
+    "gamma": Gamma,
+    "pareto": Pareto,
+    "spliced": Spliced,
+    "truncated": Truncated,
 }
 
 

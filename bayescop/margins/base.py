@@ -66,8 +66,16 @@ class Margin(Family, ABC):
         """Rough values of the parameters for these data, from which a fit starts."""
         return {}
 
+    def _lowest(self) -> float:
+        """The lower end of the support, if the parameters do not move it."""
+        return -math.inf
+
+    def _frame_order(self) -> list[str]:
+        """The parameters' paths in the order in which a sampler places them; by default, the last first."""
+        return [leaf.path for leaf in self._leaves()][::-1]
+
     def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
-        """The frame of a parameter, for data with one row a column. It may use the parameters after it."""
+        """The frame of a parameter, for data with one row a column. It may use those placed before it."""
         kind = self._parameters[name].kind
         return Frame(
             origin=centre if kind == "location" else 0.0,

@@ -32,6 +32,11 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
                 "or add up the losses by period."
             )
         margin._check_data(name, x)
+        if x.min() == margin._lowest() and not isinstance(law.copula, Independence):
+            raise InputError(
+                f"Column {name!r} is at the very end of its margin, {x.min():g}, at {data.where(x.argmin())}, "
+                "where a copula has no density. If the values are rounded, lower the floor by half a step."
+            )
     if n <= d and any(leaf.free and leaf.parameter.kind == "correlation" for leaf in law.copula._leaves()):
         raise InputError(
             f"Too few rows: {n} rows cannot determine the correlation matrix of {d} columns. Give rho a "

@@ -1,0 +1,64 @@
+"""What the laws of losses and of extremes share."""
+
+import math
+import numbers
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayescop._errors import InputError
+from bayescop._family import Parameter, family
+from bayescop._types import Array, Tensor
+from bayescop.margins.base import Margin
+from bayescop.priors import Prior
+from bayescop.special import xp
+
+# It puts 7% on xi ≥ 1. Real losses come near that, so the prior must not promise that ES exists.
+SHAPE = Parameter(prior=lambda *_: Prior._default("Normal", mu=0.25, sigma=0.5))
+#: Below −1 the likelihood has no maximum, so a fit keeps xi above it.
+LOWEST_SHAPE = -1.0
+
+
+@family
+class Positive(Margin):
+    """A law of losses, with no mass below 0."""
+
+    _for_losses: ClassVar = True
+    #: False if the density at 0 is 0 or infinite.
+    _allows_zero: ClassVar[bool] = True
+
+    def _lowest(self) -> float:
+        return 0.0
+
+    def _check_data(self, name: str, x: Array) -> None:
+        law = f"a {type(self).__name__} margin"
+        refuse(name, x, x < 0, f"negative, which {law} cannot give", "Record losses as positive numbers.")
+        if not self._allows_zero:
+            refuse(name, x, x == 0, f"exactly 0, which {law} cannot give", "Fit the rows with a loss.")
+
+
+def refuse(name: str, x: Array, wrong: Array, what: str, advice: str) -> None:
+    """Raise an InputError that names the column and the first wrong value, if there is one."""
+    if wrong.any():
+        first, count = int(wrong.argmax()), int(wrong.sum())
+        how_many = "1 value that is" if count == 1 else f"{count:,} values that are"
+        raise InputError(
+            f"Column {name!r} has {how_many} {what}: the first is {x[first]:g}, in row {first + 1} "
+            f"counting from 1. {advice}"
+        )
+
+
+def finite_number(label: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{label} must be a finite number; got {value!r}.")
+    return float(value)
+
+
+def is_placed(value: Any) -> bool:
+    """Whether a parameter is fixed, or the sampler has already given it a value."""
+    return not (value is None or isinstance(value, Prior))
+
+
+def index_of(xi: Tensor) -> Tensor:
+    """The tail index 1/xi; infinite where the tail is exponential or ends."""
+    return xp.where(xi > 0, 1 / xp.where(xi > 0, xi, 1.0), np.inf)

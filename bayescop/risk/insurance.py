@@ -1,0 +1,120 @@
+"""Positions for insurance losses. A treaty wraps the business that it covers, and gives what is left of it.
+
+Nesting states the order in which treaties apply. The retained loss is never found as the gross loss less a
+recovery, which would cancel far out in a heavy tail.
+"""
+
+import dataclasses
+import math
+import numbers
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayescop._errors import InputError
+from bayescop._types import Array
+from bayescop.risk.positions import Monotone, Position
+
+Business = str | Position | Sequence[str | Position]
+
+
+@dataclasses.dataclass(frozen=True)
+class Line(Monotone):
+    """A line of business whose factor is its loss: profit = −exposure × the factor."""
+
+    exposure: float = 1.0
+
+    def _size_and_rate(self) -> tuple[float, float]:
+        return -self.exposure, 0.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Treaty(Position):
+    """Business net of one reinsurance treaty. `business` is a factor's name, a position, or a list of them."""
+
+    business: Business
+
+    def __post_init__(self) -> None:
+        given = self.business if isinstance(self.business, list | tuple) else [self.business]
+        if not given or not all(isinstance(part, str | Position) for part in given):
+            raise InputError(
+                f"{type(self).__name__}: business must be a factor's name, a position such as Line(factor), or "
+                f"a list of them; got {self.business!r}."
+            )
+        object.__setattr__(self, "business", tuple(Line(x) if isinstance(x, str) else x for x in given))
+
+    def _check(self, name: str, allowed: str, holds: Any) -> None:
+        value = getattr(self, name)
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not holds(value):
+            raise InputError(f"{type(self).__name__}: {name} must be {allowed}; got {value!r}.")
+        object.__setattr__(self, name, float(value))
+
+    @property
+    def _parts(self) -> Sequence[Position]:
+        return self.business  # type: ignore[return-value]
+
+    @abstractmethod
+    def _retained(self, losses: list[Array]) -> Array:
+        """The loss that is left of these, one for each part of the business."""
+
+    def __call__(self, moves: Mapping[str, Array]) -> Array:
+        return -self._retained([-part(moves) for part in self._parts])
+
+
+@dataclasses.dataclass(frozen=True)
+class QuotaShare(Treaty):
+    """The business net of a quota share: the reinsurer pays the fraction `ceded` of every loss."""
+
+    ceded: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("ceded", "a fraction from 0 to 1", lambda x: 0 <= x <= 1)
+
+    def _retained(self, losses: list[Array]) -> Array:
+        total = np.sum(losses, axis=0)
+        return (1 - self.ceded) * total if self.ceded < 1 else np.zeros_like(total)
+
+
+@dataclasses.dataclass(frozen=True)
+class Layer(Treaty):
+    attachment: float
+    limit: float = math.inf
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("attachment", "a finite number, 0 or more", lambda x: 0 <= x < math.inf)
+        self._check("limit", "a positive number", lambda x: x > 0)
+
+    def _outside(self, loss: Array) -> Array:
+        """min(loss, attachment) + (loss − attachment − limit)⁺"""
+        below = np.minimum(loss, self.attachment)
+        if math.isinf(self.limit):
+            return below
+        return below + np.maximum(loss - (self.attachment + self.limit), 0.0)
+
+
+class ExcessOfLoss(Layer):
+    """The business net of the layer "`limit` in excess of `attachment`", which applies to each part by itself.
+
+    It applies to a factor's value in one row, so it is a cover per claim only if a row is one claim.
+    """
+
+    def _retained(self, losses: list[Array]) -> Array:
+        return np.sum([self._outside(loss) for loss in losses], axis=0)
+
+
+class StopLoss(Layer):
+    """The business net of a cover that pays its total loss above `attachment`, up to `limit`."""
+
+    def _retained(self, losses: list[Array]) -> Array:
+        return self._outside(np.sum(losses, axis=0))
+
+
+def before_reinsurance(position: Position) -> list[Position]:
+    """The positions that lie under all of a position's treaties."""
+    if not isinstance(position, Treaty):
+        return [position]
+    return [line for part in position._parts for line in before_reinsurance(part)]
