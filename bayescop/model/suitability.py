@@ -25,7 +25,7 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
         raise InputError("A Model cannot have PyTensor parameters. Use Joint inside your own PyMC model.")
     for margin, name, x in zip(law.margins, data.factors, data.x, strict=True):
         zeros = int(np.sum(x == 0))
-        if x.min() == 0 and zeros >= max(3, 0.05 * n):
+        if x.min() == 0 and zeros >= max(3, (0.01 if margin._for_losses else 0.05) * n):
             raise InputError(
                 f"Column {name!r} has {zeros} exact zeros in {n} rows and nothing below. That is a mass at "
                 "zero, which a continuous margin and a copula density cannot fit. Fit the rows with a loss, "
@@ -55,11 +55,14 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
 def doubts(law: Law, data: Observations, clustering: bool = True) -> list[str]:
     """Warnings in plain words."""
     found: dict[str, list[str]] = {}
-    for margin, name, x in zip(law.margins, data.factors, data.x, strict=True):
+    for j, (margin, name, x) in enumerate(zip(law.margins, data.factors, data.x, strict=True)):
         shares = np.unique(x, return_counts=True)[1] / x.size
         if shares.max() * x.size > 3 and (shares.max() > 0.1 or shares @ shares - 1 / x.size > 0.05):
             found.setdefault(_TIES, []).append(f"{name!r} ({shares.max():.0%} at one value)")
         if margin._for_losses:
+            at_top = (x == x.max()) & (True if data.censored is None else ~data.censored[j])
+            if at_top.sum() >= 3:
+                found.setdefault(_LIMIT, []).append(f"{name!r} ({at_top.sum()} rows at {x.max():g})")
             continue
         if _autocorrelation(x, 1) > max(0.9 - 4 / x.size, 4 / np.sqrt(x.size)):
             found.setdefault(_LEVELS, []).append(repr(name))
@@ -69,6 +72,10 @@ def doubts(law: Law, data: Observations, clustering: bool = True) -> list[str]:
 
 
 _TIES = "Many values are tied in {}. The model treats them as continuous, which can distort the tails."
+_LIMIT = (
+    "The largest value repeats in {}. If that is a policy limit, mark those rows as censored, or the tail "
+    "will be fitted too light."
+)
 _LEVELS = (
     "The values of {} look like price levels: each is close to the one before. Fit their changes instead."
 )

@@ -8,7 +8,7 @@ import dataclasses
 import math
 import numbers
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,11 +56,19 @@ class Treaty(Position):
         return self.business  # type: ignore[return-value]
 
     @abstractmethod
-    def _retained(self, losses: list[Array]) -> Array:
-        """The loss that is left of these, one for each part of the business."""
+    def _retained(self, losses: list[Array]) -> list[Array]:
+        """What is left of these losses. They stay apart, unless the treaty covers their total."""
+
+    def _net(self, gross: Callable[[Position], list[Array]]) -> list[Array]:
+        """The retained losses, given those of each position that lies under all the treaties."""
+        parts = (part._net(gross) if isinstance(part, Treaty) else gross(part) for part in self._parts)
+        return self._retained([loss for losses in parts for loss in losses])
 
     def __call__(self, moves: Mapping[str, Array]) -> Array:
-        return -self._retained([-part(moves) for part in self._parts])
+        return -np.sum(self._net(lambda line: [-line(moves)]), axis=0)
+
+    def _doubt(self, typical: Mapping[str, float]) -> str | None:
+        return next(filter(None, (part._doubt(typical) for part in self._parts)), None)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,9 +81,8 @@ class QuotaShare(Treaty):
         super().__post_init__()
         self._check("ceded", "a fraction from 0 to 1", lambda x: 0 <= x <= 1)
 
-    def _retained(self, losses: list[Array]) -> Array:
-        total = np.sum(losses, axis=0)
-        return (1 - self.ceded) * total if self.ceded < 1 else np.zeros_like(total)
+    def _retained(self, losses: list[Array]) -> list[Array]:
+        return [(1 - self.ceded) * loss if self.ceded < 1 else np.zeros_like(loss) for loss in losses]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,20 +104,20 @@ class Layer(Treaty):
 
 
 class ExcessOfLoss(Layer):
-    """The business net of the layer "`limit` in excess of `attachment`", which applies to each part by itself.
+    """The business net of the layer "`limit` in excess of `attachment`", which applies to each line by itself.
 
     It applies to a factor's value in one row, so it is a cover per claim only if a row is one claim.
     """
 
-    def _retained(self, losses: list[Array]) -> Array:
-        return np.sum([self._outside(loss) for loss in losses], axis=0)
+    def _retained(self, losses: list[Array]) -> list[Array]:
+        return [self._outside(loss) for loss in losses]
 
 
 class StopLoss(Layer):
     """The business net of a cover that pays its total loss above `attachment`, up to `limit`."""
 
-    def _retained(self, losses: list[Array]) -> Array:
-        return self._outside(np.sum(losses, axis=0))
+    def _retained(self, losses: list[Array]) -> list[Array]:
+        return [self._outside(np.sum(losses, axis=0))]
 
 
 def before_reinsurance(position: Position) -> list[Position]:

@@ -9,7 +9,7 @@ from bayescop.special import xp
 
 #: Below this size of xi z a series takes over: the closed forms are 0/0 at 0, and their gradients cancel near it.
 _SMALL = 2e-3
-_HUGE = 1e300
+_HUGE = np.float64(1e300)
 
 
 def shape_log(z: Tensor, xi: Tensor) -> tuple[Tensor, Tensor]:

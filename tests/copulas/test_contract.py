@@ -22,6 +22,9 @@ EXAMPLES = {
     "clayton": [{"theta": 1.5}, {"theta": -0.3}, {"theta": 0.8, "dim": 3}],
     "gumbel": [{"theta": 1.8}, {"theta": 1.4, "dim": 4}],
     "frank": [{"theta": 4}, {"theta": -6}, {"theta": 3, "dim": 3}],
+    "galambos": [{"theta": 0.9}],
+    "asymmetric_gumbel": [{"theta": 2.5, "psi": [0.4, 0.9]}],
+    "asymmetric_galambos": [{"theta": 1.5, "psi": [0.8, 0.5]}],
     "gaussian_mixture": [{"rho": [-0.45, 0.6], "weights": [0.2, 0.8]}],
     "mixture": [
         {"components": [bc.copulas.Clayton(2), bc.copulas.Gumbel(1.5).flip(0)], "weights": [0.6, 0.4]}

@@ -4,12 +4,11 @@ import pyvinecopulib as pv
 from scipy import stats
 
 import bayescop as bc
-from bayescop.copulas import Clayton, Frank, Gaussian, Gumbel, Mixture, StudentT, from_name
+from bayescop.copulas import Clayton, Frank, Galambos, Gaussian, Gumbel, Mixture, StudentT, from_name
 
 
 def test_densities_and_cdfs_match_mpmath(reference, copula_of):
-    rows = reference("copulas.csv")
-    for row in rows[rows["family"] != "galambos"].itertuples():
+    for row in reference("copulas.csv").itertuples():
         u = np.array(row.u.split(), dtype=float)
         copula = copula_of(row.family, row.params, u.size)
         assert copula.logpdf(u) == pytest.approx(row.logpdf, rel=1e-7, abs=1e-7), row
@@ -17,7 +16,9 @@ def test_densities_and_cdfs_match_mpmath(reference, copula_of):
             assert copula.cdf(u) == pytest.approx(row.cdf, rel=1e-7, abs=0), row
 
 
-@pytest.mark.parametrize("copula", [Clayton(100), Gumbel(100), Frank(100), Frank(-100)], ids=repr)
+@pytest.mark.parametrize(
+    "copula", [Clayton(100), Gumbel(100), Frank(100), Frank(-100), Galambos(100)], ids=repr
+)
 def test_samplers_hold_at_extreme_parameters(copula):
     u = copula.sample(20_000, seed=1)
     assert min(stats.kstest(column, "uniform").pvalue for column in u.T) > 1e-3

@@ -26,6 +26,13 @@ EXAMPLES = {
     "empirical": [],
     "garch": [{"mu": 0.1, "omega": 0.05, "alpha": 0.1, "beta": 0.85, "skew": -0.5, "nu": 5}],
     "gjr": [{"mu": 0, "omega": 2, "alpha_up": 0.02, "alpha_down": 0.2, "beta": 0.8, "skew": 0.3, "nu": 8}],
+    "gev": [{"mu": 3, "sigma": 0.2, "xi": xi} for xi in (-0.3, 0, 0.6)],
+    "gpd": [{"sigma": 7, "xi": xi} for xi in (-0.3, 0, 1.2)],
+    "lognormal": [{"mu": 9, "sigma": 1.6}],
+    "gamma": [{"sigma": 100, "alpha": 0.6}, {"sigma": 0.1, "alpha": 40}],
+    "pareto": [{"sigma": 1e4, "alpha": 1.3}],
+    "spliced": [{"body": bc.margins.LogNormal(0, 1), "threshold": 2, "sigma": 3, "xi": 0.4, "share": 0.3}],
+    "truncated": [{"base": bc.margins.LogNormal(0, 1), "floor": 0.5}],
 }
 ALL = [bc.margins.from_name(name, **given) for name, examples in EXAMPLES.items() for given in examples]
 pytestmark = pytest.mark.parametrize("margin", ALL, ids=repr)
