@@ -1,6 +1,8 @@
 from . import backtest as backtest
+from . import capital as capital
 from . import copulas as copulas
 from . import credit as credit
+from . import extremes as extremes
 from . import margins as margins
 from ._errors import BayescopWarning as BayescopWarning
 from ._errors import ConvergenceWarning as ConvergenceWarning

@@ -40,7 +40,11 @@ class GPD(Positive):
         )
 
     def _quantile(self, v: Tensor) -> Tensor:
-        return self.sigma * shape_exp(xp.softplus(v), self.xi)
+        return self._excess_at(xp.softplus(v))
+
+    def _excess_at(self, hazard: Tensor) -> Tensor:
+        """The inverse of `_hazard`."""
+        return self.sigma * shape_exp(hazard, self.xi)
 
     def _mean_beyond(self, x: Array) -> Array:
         """E (X − x)⁺ = P(X > x) (sigma + xi x)/(1 − xi), for x ≥ 0."""

@@ -1,6 +1,7 @@
 """Plots. Each takes Matplotlib axes as `ax`, or makes its own, and returns them."""
 
 from bayescop.report.plots.backtests import forecasts
+from bayescop.report.plots.extremes import mean_excess, pickands, return_levels, stability
 from bayescop.report.plots.fits import comparison, contours, density, qq, tail_dependence
 from bayescop.report.plots.risks import contributions, exceedance, forest, posterior
 
@@ -12,7 +13,11 @@ __all__ = [
     "exceedance",
     "forecasts",
     "forest",
+    "mean_excess",
+    "pickands",
     "posterior",
     "qq",
+    "return_levels",
+    "stability",
     "tail_dependence",
 ]

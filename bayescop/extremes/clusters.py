@@ -1,0 +1,65 @@
+"""Exceedances of a threshold: their clusters, their peaks, and how often they come."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayescop._errors import InputError
+from bayescop._family import whole_number
+from bayescop._types import Array
+from bayescop.data.observations import Observations, observations_of
+from bayescop.margins.spliced import FEWEST_EXCESSES, check_threshold
+
+
+class Peaks(NamedTuple):
+    """The excess of each cluster's largest value, and the number of exceedances in each cluster."""
+
+    excesses: Observations
+    sizes: Array
+
+
+def peaks_of(rows: Observations, threshold: float, run: int | None) -> Peaks:
+    """A cluster ends after `run` rows in a row at or below the threshold. Without `run`, each exceedance is one."""
+    (name,), x = rows.factors, rows.x[0]
+    check_threshold(name, x, threshold)
+    if rows.censored is not None and (unsure := rows.censored[0] & (x <= threshold)).any():
+        raise InputError(
+            f"Column {name!r} is censored at {x[unsure].min():g}, at {rows.where(np.where(unsure, x, np.inf).argmin())}"
+            ", so it is not known whether that value exceeds the threshold. Lower the threshold, or fit a "
+            "Spliced margin in a Model."
+        )
+    above = np.flatnonzero(x > threshold)
+    gap = 0 if run is None else whole_number("decluster", run)
+    starts = np.flatnonzero(np.append(True, np.diff(above) > gap))
+    if starts.size < FEWEST_EXCESSES:
+        raise InputError(
+            f"Too few excesses: the {above.size} exceedances of {name!r} form {starts.size} clusters, and a tail "
+            f"needs at least {FEWEST_EXCESSES}. Lower the threshold, or shorten decluster."
+        )
+    sizes = np.diff(starts, append=above.size)
+    tops = above[np.lexsort((-x[above], np.repeat(starts, sizes)))[starts]]
+    flags = None if rows.censored is None else {name: np.maximum.reduceat(rows.censored[0, above], starts)}
+    table = pd.DataFrame({name: x[tops] - threshold}, rows.index[tops])
+    return Peaks(observations_of(table, None, flags), sizes)
+
+
+def counts(sizes: Array, rows: int, draws: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """Posterior draws of the expected numbers of clusters, of exceedances and of other rows in such a sample.
+
+    Clusters of each size, and other rows, are Poisson counts. Under Jeffreys's prior the share of
+    exceedances is then Beta(k + ½, n − k + ½) if none cluster, and wider if they do.
+    """
+    tally = np.bincount(sizes).astype(float)
+    tally[1] += 0.5
+    seen = np.flatnonzero(tally)
+    each = rng.gamma(tally[seen], size=(draws, seen.size))
+    return each.sum(axis=1), each @ seen, rng.gamma(rows - sizes.sum() + 0.5, size=draws)
+
+
+def extremal_index(x: Array, threshold: float) -> float:
+    """The intervals estimator of Ferro and Segers: 1 for independent rows, and 1/(mean size) for clusters."""
+    gaps = np.diff(np.flatnonzero(x > threshold)).astype(float)
+    if gaps.max() <= 2:
+        return min(1.0, 2 * gaps.mean() ** 2 / np.mean(gaps**2))
+    return min(1.0, 2 * np.mean(gaps - 1) ** 2 / np.mean((gaps - 1) * (gaps - 2)))

@@ -1,0 +1,220 @@
+"""Peaks over a threshold: a generalised Pareto law for the excesses, and an uncertain rate."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescop._errors import InputError, warn
+from bayescop._family import seed_of
+from bayescop._law import Draws, Law
+from bayescop._summary import describe
+from bayescop._types import Array, Seed
+from bayescop.copulas import Independence
+from bayescop.extremes import clusters
+from bayescop.extremes.base import EVERY_ROW, TailFit
+from bayescop.extremes.exact import ExactEngine
+from bayescop.extremes.series import one_series, years_of
+from bayescop.inference.diagnostics import Diagnostics
+from bayescop.margins import GEV, GPD, Empirical, Spliced
+from bayescop.margins.losses import finite_number
+from bayescop.model.model import Model
+from bayescop.model.posterior import Posterior
+from bayescop.risk.insurance import Line
+from bayescop.risk.measures import Levels, measures_of
+from bayescop.risk.portfolio import as_portfolio
+from bayescop.risk.result import Risk
+
+
+class PeaksFit(TailFit):
+    """What `peaks_over_threshold` returns.
+
+    Its `data`, log-likelihood and checks are of the excesses. Its `risk` and `sample` are of a whole row: the
+    observed values up to `threshold`, and the fitted tail above. The level with a return period of T is
+    exceeded by one cluster in T, on average.
+    """
+
+    _kind = "extremes.peaks"
+
+    @property
+    def threshold(self) -> float:
+        return self._extra["threshold"]
+
+    @property
+    def period_unit(self) -> str:
+        return "rows" if self._extra["years"] is None else "years"
+
+    @property
+    def _span(self) -> float:
+        """The length of the sample, in the unit of a return period."""
+        return self._extra["years"] or self._extra["rows"]
+
+    @functools.cached_property
+    def _rates(self) -> dict[str, Array]:
+        """Draws of the share of rows above the threshold, of the clusters in a year, and of the extremal index."""
+        peaks, exceedances, others = self._extra["counts"]
+        rates = {"exceedance_share": exceedances / (exceedances + others)}
+        if self._extra["years"] is not None:
+            rates["peaks_per_year"] = peaks / self._extra["years"]
+        if self._extra["decluster"] is not None:
+            rates["extremal_index"] = peaks / exceedances
+        return rates
+
+    @property
+    def _rate(self) -> Array:
+        """Clusters in one unit of a return period, with one row a draw."""
+        rates = self._rates
+        return rates.get("peaks_per_year", rates["exceedance_share"] * rates.get("extremal_index", 1.0))[
+            :, None
+        ]
+
+    @property
+    def _excess(self) -> GPD:
+        return self._draws.margin_at(0, EVERY_ROW)  # type: ignore[return-value]
+
+    @functools.cached_property
+    def _whole(self) -> Posterior:
+        """The posterior of one row's law."""
+        excess: Any = self._draws.law.margins[0]
+        body = self._extra["body"] if self._extra["body"].size else np.array([self.threshold])
+        margin = Spliced(
+            Empirical(np.resize(body, max(body.size, 2))), self.threshold, excess.sigma, excess.xi
+        )
+        values = {**self._draws.values, "margins.0.share": self._rates["exceedance_share"]}
+        return self._posterior(margin, values)
+
+    def _posterior(self, margin: Any, values: dict[str, Array]) -> Posterior:
+        law = Law((margin,), Independence())
+        return Posterior(Draws(law, self.factors, values, self._draws.chains), self.problems)
+
+    def _levels(self, axis: int, periods: Array) -> Array:
+        return self.threshold + self._excess._excess_at(np.log(self._rate * periods))
+
+    def _frequency(self, axis: int, level: Array) -> Array:
+        hazard, inside = self._excess._hazard(level - self.threshold)
+        return self._rate * np.where(inside, np.exp(-hazard), 0.0)
+
+    def _shortest_period(self) -> float:
+        return float(1 / self._rate.min())
+
+    def _plotting_positions(self, axis: int) -> tuple[Array, Array]:
+        x = np.sort(self._observations.x[0])
+        return self._span / x.size * (x.size + 1) / np.arange(x.size, 0, -1), self.threshold + x
+
+    def _summary(self, band: float) -> pd.DataFrame:
+        draws, names = np.column_stack(list(self._rates.values())), list(self._rates)
+        by_chain = draws.reshape(self._draws.chains, -1, len(names))
+        checks = Diagnostics.of(by_chain, names, np.zeros(1), self._diagnostics.settings).table
+        return pd.concat(
+            [super()._summary(band), describe(draws, names, band).drop(columns="median").join(checks)]
+        )
+
+    @property
+    def priors(self) -> pd.Series:
+        """Each parameter's prior in words, in the units of the data."""
+        return pd.concat(
+            [super().priors, pd.Series("Jeffreys's, for the counts", list(self._rates), name="prior")]
+        )
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        groups = super()._groups()
+        for name, draws in self._rates.items():
+            groups["posterior"][name] = (("chain", "draw"), draws.reshape(self._draws.chains, -1))
+        return groups
+
+    def risk(self, book: Any = None, var: Levels = None, es: Levels = None, **options: Any) -> Risk:
+        """VaR and ES for one row, as `Fit.risk` gives them. Without a book, the loss is the value itself.
+
+        A linear book is in closed form.
+        """
+        book, measures = as_portfolio(self._book(book)), measures_of(var, es)
+        for measure in measures:
+            if measure.tail > self._rates["exceedance_share"].mean():
+                warn(
+                    f"{measure.label} starts below the threshold, where it rests on the observed values alone and "
+                    "its band is too narrow. Choose a higher level, or a lower threshold."
+                )
+        if options.keys() - {"seed", "workers"}:
+            return self._whole.risk(book, var, es, **options)
+        seed, workers = seed_of(options.get("seed")), options.get("workers")
+        return Risk(ExactEngine(self._whole._draws, measures, seed, workers=workers), book, self.problems)
+
+    def yearly_risk(self, book: Any = None, var: Levels = None, es: Levels = None, **options: Any) -> Risk:
+        """`risk` for the largest value of a year, which has a GEV law above the threshold."""
+        if self._extra["years"] is None:
+            raise InputError("The series has no dates: fit it with per_year, the number of rows in a year.")
+        rate, excess = self._rate, self._excess
+        for measure in measures_of(var, es):
+            if measure.level <= np.exp(-rate.min()):
+                raise InputError(
+                    f"The year's {measure.label} may lie below the threshold: choose a level above "
+                    f"{np.exp(-rate.min()):.3g}."
+                )
+        mu = self.threshold + excess._excess_at(np.log(rate))
+        values = {"mu": mu, "sigma": excess.sigma * rate**excess.xi, "xi": excess.xi + 0 * rate}
+        yearly = self._posterior(GEV(), {f"margins.0.{name}": x[:, 0] for name, x in values.items()})
+        return yearly.risk(self._book(book), var, es, **options)
+
+    def _book(self, book: Any) -> Any:
+        return {self.factors[0]: Line(self.factors[0])} if book is None else book
+
+    def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
+        """Simulated rows, each from a draw picked at random."""
+        return self._whole.sample(size, seed)
+
+
+def peaks_over_threshold(
+    series: Any,
+    threshold: float,
+    *,
+    decluster: int | None = None,
+    per_year: float | None = None,
+    margin: GPD | None = None,
+    censored: Any = None,
+    seed: Seed = None,
+    **options: Any,
+) -> PeaksFit:
+    """Fit the GPD to the excesses over a threshold, and the rate at which they come.
+
+    Parameters
+    ----------
+    series
+        Every row, also those below the threshold. Large values are the bad ones.
+    decluster
+        Exceedances belong to one cluster until this many rows in a row are at or below the threshold, and
+        only each cluster's largest is fitted.
+    per_year
+        The number of rows in a year, so that return periods are in years although there are no dates.
+    margin
+        A `GPD` with your own priors or fixed values.
+    censored
+        Flags that are true where the real value is at least the one recorded.
+    options
+        As for `Model.fit`: `draws`, `progress` and so on.
+    """
+    margin, threshold = GPD() if margin is None else margin, finite_number("threshold", threshold)
+    if not isinstance(margin, GPD):
+        raise InputError(f"Excesses take a GPD margin; got {margin!r}. For another law, fit a Model.")
+    rows = one_series(series, censored)
+    x, (years, notes) = rows.x[0], years_of(rows.index, per_year)
+    peaks = clusters.peaks_of(rows, threshold, decluster)
+    if decluster is None:
+        notes += _clustering(rows.factors[0], x, threshold)
+    fit = Model(margin).fit(peaks.excesses, seed=seed, **options)
+    counts = clusters.counts(peaks.sizes, x.size, fit._draws.size, np.random.default_rng([fit.seed, 1]))
+    extra = {"threshold": threshold, "decluster": decluster, "years": years, "rows": x.size}
+    return PeaksFit._from(
+        fit, notes, extra | {"body": np.sort(x[x <= threshold]), "counts": np.array(counts)}
+    )
+
+
+def _clustering(name: str, x: Array, threshold: float) -> list[str]:
+    index = clusters.extremal_index(x, threshold)
+    if index > min(0.7, 1 - 4 / np.sqrt(np.sum(x > threshold))):
+        return []
+    return [
+        f"The exceedances of {name!r} come in clusters (extremal index about {index:.2f}). Taken as independent, "
+        "they make bands too narrow and return levels too high: give decluster, a number of rows."
+    ]
