@@ -52,9 +52,9 @@ def _from_risk(path: str, risk: RiskFigures, measure: Any) -> Leaf:
         )
     k = risk._labels.index(measure) if measure else 0
     draws, predictive = risk._figures.draws[:, k, 0], float(risk._figures.predictive[k, 0])
-    shapes = risk._engine.draws.values if isinstance(risk, Risk) else {}
+    values = risk._engine.draws.values if isinstance(risk, Risk) else {}
     # A margin's last parameter survives a swap of the copula, and a change from rows to years.
-    source = shapes[max(shapes)] if shapes else draws
+    source = next((values[key] for key in sorted(values, reverse=True) if np.ptp(values[key]) > 0), draws)
     notes = tuple(f"{path}: {note}" for note in risk.notes if math.isinf(predictive))
     problems = tuple(f"{path}: {problem}" for problem in risk.problems)
     return Leaf(draws, predictive, hashlib.sha256(source.tobytes()).digest(), problems, notes)

@@ -83,7 +83,7 @@ def _check(what: str, names: Sequence[str], matrix: Array) -> None:
 
 def joined(amounts: Array, matrix: Array) -> Array:
     """√(cᵀRc) for each row c of amounts, which is infinite if one of them is."""
-    infinite = np.isinf(amounts).any(axis=-1)
+    infinite = np.asarray(np.isinf(amounts).any(axis=-1))
     finite = np.where(infinite[..., None], 0.0, amounts)
     # The matrix is semidefinite, so only rounding can take the square below 0.
     return np.where(infinite, np.inf, np.sqrt(np.maximum((finite @ matrix * finite).sum(axis=-1), 0.0)))

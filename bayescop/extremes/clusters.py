@@ -8,6 +8,7 @@ import pandas as pd
 from bayescop._errors import InputError
 from bayescop._family import whole_number
 from bayescop._types import Array
+from bayescop.data._wording import count
 from bayescop.data.observations import Observations, observations_of
 from bayescop.margins.spliced import FEWEST_EXCESSES, check_threshold
 
@@ -24,17 +25,17 @@ def peaks_of(rows: Observations, threshold: float, run: int | None) -> Peaks:
     (name,), x = rows.factors, rows.x[0]
     check_threshold(name, x, threshold)
     if rows.censored is not None and (unsure := rows.censored[0] & (x <= threshold)).any():
+        row = int(np.where(unsure, x, np.inf).argmin())
         raise InputError(
-            f"Column {name!r} is censored at {x[unsure].min():g}, at {rows.where(np.where(unsure, x, np.inf).argmin())}"
-            ", so it is not known whether that value exceeds the threshold. Lower the threshold, or fit a "
-            "Spliced margin in a Model."
+            f"Column {name!r} is censored at {x[row]:g}, at {rows.where(row)}, so it is not known whether that "
+            "value exceeds the threshold. Lower the threshold, or fit a Spliced margin in a Model."
         )
     above = np.flatnonzero(x > threshold)
     gap = 0 if run is None else whole_number("decluster", run)
     starts = np.flatnonzero(np.append(True, np.diff(above) > gap))
     if starts.size < FEWEST_EXCESSES:
         raise InputError(
-            f"Too few excesses: the {above.size} exceedances of {name!r} form {starts.size} clusters, and a tail "
+            f"Too few excesses: the {above.size} exceedances of {name!r} form {count(starts.size, 'cluster')}, and a tail "
             f"needs at least {FEWEST_EXCESSES}. Lower the threshold, or shorten decluster."
         )
     sizes = np.diff(starts, append=above.size)
