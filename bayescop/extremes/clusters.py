@@ -35,8 +35,8 @@ def peaks_of(rows: Observations, threshold: float, run: int | None) -> Peaks:
     starts = np.flatnonzero(np.append(True, np.diff(above) > gap))
     if starts.size < FEWEST_EXCESSES:
         raise InputError(
-            f"Too few excesses: the {above.size} exceedances of {name!r} form {count(starts.size, 'cluster')}, and a tail "
-            f"needs at least {FEWEST_EXCESSES}. Lower the threshold, or shorten decluster."
+            f"Too few excesses: the {above.size} exceedances of {name!r} form {count(starts.size, 'cluster')}, "
+            f"and a tail needs at least {FEWEST_EXCESSES}. Lower the threshold, or shorten decluster."
         )
     sizes = np.diff(starts, append=above.size)
     tops = above[np.lexsort((-x[above], np.repeat(starts, sizes)))[starts]]

@@ -56,12 +56,12 @@ def doubts(law: Law, data: Observations, clustering: bool = True) -> list[str]:
     """Warnings in plain words."""
     found: dict[str, list[str]] = {}
     for j, (margin, name, x) in enumerate(zip(law.margins, data.factors, data.x, strict=True)):
-        shares = np.unique(x, return_counts=True)[1] / x.size
+        exact = x if data.censored is None else x[~data.censored[j]]
+        shares = np.unique(exact, return_counts=True)[1] / x.size
         if shares.max() * x.size > 3 and (shares.max() > 0.1 or shares @ shares - 1 / x.size > 0.05):
             found.setdefault(_TIES, []).append(f"{name!r} ({shares.max():.0%} at one value)")
         if margin._for_losses:
-            at_top = (x == x.max()) & (True if data.censored is None else ~data.censored[j])
-            if at_top.sum() >= 3:
+            if (at_top := exact == x.max()).sum() >= 3:
                 found.setdefault(_LIMIT, []).append(f"{name!r} ({at_top.sum()} rows at {x.max():g})")
             continue
         if _autocorrelation(x, 1) > max(0.9 - 4 / x.size, 4 / np.sqrt(x.size)):

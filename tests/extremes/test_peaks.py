@@ -93,7 +93,9 @@ def test_the_years_largest_loss_is_that_of_a_poisson_number(peaks):
 
 
 def test_a_chance_of_xi_above_one_makes_the_predictive_es_infinite():
-    fit = peaks_over_threshold(stats.genpareto(0.8).rvs(60, np.random.default_rng(3)), 0, **QUIET)
+    fit = peaks_over_threshold(
+        stats.genpareto(0.85).ppf(np.random.default_rng(3).permutation(60) / 60 + 1 / 120), 0, **QUIET
+    )
     assert 0.02 < fit.p_infinite_es == np.mean(draws_of(fit, "margin_xi")[0] >= 1) < 0.5
     assert f"is {100 * fit.p_infinite_es:.3g}%" in repr(fit.summary())
     with pytest.warns(bc.BayescopWarning, match="so is the predictive ES"):
@@ -113,7 +115,7 @@ def test_a_cluster_ends_after_a_run_below_the_threshold():
 
 def test_declustering_counts_each_storm_once():
     storms = stats.genpareto(0.1).rvs(1500, np.random.default_rng(4))
-    x = pd.Series(np.column_stack([storms, storms, storms, 0 * storms]).ravel())
+    x = pd.Series(np.column_stack([storms, storms - 1e-6, storms - 2e-6, 0 * storms]).ravel())
     with pytest.warns(bc.BayescopWarning, match="come in clusters"):
         naive = peaks_over_threshold(x, 2.5, per_year=400, **QUIET).summary()
     table = peaks_over_threshold(x, 2.5, decluster=1, per_year=400, **QUIET).summary()

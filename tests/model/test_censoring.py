@@ -30,7 +30,7 @@ def capped(copula, size):
 @pytest.mark.parametrize("copula", COPULAS, ids=repr)
 def test_a_censored_row_has_the_derivative_of_the_joint_survival_function(copula):
     x, flags = capped(copula, 120)
-    u, v, h = A.cdf(x["a"]), B.cdf(x["b"]), 1e-4
+    u, v, h = A.cdf(x["a"]), B.cdf(x["b"]), 2e-5
 
     def beyond(u, v):
         return 1 - u - v + copula.cdf(np.column_stack([u, v]))
