@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import inspect
+import itertools
 import math
 import numbers
 import re
@@ -115,6 +116,8 @@ class Family:
 
     def _axis(self, name: str, factors: Sequence[str]) -> tuple[str, list[str]]:
         """For a parameter with a shape: what its numbers run over, and the label of each."""
+        if self._parameters[name].kind == "correlation":
+            return "pair", [f"{a}, {b}" for a, b in itertools.combinations(factors, 2)]
         return "component", [str(k) for k in range(math.prod(self._shape(name, len(factors))))]
 
     def _fields(self) -> dict[str, Any]:
@@ -181,14 +184,15 @@ class Family:
     def __hash__(self) -> int:
         return hash(self._key())
 
-    def __repr__(self) -> str:
-        def show(value: Any) -> str:
-            if isinstance(value, np.ndarray):
-                return str(value.round(6).tolist()) if value.size <= 25 else f"<array {value.shape}>"
-            return f"{value:.6g}" if isinstance(value, float) else repr(value)
+    @staticmethod
+    def _shown(value: Any) -> str:
+        if isinstance(value, np.ndarray):
+            return str(value.round(6).tolist()) if value.size <= 25 else f"<array {value.shape}>"
+        return f"{value:.6g}" if isinstance(value, float) else repr(value)
 
+    def __repr__(self) -> str:
         defaults = {field.name: field.default for field in dataclasses.fields(self)}
-        given = [f"{k}={show(v)}" for k, v in self._fields().items() if v is not defaults[k]]
+        given = [f"{k}={self._shown(v)}" for k, v in self._fields().items() if v is not defaults[k]]
         return f"{type(self).__name__}({', '.join(given)})"
 
 
@@ -255,7 +259,7 @@ def construct(
     key = spellings.get(re.sub(r"[-_ ]", "", str(name).lower()))
     if key is None:
         raise unknown(what, name, registry)
-    accepted = inspect.signature(registry[key]).parameters
+    accepted = {k: v for k, v in inspect.signature(registry[key]).parameters.items() if not k.startswith("_")}
     for given in parameters.keys() - accepted.keys():
         raise unknown(f"parameter of the {key} {what}", given, accepted)
     for needed in accepted.values():

@@ -16,21 +16,26 @@ from bayescop.copulas.gaussian import Gaussian
 from bayescop.copulas.gumbel import Gumbel
 from bayescop.copulas.independence import Independence
 from bayescop.copulas.mixture import Mixture, gaussian_mixture
+from bayescop.copulas.skewt import SkewT
+from bayescop.copulas.structures import Blocks, Factors
 from bayescop.copulas.student import StudentT
 
 __all__ = [
     "Asymmetric",
+    "Blocks",
     "Clayton",
     "Comonotone",
     "Copula",
     "Countermonotone",
     "Equicorrelation",
+    "Factors",
     "Frank",
     "Galambos",
     "Gaussian",
     "Gumbel",
     "Independence",
     "Mixture",
+    "SkewT",
     "StudentT",
     "from_name",
 ]
@@ -39,6 +44,7 @@ _REGISTRY: dict[str, Callable[..., Copula]] = {
     "independence": Independence,
     "gaussian": Gaussian,
     "t": StudentT,
+    "skew_t": SkewT,
     "clayton": Clayton,
     "gumbel": Gumbel,
     "frank": Frank,

@@ -9,7 +9,10 @@ import numpy as np
 from bayescop._errors import InputError
 from bayescop._family import Family, Parameter, family
 from bayescop._types import Array, Tensor
+from bayescop.priors import Prior
 from bayescop.special import xp
+
+CORRELATION = Parameter(-1.0, 1.0, prior=lambda *_: Prior._default("LKJCorr", eta=1.0), kind="correlation")
 
 
 @family
@@ -40,7 +43,7 @@ class Correlation(Family, ABC):
         """The value of `rho` for the given factors."""
         if len(axes) == 2:
             return self._entry(*axes)
-        return self._matrix(max(axes) + 1)[np.ix_(axes, axes)]
+        return self._matrix(max(axes) + 1)[..., *np.ix_(axes, axes)]
 
     def _dim(self) -> int | None:
         return None

@@ -14,10 +14,7 @@ from bayescop.copulas import numeric
 from bayescop.copulas.base import Copula
 from bayescop.copulas.correlation import Correlation, as_correlation, check_correlation_matrix
 from bayescop.copulas.points import Points
-from bayescop.priors import Prior
 from bayescop.special import xp
-
-CORRELATION = Parameter(-1.0, 1.0, prior=lambda *_: Prior._default("LKJCorr", eta=1.0), kind="correlation")
 
 
 @family

@@ -94,3 +94,10 @@ def spearman_rho(copula: Any) -> Any:
     return 3 - 12 * _square_integral(
         lambda a, b: special.expit(a) * special.expit(copula._conditional(a, b, 0))
     )
+
+
+def spearman_by_density(copula: Any) -> Any:
+    """ρ = 12 ∫∫ (u − 1/2)(v − 1/2) c du dv, for a family whose density costs less than its conditionals."""
+    return 3 * _square_integral(
+        lambda a, b: np.tanh(a / 2) * np.tanh(b / 2) * np.exp(copula._logpdf(xp.stack([a, b]), 2))
+    )

@@ -8,7 +8,8 @@ from scipy import special
 
 from bayescop._family import Parameter, family
 from bayescop._types import Array, Tensor
-from bayescop.copulas.elliptical import CORRELATION, Elliptical
+from bayescop.copulas.correlation import CORRELATION
+from bayescop.copulas.elliptical import Elliptical
 from bayescop.copulas.points import Points, place
 from bayescop.priors import Prior
 from bayescop.special import xp

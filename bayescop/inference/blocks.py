@@ -178,10 +178,10 @@ def block_of(leaf: Leaf, d: int, flat: bool) -> Block:
     if kind == "weights":
         return Simplex(np.broadcast_to(np.asarray(prior.params["a"], dtype=float), shape))
     if prior.name == "LKJCorr":
-        return LKJ(d, prior.params["eta"])
-    if d > 2:
+        return LKJ(shape[0] if shape else 2, prior.params["eta"])
+    if shape:
         raise InputError(
-            f"The correlation matrix of {d} factors takes Prior('LKJCorr', eta=…), not {prior!r}. "
-            "For one correlation that all pairs share, write rho=Equicorrelation(prior)."
+            f"The correlation matrix of {shape[0]} factors takes Prior('LKJCorr', eta=…), not {prior!r}. "
+            f"For one correlation that all pairs share, write {leaf.name}=Equicorrelation(prior)."
         )
     return Numbers(density_of(leaf, d, flat))

@@ -1,5 +1,6 @@
 """All of a law's free parameters as one unconstrained vector."""
 
+import functools
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -10,8 +11,9 @@ from scipy import special, stats
 from bayescop._law import Law
 from bayescop._types import Array, Tensor
 from bayescop.copulas import Copula
-from bayescop.inference.blocks import block_of, constrain, unconstrain
+from bayescop.inference.blocks import Block, block_of, constrain, unconstrain
 from bayescop.inference.densities import density_of
+from bayescop.inference.loadings import Loadings
 from bayescop.margins import Margin
 from bayescop.margins.base import Frame, centre_and_spread
 
@@ -57,11 +59,19 @@ class Space:
         self.groups = [
             MarginGroup(margin, members, x[members], d, flat) for margin, members in columns.items()
         ]
-        self.blocks = {
-            leaf.path: block_of(leaf, d, flat) for leaf in law.copula._leaves("copula.") if leaf.free
+        self.blocks: dict[str, Block] = {
+            leaf.path: Loadings(self._copula_guess[leaf.path])
+            if leaf.parameter.kind == "loadings"
+            else block_of(leaf, d, flat)
+            for leaf in law.copula._leaves("copula.")
+            if leaf.free
         }
         self.margin_size = sum(len(group.columns) * len(group.densities) for group in self.groups)
         self.size = self.margin_size + sum(block.size for block in self.blocks.values())
+
+    @functools.cached_property
+    def _copula_guess(self) -> dict[str, Any]:
+        return {f"copula.{k}": v for k, v in self.law.copula._guess(score_correlation(self.x)).items()}
 
     def forward(self, z: Tensor) -> Point:
         start, margins, operands = 0, [], {}
@@ -124,9 +134,7 @@ class Space:
         for j, margin in enumerate(self.law.margins):
             guesses |= {f"margins.{j}.{path}": value for path, value in margin._guess(self.x[j]).items()}
         if self.blocks:
-            guesses |= {
-                f"copula.{k}": v for k, v in self.law.copula._guess(score_correlation(self.x)).items()
-            }
+            guesses |= self._copula_guess
         d = len(self.x)
         values = {
             leaf.path: np.asarray(guesses.get(leaf.path, np.full(leaf.owner._shape(leaf.name, d), math.nan)))[

@@ -98,9 +98,7 @@ def _labels(leaf: Leaf, factors: Sequence[str]) -> tuple[str, list[tuple[tuple[i
     shape = leaf.owner._shape(leaf.name, len(factors))
     if not shape:
         return "", [((), "")]
-    if leaf.parameter.kind == "correlation":
-        return "pair", [
-            ((i, j), f"{factors[i]}, {factors[j]}") for i, j in itertools.combinations(range(shape[0]), 2)
-        ]
     dim, labels = leaf.owner._axis(leaf.name, factors)
-    return dim, list(zip(np.ndindex(shape), labels, strict=True))
+    pairs = leaf.parameter.kind == "correlation"
+    indices = itertools.combinations(range(shape[0]), 2) if pairs else np.ndindex(shape)
+    return dim, list(zip(indices, labels, strict=True))

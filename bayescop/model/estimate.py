@@ -59,10 +59,12 @@ class Estimate:
         return math.log(self.rows) * self._count("copula") - 2 * self.copula_loglik
 
     def _count(self, prefix: str) -> int:
-        """The number of free parameters; a mixture's weights have one fewer than their entries."""
+        """The number of free parameters; a mixture's weights have one fewer than their entries, and loadings can rotate."""
         labels = [label for label in self.params.index if label.startswith(prefix)]
         mixtures = {label.rpartition(",")[0] for label in labels if label.startswith("copula_weights")}
-        return len(labels) - len(mixtures)
+        latent = [x.value.shape[1] for x in self.model.copula._leaves() if x.parameter.kind == "loadings"]
+        turns = sum(math.comb(k, 2) for k in latent) if any("copula_loadings" in x for x in labels) else 0
+        return len(labels) - len(mixtures) - turns
 
     def summary(self) -> pd.DataFrame:
         """One row a parameter: its estimate and standard error."""

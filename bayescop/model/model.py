@@ -84,7 +84,7 @@ class Model(Drawn):
         )
         for family in (*named.values(), self.copula):
             family._require_values(numbers_only=True)
-        return Draws(Law(tuple(named.values()), self.copula), tuple(named), {})
+        return Draws(Law(tuple(named.values()), self.copula._for(list(named))), tuple(named), {})
 
     def _observations(self, data: Any, censored: Mapping[Any, Any] | None = None) -> Observations:
         return observations_of(data, list(self.margins) if isinstance(self.margins, dict) else None, censored)

@@ -141,6 +141,18 @@ def _reduce(b: Builder, op: Any, name: str, value: Any) -> Value:
     return value
 
 
+def _cholesky(b: Builder, matrix: Slot) -> Slot:
+    """Column by column, which suits the small matrices that a correlation structure leaves."""
+    lower = np.full(matrix.shape, b.addresses(_ZERO))
+    for j in range(len(lower)):
+        column: Value = Slot(matrix.addresses[j:, j])
+        if j:
+            column = b.elementwise(codes.SUBTRACT, column, b.dot(Slot(lower[j:, :j]), Slot(lower[j, :j])))
+        root = b.elementwise(codes.SQRT, Slot(b.addresses(column)[:1]))
+        lower[j:, j] = b.addresses(b.multiply(column, b.elementwise(codes.RECIPROCAL, root)))
+    return Slot(lower)
+
+
 def _link(b: Builder, node: Any, inputs: list[Any]) -> Sequence[Value | None]:
     op = getattr(node.op, "core_op", node.op)
     name = type(op).__name__
@@ -162,6 +174,8 @@ def _link(b: Builder, node: Any, inputs: list[Any]) -> Sequence[Value | None]:
         return [b.dot(*inputs)]
     elif name == "SolveTriangular" and op.lower and not op.unit_diagonal and len(inputs[1].shape) == 2:
         return b.by_rows(codes.SOLVE_LOWER, inputs[1].shape, *inputs)
+    elif name == "Cholesky" and op.lower and len(inputs[0].shape) == 2:
+        return [_cholesky(b, inputs[0])]
     elif name == "Recursion":
         return b.by_rows(codes.RECURSION, inputs[0].shape, *inputs)
     elif name == "SkewT":

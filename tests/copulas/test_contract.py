@@ -15,10 +15,17 @@ from bayescop.model.encoding import decode, encode
 from bayescop.tape import constant_value
 
 MATRIX = [[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]]
+BLOCKS = bc.copulas.Blocks("a b a c".split(), [0.6, 0.3, 0.5], MATRIX)
+FACTORS = bc.copulas.Factors(2, [[0.7, 0.2], [0.5, -0.4], [0.6, 0.5], [-0.3, 0.4], [0.8, 0.0]])
 EXAMPLES = {
     "independence": [{}, {"dim": 3}],
-    "gaussian": [{"rho": -0.6}, {"rho": MATRIX}, {"rho": 0.4, "dim": 4}],
-    "t": [{"rho": 0.5, "nu": 3.5}, {"rho": MATRIX, "nu": 6}],
+    "gaussian": [{"rho": -0.6}, {"rho": MATRIX}, {"rho": 0.4, "dim": 4}, {"rho": FACTORS}],
+    "t": [{"rho": 0.5, "nu": 3.5}, {"rho": MATRIX, "nu": 6}, {"rho": BLOCKS, "nu": 6}],
+    "skew_t": [
+        {"rho": 0.3, "alpha": [-2, 0.5], "nu": 4},
+        {"rho": 0.4, "alpha": -1, "nu": 5},
+        {"rho": MATRIX, "alpha": [-1, 0.3, -0.6], "nu": 6},
+    ],
     "clayton": [{"theta": 1.5}, {"theta": -0.3}, {"theta": 0.8, "dim": 3}],
     "gumbel": [{"theta": 1.8}, {"theta": 1.4, "dim": 4}],
     "frank": [{"theta": 4}, {"theta": -6}, {"theta": 3, "dim": 3}],

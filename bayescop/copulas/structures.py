@@ -1,0 +1,265 @@
+"""Correlation matrices of many factors with few parameters. Their cost is linear in the number of factors."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from bayescop._errors import InputError, unknown
+from bayescop._family import Parameter, family, whole_number
+from bayescop._types import Array, Tensor
+from bayescop.copulas.correlation import (
+    CORRELATION,
+    Correlation,
+    Dense,
+    Equicorrelation,
+    as_correlation,
+    check_correlation_matrix,
+)
+from bayescop.priors import Prior
+from bayescop.special import xp
+
+
+@family
+class Blocks(Correlation):
+    """Each sector has a common factor, and the sectors' factors are correlated.
+
+    Two columns of sector s have the correlation within[s]. Two of the sectors s and t have
+    √(within[s] within[t]) sector_rho[s, t].
+
+    Parameters
+    ----------
+    sectors
+        A dict from column to sector, or a list with each column's sector.
+    within
+        From 0 to 1: one number, a dict by sector, or a list in the order in which sectors first appear.
+    sector_rho
+        A number for every pair of sectors, or a matrix in that same order.
+    """
+
+    sectors: Any
+    within: Any = None
+    sector_rho: Any = None
+    #: What `sectors` was given as: the keys of a dict, and the distinct sectors in their first order.
+    _columns: tuple[str, ...] | None = dataclasses.field(default=None, kw_only=True)
+    _names: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
+
+    _parameters: ClassVar = {
+        "within": Parameter(0.0, 1.0, closed=True, kind="vector"),
+        "sector_rho": CORRELATION,
+    }
+
+    def __post_init__(self) -> None:
+        given = dict(self.sectors.items()) if hasattr(self.sectors, "items") else self.sectors
+        if isinstance(given, dict):
+            self.__dict__["_columns"], given = tuple(map(str, given)), list(given.values())
+        if not isinstance(given, list | tuple | np.ndarray) or np.ndim(given) != 1:
+            raise InputError(
+                f"Blocks: sectors must be a dict from column to sector, or a list; got {given!r}."
+            )
+        for k, sector in enumerate(given):
+            if not isinstance(sector, str | int | np.integer):
+                column = repr(self._columns[k]) if self._columns else k
+                raise InputError(f"Blocks: the sector of column {column} must be a name; got {sector!r}.")
+        names = self._names or tuple(dict.fromkeys(map(str, given)))
+        if len(names) < 2:
+            raise InputError("Blocks needs two or more sectors. For one, use Equicorrelation().")
+        self.__dict__.update(sectors=tuple(map(str, given)), _names=names)
+        if isinstance(self.within, Mapping):
+            by_name = {str(name): value for name, value in self.within.items()}
+            if by_name.keys() != set(names):
+                raise InputError(f"Blocks: within must name the sectors {list(names)}; got {list(by_name)}.")
+            self.__dict__["within"] = [by_name[name] for name in names]
+        super().__post_init__()
+        if isinstance(self.within, float):
+            self.__dict__["within"] = np.full(len(names), self.within)
+        if np.shape(self.within if isinstance(self.within, np.ndarray) else names) != (len(names),):
+            raise InputError(
+                f"Blocks: {len(names)} sectors need as many values of within; got {self.within.size}."
+            )
+        if isinstance(self.sector_rho, np.ndarray):
+            check_correlation_matrix("Blocks: sector_rho", self.sector_rho)
+        if not isinstance(self._between, Dense | Equicorrelation) or self._between._dim() not in (
+            None,
+            len(names),
+        ):
+            raise InputError(f"Blocks: sector_rho must be a number, or a matrix for {len(names)} sectors.")
+        self._between._check_dim(len(names))
+
+    def __repr__(self) -> str:
+        fields = {"within": self.within, "sector_rho": self.sector_rho}
+        given = "".join(f", {name}={self._shown(x)}" for name, x in fields.items() if x is not None)
+        return f"Blocks(<{len(self.sectors)} columns in {len(self._names)} sectors>{given})"
+
+    @property
+    def _between(self) -> Correlation:
+        return as_correlation(self.sector_rho)
+
+    @property
+    def _sector(self) -> Array:
+        position = {name: k for k, name in enumerate(self._names)}
+        return np.array([position[name] for name in self.sectors])
+
+    @property
+    def _within(self) -> Tensor:
+        return self.within * np.ones(len(self._names))
+
+    def _sector_matrix(self) -> Tensor:
+        between, eye = self._between, np.eye(len(self._names))
+        return between.matrix if isinstance(between, Dense) else eye + between._entry(0, 1) * (1 - eye)
+
+    def _entry(self, i: Any, j: Any) -> Tensor:
+        s, t, within = self._sector[i], self._sector[j], self._within
+        return xp.sqrt(within[..., s] * within[..., t]) * xp.where(s == t, 1.0, self._between._entry(s, t))
+
+    def _quadratic(self, x: Tensor, d: int) -> tuple[Tensor, Tensor]:
+        if d == 2:
+            return as_correlation(self._entry(0, 1))._quadratic(x, d)
+        # A sector's scatter about its mean is independent of the means, which have a small full matrix.
+        sector, count, own = self._sector, len(self._names), 1 - self._within
+        members = np.arange(count)[:, None] == sector
+        sizes = members.sum(axis=1).astype(float)
+        means, common = xp.dot(members / np.sqrt(sizes[sector]), x), xp.sqrt(self._within * sizes)
+        covariance = self._sector_matrix() * common[:, None] * common + np.eye(count) * own
+        form, logdet = Dense(covariance)._quadratic(means, count)
+        scatter = xp.dot(1 / own[sector], xp.square(x)) - xp.dot(1 / own, xp.square(means))
+        return form + scatter, logdet + (xp.log(own) * (sizes - 1)).sum()
+
+    def _correlate(self, normal: Array, d: int) -> Array:
+        sector, count = self._sector, len(self._names)
+        common = np.sqrt(self._within)[:, None] * self._between._correlate(normal, count)
+        return common[sector] + np.sqrt(1 - self._within)[sector, None] * normal[count : count + d]
+
+    def _extra_normals(self) -> int:
+        return len(self._names)
+
+    def _subset(self, axes: Sequence[int]) -> Any:
+        if len(axes) == 2:
+            return self._entry(*axes)
+        return self._changed(sectors=tuple(self.sectors[k] for k in axes), _columns=None)
+
+    def _guess(self, matrix: Array) -> dict[str, Any]:
+        members = (np.arange(len(self._names))[:, None] == self._sector).astype(float)
+        pairs = 1 - np.eye(len(matrix))
+        # One more pair, with a middling correlation, gives a sector of one column a value too.
+        mean = (members @ (matrix * pairs) @ members.T + 0.3) / (members @ pairs @ members.T + 1)
+        sums = members @ matrix @ members.T + 1e-3 * np.eye(len(members))
+        between = sums / np.sqrt(np.outer(np.diag(sums), np.diag(sums)))
+        return {
+            "within": np.clip(np.diag(mean), 0.02, 0.98),
+            "sector_rho": between if len(between) > 2 else between[0, 1],
+            "sector_rho.rho": between[np.triu_indices(len(between), 1)].mean(),
+        }
+
+    def _dim(self) -> int:
+        return len(self.sectors)
+
+    def _for(self, factors: Sequence[str]) -> Self:
+        if self._columns is None:
+            return self
+        sector_of = dict(zip(self._columns, self.sectors, strict=True))
+        for name in factors:
+            if name not in sector_of:
+                raise InputError(f"Blocks has no sector for the column {name!r}.")
+        for name in sorted(sector_of.keys() - set(factors)):
+            raise unknown("column in the sectors of Blocks:", name, factors)
+        return self._changed(sectors=tuple(sector_of[name] for name in factors), _columns=tuple(factors))
+
+    def _shape(self, name: str, d: int) -> tuple[int, ...]:
+        return (len(self._names),) if name == "within" else super()._shape(name, len(self._names))
+
+    def _axis(self, name: str, factors: Sequence[str]) -> tuple[str, list[str]]:
+        return ("sector", list(self._names)) if name == "within" else super()._axis(name, self._names)
+
+
+@family
+class Factors(Correlation):
+    """A few latent factors: columns i and j have the correlation Σ_k loadings[i, k] loadings[j, k].
+
+    `loadings` has one row a column and `count` columns, and each row's squares add up to less than 1. Left
+    out, each row has a uniform prior. A rotation of the factors changes nothing, so a fit turns them to lie
+    along the data's principal components.
+    """
+
+    count: int = 1
+    loadings: Any = None
+
+    _parameters: ClassVar = {"loadings": Parameter(-1.0, 1.0, kind="loadings")}
+
+    def __post_init__(self) -> None:
+        self.__dict__["count"] = whole_number("Factors: count", self.count)
+        if isinstance(self.loadings, Prior):
+            raise InputError("Factors: loadings take no Prior. Leave them out, or give a matrix.")
+        super().__post_init__()
+        if self.loadings is None:
+            return
+        shape = self.loadings.type.shape if xp.is_symbolic(self.loadings) else self.loadings.shape
+        if len(shape) != 2 or shape[1] not in (None, self.count):
+            raise InputError(
+                f"Factors: loadings need one column for each of {self.count} factors; got {shape}."
+            )
+        if isinstance(self.loadings, np.ndarray) and (least := self._own().min()) <= 0:
+            raise InputError(
+                f"Factors: the squares in row {self._own().argmin()} of loadings add up to {1 - least:g}; "
+                "they must come to less than 1."
+            )
+
+    def _own(self) -> Tensor:
+        """The share of each column's variance that the factors leave."""
+        return 1 - xp.square(self.loadings).sum(axis=-1)
+
+    def _entry(self, i: Any, j: Any) -> Tensor:
+        return (self.loadings[..., i, :] * self.loadings[..., j, :]).sum(axis=-1)
+
+    def _quadratic(self, x: Tensor, d: int) -> tuple[Tensor, Tensor]:
+        if d == 2:
+            return as_correlation(self._entry(0, 1))._quadratic(x, d)
+        # Woodbury's identity leaves a matrix with one row a factor.
+        own = self._own()
+        weights = self.loadings.T / own
+        core = Dense(np.eye(self.count) + xp.dot(weights, self.loadings))
+        form, logdet = core._quadratic(xp.dot(weights, x), self.count)
+        return xp.dot(1 / own, xp.square(x)) - form, logdet + xp.log(own).sum()
+
+    def _correlate(self, normal: Array, d: int) -> Array:
+        own = np.sqrt(self._own())[:, None] * normal[self.count : self.count + d]
+        return own + self.loadings @ normal[: self.count]
+
+    def _extra_normals(self) -> int:
+        return self.count
+
+    def _subset(self, axes: Sequence[int]) -> Any:
+        return (
+            self._entry(*axes)
+            if len(axes) == 2
+            else self._changed(loadings=self.loadings[..., list(axes), :])
+        )
+
+    def _guess(self, matrix: Array) -> dict[str, Any]:
+        values, vectors = np.linalg.eigh(matrix)
+        top, rest = values[: -self.count - 1 : -1], values[: -self.count].mean()
+        loadings = vectors[:, : -self.count - 1 : -1] * np.sqrt(np.maximum(top - rest, 1e-3))
+        loadings *= np.where(loadings.sum(axis=0) < 0, -1.0, 1.0)
+        return {
+            "loadings": loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True) / 0.99, 1.0)
+        }
+
+    def _dim(self) -> int | None:
+        if self.loadings is None:
+            return None
+        return self.loadings.type.shape[0] if xp.is_symbolic(self.loadings) else self.loadings.shape[-2]
+
+    def _check_dim(self, d: int) -> None:
+        # Ledermann's bound: beyond it, there are more loadings than correlations.
+        if self.loadings is None and (self.count >= d or (d - self.count) ** 2 < d + self.count):
+            raise InputError(
+                f"{d} columns cannot determine the loadings of {self!r}. Use fewer factors, or leave rho out for "
+                "a full matrix."
+            )
+
+    def _shape(self, name: str, d: int) -> tuple[int, ...]:
+        return d, self.count
+
+    def _axis(self, name: str, factors: Sequence[str]) -> tuple[str, list[str]]:
+        return "loading", [f"{factor}, {k + 1}" for factor in factors for k in range(self.count)]
