@@ -43,7 +43,7 @@ class Correlation(Family, ABC):
         """The value of `rho` for the given factors."""
         if len(axes) == 2:
             return self._entry(*axes)
-        return self._matrix(max(axes) + 1)[..., *np.ix_(axes, axes)]
+        return self._matrix(max(axes) + 1).take(axes, axis=-2).take(axes, axis=-1)
 
     def _dim(self) -> int | None:
         return None

@@ -110,7 +110,7 @@ class SkewT(Correlated):
         log_nodes, log_weights = _unit_rule(
             1 / 12 if symbolic else 1 / max(5, math.ceil(2.5 * np.abs(slope).max()))
         )
-        below, above, ndim = [], [], xp.ndim(gap)
+        below, above, ndim = list[Tensor](), list[Tensor](), xp.ndim(gap)
         for part in slices(
             log_nodes.size, log_nodes.size if symbolic else max(1, (1 << 17) // max(np.size(gap), 1))
         ):

@@ -32,7 +32,7 @@ class Loadings(Block):
         for j in range(k):  # Q is a product of Householder reflections
             mirror = np.where(np.arange(d) >= j, rest[:, j], 0.0)
             mirror[j] -= np.linalg.norm(mirror)
-            self.mirrors.append(mirror[:, None] * math.sqrt(2 / max(mirror @ mirror, 1e-300)))
+            self.mirrors.append(mirror[:, None] * math.sqrt(2 / max(float(mirror @ mirror), 1e-300)))
             rest = rest - self.mirrors[j] @ (self.mirrors[j].T @ rest)
 
     def forward(self, z: Tensor) -> Mapped:

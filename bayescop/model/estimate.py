@@ -59,7 +59,7 @@ class Estimate:
         return math.log(self.rows) * self._count("copula") - 2 * self.copula_loglik
 
     def _count(self, prefix: str) -> int:
-        """The number of free parameters; a mixture's weights have one fewer than their entries, and loadings can rotate."""
+        """The number of free parameters; a mixture's weights add up to 1, and loadings can rotate."""
         labels = [label for label in self.params.index if label.startswith(prefix)]
         mixtures = {label.rpartition(",")[0] for label in labels if label.startswith("copula_weights")}
         latent = [x.value.shape[1] for x in self.model.copula._leaves() if x.parameter.kind == "loadings"]

@@ -15,7 +15,7 @@ from bayescop.model.encoding import decode, encode
 from bayescop.tape import constant_value
 
 MATRIX = [[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]]
-BLOCKS = bc.copulas.Blocks("a b a c".split(), [0.6, 0.3, 0.5], MATRIX)
+BLOCKS = bc.copulas.Blocks(list("abac"), [0.6, 0.3, 0.5], MATRIX)
 FACTORS = bc.copulas.Factors(2, [[0.7, 0.2], [0.5, -0.4], [0.6, 0.5], [-0.3, 0.4], [0.8, 0.0]])
 EXAMPLES = {
     "independence": [{}, {"dim": 3}],
