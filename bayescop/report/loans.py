@@ -115,11 +115,9 @@ def _answer(found: Findings) -> str:
     text, rivals, which = f"{figures}, under the {found.chosen} copula", list(found.risks), "of this study"
     if found.comparison is not None:
         text += f", fitted to {len(found.fits[found.chosen]._model.history.years)} years of defaults"
-        tied = [found.comparison.index[0], *tied_with_best(found.comparison)]
-        rivals, which = (
-            [name for name in tied if found.risks[name].converged],
-            "that the data cannot separate",
-        )
+        table, which = found.comparison, "that the data do not rule out"
+        tied = table.index.isin([table.index[0], *tied_with_best(table)])
+        rivals = list(table.index[(tied | (table["probability"] > 0.01)) & table["converged"]])
     values = pd.Series(
         {name: found.risks[name]._summary(found.band).loc[labels[0], "predictive"] for name in rivals}
     )
