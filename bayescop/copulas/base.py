@@ -57,6 +57,10 @@ class Copula(Family, ABC):
         shape = np.broadcast_shapes(np.shape(self._conditional(a, w, given)), np.shape(w))
         return increasing_root(lambda b: self._conditional(a, b, given) - w, shape)
 
+    def _slopes(self, v: Array) -> tuple[Array, Array, Array]:
+        """For two factors: `_conditional` given the first, given the second, and the log-density."""
+        return self._conditional(v[0], v[1], 0), self._conditional(v[1], v[0], 1), self._logpdf(v, 2)
+
     def _cdf(self, v: Array) -> Array:
         return numeric.bivariate_orthant(self, v, np.ones(2))
 
@@ -267,6 +271,11 @@ class Flipped(Copula):
     def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
         sign_a, sign_b = np.roll(self._signs(2), given)
         return self.base._conditional_quantile(a * sign_a, w * sign_b, given) * sign_b
+
+    def _slopes(self, v: Array) -> tuple[Array, Array, Array]:
+        signs = self._signs(2)
+        second, first, logpdf = self.base._slopes(v * xp.lead(signs, v.ndim - 1))
+        return second * signs[1], first * signs[0], logpdf
 
     def _orthant(self, v: Array, signs: Array) -> Array:
         return self.base._orthant(v, signs * self._signs(len(v)))

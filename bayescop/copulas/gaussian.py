@@ -36,6 +36,13 @@ class Gaussian(Elliptical):
         residual = t_quantile(b, NORMAL) - rho * t_quantile(a, NORMAL)
         return t_logit_cdf(residual / xp.sqrt((1 - rho) * (1 + rho)), NORMAL)
 
+    def _slopes(self, v: Array) -> tuple[Array, Array, Array]:
+        rho, x = self._correlation._entry(0, 1), t_quantile(v, NORMAL)
+        scale = np.sqrt((1 - rho) * (1 + rho))
+        z = (x[::-1] - rho * x) / scale
+        second, first = t_logit_cdf(z, NORMAL)
+        return second, first, (x[1] - z[0]) * (x[1] + z[0]) / 2 - np.log(scale)
+
     def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
         rho = self._correlation._entry(0, 1)
         score = rho * t_quantile(a, NORMAL) + np.sqrt((1 - rho) * (1 + rho)) * t_quantile(w, NORMAL)

@@ -16,6 +16,12 @@ from bayescop.priors import Prior
 from bayescop.special import xp
 
 
+def _mixed_logit(parts: Sequence[tuple[Tensor, Tensor]]) -> Tensor:
+    """The logit of a mixed probability, from each part's log weight and logit."""
+    below = xp.logaddexp(*(log_w + xp.log_sigmoid(h) for log_w, h in parts))
+    return below - xp.logaddexp(*(log_w + xp.log_sigmoid(-h) for log_w, h in parts))
+
+
 @family
 class Mixture(Copula):
     """C = Σ w_k C_k: each row comes from one of the components, which may be of any families.
@@ -68,9 +74,12 @@ class Mixture(Copula):
         return xp.logaddexp(*(log_w + component._logpdf(v, d) for log_w, component in self._log_weighted()))
 
     def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
-        parts = [(log_w, component._conditional(a, b, given)) for log_w, component in self._log_weighted()]
-        below = xp.logaddexp(*(log_w + xp.log_sigmoid(h) for log_w, h in parts))
-        return below - xp.logaddexp(*(log_w + xp.log_sigmoid(-h) for log_w, h in parts))
+        return _mixed_logit([(log_w, part._conditional(a, b, given)) for log_w, part in self._log_weighted()])
+
+    def _slopes(self, v: Array) -> tuple[Array, Array, Array]:
+        parts = [(log_w, component._slopes(v)) for log_w, component in self._log_weighted()]
+        second, first = (_mixed_logit([(log_w, slopes[k]) for log_w, slopes in parts]) for k in (0, 1))
+        return second, first, xp.logaddexp(*(log_w + slopes[2] for log_w, slopes in parts))
 
     def _orthant(self, v: Array, signs: Array) -> Tensor:
         return sum(weight * component._orthant(v, signs) for weight, component in self._weighted())

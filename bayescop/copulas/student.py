@@ -13,7 +13,7 @@ from bayescop.copulas.elliptical import Elliptical
 from bayescop.copulas.points import Points, place
 from bayescop.priors import Prior
 from bayescop.special import xp
-from bayescop.special.skewt import quantile_and_logpdf, t_logit_cdf, t_quantile
+from bayescop.special.skewt import logit_cdf_and_logpdf, quantile_and_logpdf, t_logit_cdf, t_quantile
 
 DEGREES_OF_FREEDOM = Parameter(0.0, prior=lambda *_: Prior._default("Gamma", alpha=2.0, beta=0.1, shift=2.0))
 
@@ -41,17 +41,23 @@ class StudentT(Elliptical):
         x, margins = quantile_and_logpdf(v, 0.0, self.nu)
         return multivariate_t_logpdf(*self._correlation._quadratic(x, d), self.nu, d) - margins.sum(axis=0)
 
-    def _given_score(self, a: Tensor) -> tuple[Tensor, Tensor]:
+    def _given_score(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Given one score x, another is t with nu + 1 degrees of freedom; return its centre and scale."""
-        rho, x = self._correlation._entry(0, 1), t_quantile(a, self.nu)
+        rho = self._correlation._entry(0, 1)
         return rho * x, xp.hypot(x, xp.sqrt(self.nu)) * xp.sqrt((1 - rho) * (1 + rho) / (self.nu + 1))
 
     def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
-        centre, scale = self._given_score(a)
+        centre, scale = self._given_score(t_quantile(a, self.nu))
         return t_logit_cdf((t_quantile(b, self.nu) - centre) / scale, self.nu + 1)
 
+    def _slopes(self, v: Array) -> tuple[Array, Array, Array]:
+        x, margins = quantile_and_logpdf(v, 0.0, self.nu)
+        centre, scale = self._given_score(x)
+        given, logpdf = logit_cdf_and_logpdf((x[::-1] - centre) / scale, 0.0, self.nu + 1)
+        return given[0], given[1], logpdf[0] - np.log(scale[0]) - margins[1]
+
     def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
-        centre, scale = self._given_score(a)
+        centre, scale = self._given_score(t_quantile(a, self.nu))
         return t_logit_cdf(centre + scale * t_quantile(w, self.nu + 1), self.nu)
 
     def _many_orthant(self, v: Array, matrix: Array) -> Array:

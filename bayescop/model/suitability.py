@@ -92,9 +92,9 @@ def _autocorrelation(x: Array, lags: int) -> float:
 
 
 def _clusters(x: Array) -> bool:
-    return x.size >= 100 and _autocorrelation(np.abs(x - np.median(x)), 10) > max(
-        0.1, 5 / np.sqrt(10 * x.size)
-    )
+    """Whether the sizes of moves are autocorrelated, by five standard errors and by enough to matter."""
+    least = max(0.05, 5 / np.sqrt(10 * x.size))
+    return x.size >= 100 and _autocorrelation(np.abs(x - np.median(x)), 10) > least
 
 
 def _wrong_sign(law: Law, data: Observations) -> list[str]:

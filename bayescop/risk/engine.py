@@ -11,6 +11,7 @@ from bayescop._law import Draws
 from bayescop._tasks import Spread, connected
 from bayescop._types import Array
 from bayescop.risk import legs, quadrature, tails
+from bayescop.risk.crossing import NotAccurateError
 from bayescop.risk.horizon import Horizon
 from bayescop.risk.measures import Condition, Figures, Measure
 from bayescop.risk.paths import Design
@@ -58,7 +59,7 @@ class Engine:
         with connected(self.cluster) as client:
             spread = Spread(self.workers, client)
             if exposures := self._integrable(book):
-                with contextlib.suppress(quadrature.NotAccurateError):
+                with contextlib.suppress(NotAccurateError):
                     figures = quadrature.integrate(self.draws, exposures, found, self.measures, spread)
             if figures is None:
                 figures = self._simulation(book, axes, found).run(self.paths, spread)
@@ -80,7 +81,7 @@ class Engine:
         axes = self.axes_of(book)
         found = tails.probe(self.draws, book, axes, self.condition)
         if exposures := self._integrable(book):
-            with contextlib.suppress(quadrature.NotAccurateError):
+            with contextlib.suppress(NotAccurateError):
                 return quadrature.exceedance(self.draws, exposures, found, losses, Spread(self.workers))
         return self._simulation(book, axes, found).exceedance(losses, Spread(self.workers))
 

@@ -1,229 +1,159 @@
 """VaR and ES without simulation, for a monotone book on one or two factors.
 
-The line loss₁ + loss₂ = x is cut where both losses are at the same quantile. Along each half, one
-factor runs down to −∞ and the other follows, and P(L > x), its density and E[loss_j; L > x] are
-integrals of the copula's conditional distribution. The step is halved until two rules agree.
+Each block of draws is visited once if possible, since its tables cost as much as its integrals: a
+pilot on a few draws says where to look for each draw's VaR and for the predictive one.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from bayescop._law import Draws
+from bayescop._law import Draws, evenly
 from bayescop._parallel import slices
 from bayescop._tasks import Spread
 from bayescop._types import Array
-from bayescop.copulas import Flipped
-from bayescop.risk.legs import FAR, Exposure, Leg, half_line
-from bayescop.risk.measures import Figures, Measure, add_up
+from bayescop.risk.crossing import AtLoss, Block, NotAccurateError, newton
+from bayescop.risk.legs import Exposure
+from bayescop.risk.measures import Figures, Measure
 from bayescop.risk.tails import Tails
 
 _BLOCK = 200
-_CUTS = np.sinh(np.linspace(-4.2, 4.2, 169))
-#: The coarser of two rules may be this far off; the finer one, which is used, is far closer.
-_AGREEMENT = 1e-3
+_PILOT = 100
 
 
-class NotAccurateError(Exception):
-    """The integrals did not settle, so the figures must be simulated."""
+class _Level(NamedTuple):
+    """One level's results: the figures for each measure at it, and each draw's VaR, density there and error."""
+
+    figures: dict[Measure, Array]
+    own: Array
+    #: The VaR as a share of the stand-alone sum.
+    ratio: float
 
 
-class AtLoss(NamedTuple):
-    """At a loss x, for each draw: P(L > x), the density f, and for each leg E[loss; L > x] and f E[loss | L = x]."""
-
-    mass: Array
-    density: Array
-    above: Array
-    at: Array
-    error: Array
-
-    def figure(self, measure: Measure, x: Array) -> Array:
-        """The total and each leg's part, after one last Newton step from x."""
-        step = (self.mass - measure.tail) / self.density
-        if measure.kind == "VaR":
-            return add_up(np.hstack([x + step, self.at / self.density]))
-        parts = (self.above - step * self.at) / measure.tail
-        total = parts.sum(axis=1, keepdims=True) - step * step * self.density / (2 * measure.tail)
-        return add_up(np.hstack([total, parts]))
+def _mean(ats: Sequence[AtLoss], weights: Sequence[int]) -> AtLoss:
+    return AtLoss(*(np.average(fields, 0, weights) for fields in zip(*ats, strict=True)))
 
 
-class _Block:
-    def __init__(self, draws: Draws, part: slice, exposures: list[Exposure], tails: Tails) -> None:
-        law = draws.at(part)
-        self.size, self.step = part.stop - part.start, 0.25
-        self.legs = [
-            Leg(law.margins[e.axis], e, tails.growth[part, e.axis, int(e.size < 0), None]) for e in exposures
-        ]
-        if len(exposures) == 2:
-            flips = tuple(k for k, leg in enumerate(self.legs) if leg.sign < 0)
-            self.copula = Flipped(law.copula._subset([e.axis for e in exposures]), flips)
-            self.at_cuts = np.array([self._rows(leg.loss(_CUTS)) for leg in self.legs])
-            growth = tails.growth[part][~tails.infinite()[part]]
-            self.reach = min(16 / (1 - growth.max(initial=0.0)), FAR)
-
-    def _rows(self, values: Any) -> Array:
-        return np.broadcast_to(values, (self.size, values.shape[-1]))
-
-    def sum_of_quantiles(self, level: float) -> Array:
-        return self._rows(sum(leg.loss(special.logit(np.array([level]))) for leg in self.legs))
-
-    def _cut(self, x: Array) -> list[Array]:
-        """Two losses that add up to x at nearly the same quantile."""
-        total, rows = self.at_cuts.sum(axis=0), np.arange(self.size)[:, None]
-        k = np.clip((total <= x).sum(axis=1, keepdims=True) - 1, 0, _CUTS.size - 2)
-        share = np.nan_to_num(
-            (x - total[rows, k]) / (total[rows, k + 1] - total[rows, k]), posinf=0.0, neginf=0.0
-        )
-        return [at[rows, k] + share * (at[rows, k + 1] - at[rows, k]) for at in self.at_cuts]
-
-    def _halves(self, x: Array, means: bool) -> tuple[Array, Array]:
-        """The integrals by the fine and the coarse rule: for each leg, mass, density, above and at."""
-        tops = [leg.logit_and_log_density(cut)[0] for leg, cut in zip(self.legs, self._cut(x), strict=True)]
-        r, weights = half_line(
-            self.step, self.reach + max(0.0, *(np.minimum(top, 40.0).max() for top in tops))
-        )
-        rules = np.stack([weights, np.where(np.arange(r.size) % 2, 0.0, 2 * weights)], axis=1)
-        sums = np.zeros((2, 4, self.size, 2))
-        for own, other in ((0, 1), (1, 0)):
-            y = np.maximum(tops[own] - r, -FAR)
-            loss, log_density = self.legs[own].loss_and_log_density(y)
-            y_other, log_density_other = self.legs[other].logit_and_log_density(x - loss)
-            d_own = np.where(y > -FAR, special.expit(y) * special.expit(-y), 0.0)
-            log_crossing = np.where(d_own > 0, np.log(d_own) + log_density_other, -np.inf)
-            d_other = np.where(np.isfinite(log_density), np.exp(log_crossing - log_density), 0.0)
-            beyond = d_own * special.expit(-self.copula._conditional(y, y_other, own))
-            within = d_other * special.expit(self.copula._conditional(y_other, y, other))
-            pair = np.stack([y, y_other] if own == 0 else [y_other, y])
-            density = np.where(log_crossing > -300, np.exp(self.copula._logpdf(pair, 2) + log_crossing), 0.0)
-            density = np.where(np.isfinite(density), density, 0.0)
-            loss = np.where(np.isfinite(loss), loss, 0.0)
-            sums[own] += np.stack([beyond, density, beyond * loss, density * loss]) @ rules
-            sums[other] += np.stack([-within, density, within * (loss - x), density * (x - loss)]) @ rules
-            sums[own, 0] += self.legs[own].mass_above(tops[own])
-            if means:
-                sums[own, 2] += self.legs[own].mean_above(tops[own])
-        return sums[..., 0], sums[..., 1]
-
-    def at_loss(self, x: Array, means: bool, rough: bool = False) -> AtLoss:
-        x = self._rows(x)
-        if len(self.legs) == 1:
-            y, log_density = self.legs[0].logit_and_log_density(x)
-            density, above = np.exp(log_density), self.legs[0].mean_above(y) if means else 0 * x
-            return AtLoss(special.expit(-y), density, above, density * x, np.zeros(x.shape))
-        # Either leg gives the probability; the one with the larger losses gives it more accurately.
-        main = int(np.argmax(np.ptp(self.at_cuts[:, 0, 60:109], axis=1)))
-        while True:
-            fine, coarse = self._halves(x, means)
-            error = np.abs(fine[main, 0] - coarse[main, 0]) / np.minimum(fine[main, 0], 1 - fine[main, 0])
-            if means:
-                gap = np.abs(fine[:, 2] - coarse[:, 2]).sum(axis=0)
-                scale = np.abs(fine[:, 2].sum(axis=0)) + fine[main, 0] ** 2 / fine[main, 1]
-                error = np.maximum(np.abs(error), np.where(np.isfinite(scale), gap / scale, 0.0))
-            if rough or np.all(np.abs(error) < _AGREEMENT):
-                return AtLoss(
-                    fine[main, :1].T, fine[main, 1:2].T, fine[:, 2].T, fine[:, 3].T, np.abs(error)[:, None]
-                )
-            if self.step < 0.005:
-                raise NotAccurateError
-            self.step /= np.sqrt(2)
-
-    def solve(self, measure: Measure, ratio: float) -> tuple[Array, AtLoss]:
-        """A loss within a small step of each draw's VaR, starting at `ratio` times the stand-alone sum."""
-        x = self.sum_of_quantiles(measure.level)
-        if len(self.legs) == 1:
-            return x, self.at_loss(x, measure.kind == "ES")._replace(mass=np.full(x.shape, measure.tail))
-        low, high = self.sum_of_quantiles(measure.level / 2), self.sum_of_quantiles(1 - measure.tail / 2)
-        x, close = np.clip(ratio * x, low, high), False
-        for attempt in range(60):
-            at = self.at_loss(x, close and measure.kind == "ES", rough=not close)
-            miss, following = newton(at, measure, x)
-            if close and np.all(np.abs(miss) < 0.02):
-                return x, at
-            close = close or bool(np.all(np.abs(miss) < 0.5)) or attempt > 12
-            # Only a settled integral may narrow the bracket for good.
-            if np.all(at.error < 0.1):
-                low, high = np.where(miss > 0.2, x, low), np.where(miss < -0.2, x, high)
-            else:
-                self.step = max(self.step / np.sqrt(2), 0.02)
-            x = np.where((following > low) & (following < high), following, (low + high) / 2)
-        raise NotAccurateError
+def _mixed_at(block: Block, measure: Measure, x: float) -> AtLoss:
+    at = block.at_loss(np.array([[x]]), measure.kind == "ES")
+    return AtLoss(*(field.mean(axis=0, keepdims=True) for field in at._replace(error=at.error * at.mass)))
 
 
-def newton(at: AtLoss, measure: Measure, x: Array) -> tuple[Array, Array]:
-    """How far the logit of P(L > x) is above its target, and the x that Newton's method proposes."""
-    mass = np.clip(at.mass, 1e-300, 1 - 1e-16)
-    miss = special.logit(mass) - special.logit(measure.tail)
-    return miss, x + miss * mass * (1 - mass) / at.density
-
-
-def _predictive(
-    blocks: list[slice], make: Callable[[slice], _Block], measure: Measure, own: Array, spread: Spread
-) -> tuple[Array, float]:
-    """The figure for the loss mixed over all draws, and its error. `own` holds each draw's VaR and density there."""
-    var, density = own.T
-    low, high = var.min(), var.max()
-    # Near its own VaR, each draw's tail is close to a Pareto tail of index 3, which gives a good start.
-    rate, ends = density / (measure.tail * measure.level), [low, high]
-    for _ in range(40):
-        x = np.mean(ends)
+def _rough_predictive(measure: Measure, own: Array) -> float:
+    """Near its own VaR, each draw's tail is close to a Pareto tail of index 3."""
+    var, density, _ = own.T
+    rate, ends = density / (measure.tail * measure.level), [var.min(), var.max()]
+    for _ in range(24):
+        x = (ends[0] + ends[1]) / 2
         logits = special.logit(measure.tail) - 3 * np.log(np.maximum(1 + rate * (x - var) / 3, 1e-9))
         ends[int(special.expit(logits).mean() < measure.tail)] = x
-    point = np.array([[x]])
+    return float(x)
 
-    def total(part: slice) -> AtLoss:
-        with np.errstate(all="ignore"):
-            at = make(part).at_loss(point, measure.kind == "ES")
-            return AtLoss(
-                *(field.sum(axis=0, keepdims=True) for field in at._replace(error=at.error * at.mass))
+
+@dataclasses.dataclass(frozen=True)
+class _Integral:
+    draws: Draws
+    exposures: list[Exposure]
+    tails: Tails
+    measures: list[Measure]
+
+    @property
+    def searches(self) -> list[Measure]:
+        """One measure a level: the ES if it is wanted, since its search finds the VaR too."""
+        return list({m.level: m for m in sorted(self.measures, key=lambda m: m.kind == "ES")}.values())
+
+    def block(self, part: slice, step: float) -> Block:
+        return Block(self.draws, part, self.exposures, self.tails, step)
+
+    def solve(self, block: Block, ratios: Mapping[Measure, float]) -> dict[Measure, _Level]:
+        levels, ratio = {}, 0.8
+        for search in self.searches:
+            x, at = block.solve(search, ratios.get(search, ratio))
+            figures = {m: at.figure(m, x) for m in self.measures if m.level == search.level}
+            var = newton(at, search, x)[1]
+            ratio = float(np.median(var / block.sum_of_quantiles(search.level)))
+            ratio = ratio if np.isfinite(ratio) else 0.8
+            levels[search] = _Level(
+                figures, np.hstack([var, at.density, at.error * at.mass / at.density]), ratio
             )
+        return levels
 
-    for _ in range(200):
-        at = AtLoss(
-            *(np.sum(fields, axis=0) / len(var) for fields in zip(*spread(total, blocks), strict=True))
-        )
-        miss, following = newton(at, measure, point)
-        if abs(miss.item()) < 0.005:
-            return at.figure(measure, point)[0], (at.error / at.density).item()
-        low, high = (point.item(), high) if miss.item() > 0 else (low, point.item())
-        point = following if low < following.item() < high else np.array([[(low + high) / 2]])
-    raise NotAccurateError
+    def pilot(self) -> tuple[float, dict[Measure, float], dict[Measure, float]]:
+        """The rule's step, each search's start, and a guess at each predictive VaR."""
+        if self.draws.size <= _BLOCK:
+            return 0.25, {}, {}
+        rows = evenly(self.draws.size, _PILOT)
+        few = _Integral(self.draws.take(rows), self.exposures, self.tails.take(rows), self.measures)
+        block = few.block(slice(0, _PILOT), 0.25)
+        levels = few.solve(block, {})
+        guesses = {search: _rough_predictive(search, level.own) for search, level in levels.items()}
+        return block.step, {search: level.ratio for search, level in levels.items()}, guesses
+
+    def predictive(
+        self,
+        search: Measure,
+        own: Array,
+        x: float,
+        at: AtLoss,
+        steps: Sequence[tuple[slice, float]],
+        spread: Spread,
+    ) -> tuple[Array, AtLoss]:
+        """A loss within a small step of the VaR of the loss mixed over all draws, starting from the law at x."""
+        low, high = own[:, 0].min(), own[:, 0].max()
+
+        def mixed(task: tuple[slice, float]) -> AtLoss:
+            with np.errstate(all="ignore"):
+                return _mixed_at(self.block(*task), search, x)
+
+        for _ in range(200):
+            miss, following = (value.item() for value in newton(at, search, np.array([[x]])))
+            if abs(miss) < 0.002 or (abs(miss) < 0.04 and abs(following - x) < 0.01 * abs(x)):
+                return np.array([[x]]), at
+            low, high = (max(x, low), high) if miss > 0 else (low, min(x, high))
+            x = following if low < following < high else (low + high) / 2
+            at = _mean(list(spread(mixed, steps)), [part.stop - part.start for part, _ in steps])
+        raise NotAccurateError
+
+    def figures(self, spread: Spread) -> tuple[Array, Array, Array]:
+        """The figures of each draw, the predictive ones, and their errors; by leg."""
+        (step, ratios, guesses), parts = self.pilot(), slices(self.draws.size, _BLOCK)
+
+        def visit(part: slice) -> tuple[dict[Measure, _Level], dict[Measure, AtLoss], float]:
+            with np.errstate(all="ignore"):
+                block = self.block(part, step)
+                levels = self.solve(block, ratios)
+                points = guesses or {m: _rough_predictive(m, level.own) for m, level in levels.items()}
+                mixed = {m: _mixed_at(block, m, x) for m, x in points.items()} if self.draws.size > 1 else {}
+                return levels, mixed, block.step
+
+        levels, mixed, steps = zip(*spread(visit, parts), strict=True)
+        found: dict[Measure, tuple[Array, Array, float]] = {}
+        for search in self.searches:
+            own = np.concatenate([each[search].own for each in levels])
+            if varies := np.ptp(own[:, 0]) > 0:
+                start = guesses[search] if guesses else _rough_predictive(search, own)
+                at = _mean([each[search] for each in mixed], [part.stop - part.start for part in parts])
+                x, at = self.predictive(search, own, start, at, list(zip(parts, steps, strict=True)), spread)
+                miss, following = newton(at, search, x)
+                error = (at.error / at.density + np.abs(miss * (following - x)) / 4).item()
+            for measure in levels[0][search].figures:
+                draws = np.concatenate([each[search].figures[measure] for each in levels])
+                pooled = (
+                    (at.figure(measure, x)[0], error) if varies else (draws.mean(axis=0), own[:, 2].mean())
+                )
+                found[measure] = draws, *pooled
+        draws, predictive, errors = zip(*(found[measure] for measure in self.measures), strict=True)
+        return np.stack(draws, axis=1), np.array(predictive), np.array(errors)
 
 
 def integrate(
     draws: Draws, exposures: list[Exposure], tails: Tails, measures: list[Measure], spread: Spread
 ) -> Figures:
-    steps: dict[int, float] = {}
-
-    def make(part: slice) -> _Block:
-        block = _Block(draws, part, exposures, tails)
-        block.step = steps.get(part.start, first_step)
-        return block
-
-    def solve(part: slice) -> tuple[Array, Array, Array]:
-        with np.errstate(all="ignore"):
-            block, figures, own = make(part), [], []
-            for measure, ratio in zip(measures, ratios, strict=True):
-                x, at = block.solve(measure, ratio)
-                figures.append(at.figure(measure, x))
-                var = x + (at.mass - measure.tail) / at.density
-                own.append(np.hstack([var, at.density, at.error * at.mass / at.density]))
-        return np.stack(figures, axis=1), np.stack(own, axis=1), np.array([block.step])
-
     with np.errstate(all="ignore"):
-        # One draw shows where the others' searches should start, and how fine their rule must be.
-        pilot = _Block(draws, slice(draws.size // 2, draws.size // 2 + 1), exposures, tails)
-        ratios = [
-            np.nan_to_num(pilot.solve(m, 0.8)[0] / pilot.sum_of_quantiles(m.level)).item() for m in measures
-        ]
-        first_step, blocks = pilot.step, slices(draws.size, _BLOCK)
-        figures, own, settled = (np.concatenate(parts) for parts in zip(*spread(solve, blocks), strict=True))
-        steps.update(zip((part.start for part in blocks), settled, strict=True))
-        predictive, error = figures[0].copy(), own[:, :, 2].mean(axis=0)
-        for k, measure in enumerate(measures):
-            if np.ptp(own[:, k, 0]) > 0:
-                predictive[k], error[k] = _predictive(blocks, make, measure, own[:, k, :2], spread)
+        figures, predictive, error = _Integral(draws, exposures, tails, measures).figures(spread)
     finite = ~tails.infinite()[:, None] | np.array([measure.kind == "VaR" for measure in measures])
     if not np.isfinite(figures[finite]).all():
         raise NotAccurateError
@@ -240,7 +170,7 @@ def exceedance(draws: Draws, exposures: list[Exposure], tails: Tails, losses: Ar
 
     def masses(part: slice) -> Array:
         with np.errstate(all="ignore"):
-            block = _Block(draws, part, exposures, tails)
+            block = Block(draws, part, exposures, tails)
             return np.hstack([block._rows(block.at_loss(np.array([[x]]), means=False).mass) for x in losses])
 
     return np.concatenate(list(spread(masses, slices(draws.size, _BLOCK))))

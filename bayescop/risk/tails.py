@@ -25,6 +25,9 @@ class Tails(NamedTuple):
     size: Array
     reasons: list[str]
 
+    def take(self, rows: Array) -> "Tails":
+        return self._replace(growth=self.growth[rows])
+
     def infinite(self) -> Array:
         return self.growth.max(axis=(1, 2)) >= 1 - 1e-9
 

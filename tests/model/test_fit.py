@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import bayescop as bc
 
@@ -72,12 +72,29 @@ def test_columns_may_differ_in_family_and_have_any_name(moves):
     assert labels == ["margin_mu[USD/JPY]", "margin_sigma[USD/JPY]", "copula_theta"]
 
 
-def test_two_stages_carry_the_margins_uncertainty_and_ranks_need_none(moves):
+def test_two_stages_carry_the_margins_uncertainty(moves):
+    """The copula's posterior is the mean, over the margins' draws, of its posterior given each."""
+    x, theta = moves[:150], np.linspace(1, 2.6, 161)
+    copula = bc.copulas.Gumbel(bc.Prior("Uniform", lower=1, upper=2.6))
+    fit = bc.Model(bc.margins.Normal(), copula).fit(x, seed=1, method="two-stage", progress=False)
+    margins, copulas = (
+        bc.Model(bc.margins.Normal()).fit(x, seed=2, progress=False),
+        map(bc.copulas.Gumbel, theta),
+    )
+    mu, sigma = (
+        margins.idata["posterior"][f"margin_{name}"].to_numpy()[0, :400, None] for name in ("mu", "sigma")
+    )
+    u = stats.norm.cdf(x.to_numpy(), mu, sigma).clip(max=1 - 1e-16).reshape(-1, 2)
+    given = special.softmax([each.logpdf(u).reshape(400, -1).sum(axis=1) for each in copulas], axis=0)
+    mean, within = theta @ given.mean(axis=1), np.mean(theta**2 @ given - (theta @ given) ** 2)
+    row = fit.summary().loc["copula_theta"]
+    assert row["mean"] == pytest.approx(mean, abs=0.015)
+    assert row["sd"] == pytest.approx(np.sqrt(within + np.var(theta @ given)), rel=0.05)
+    assert row["sd"] > 1.05 * np.sqrt(within)
+
+
+def test_ranks_assume_no_margins(moves):
     model = bc.Model(bc.margins.StudentT(), bc.copulas.Gumbel())
-    staged = model.fit(moves, seed=1, method="two-stage", progress=False).summary().loc["copula_theta"]
-    plugged = bc.Model(model.mle(moves).model.margins, model.copula).fit(moves, seed=1, progress=False)
-    assert staged["sd"] > 1.1 * plugged.summary()["sd"].item()
-    assert staged["mean"] == pytest.approx(plugged.summary()["mean"].item(), abs=0.03)
     ranked = [
         model.fit(x, seed=1, method="ranks", progress=False).summary() for x in (moves, np.exp(50 * moves))
     ]

@@ -56,7 +56,7 @@ def test_the_predictive_figure_is_the_mixed_loss_and_the_band_is_the_draws(metho
 
 def test_simulation_noise_does_not_widen_the_band(fit, book):
     few = bc.Posterior(fit._draws.thinned(200), ())
-    exact, noisy = few.risk(book).summary(), few.risk(book, method="simulation", paths=1024, seed=1).summary()
+    exact, noisy = few.risk(book).summary(), few.risk(book, method="simulation", paths=4096, seed=1).summary()
     np.testing.assert_allclose(noisy["sd"], exact["sd"], rtol=0.05)
     assert (abs(noisy["predictive"] - exact["predictive"]) < 4 * noisy["mc_error"]).all()
 

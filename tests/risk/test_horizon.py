@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import bayescop as bc
 from bayescop._law import Draws, Law
@@ -29,7 +29,8 @@ def test_parameters_stay_fixed_along_a_path():
         Law((bc.margins.Normal(sigma=1),), bc.copulas.Independence()), ("a",), {"margins.0.mu": drift}
     )
     table = bc.Posterior(draws, ()).risk(bc.Linear("a", 1), 0.9, horizon=4, seed=1).summary()
-    assert table["predictive"].item() == pytest.approx(np.sqrt(4 + 16) * stats.norm.ppf(0.9), rel=0.01)
+    expected = optimize.brentq(lambda x: stats.norm.cdf(x, -4 * drift, 2).mean() - 0.9, 0, 20)
+    assert table["predictive"].item() == pytest.approx(expected, rel=0.01)
 
 
 def test_volatility_moves_along_a_path():

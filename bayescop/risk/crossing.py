@@ -1,0 +1,157 @@
+"""The law of a monotone book's loss on one or two factors, for a block of draws.
+
+The line loss₁ + loss₂ = x is cut where both losses are at the same quantile. Along each half, one
+factor runs down to −∞ and the other follows, and P(L > x), its density and E[loss_j; L > x] are
+integrals of the copula's conditional distribution. The step is halved until two rules agree.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayescop._law import Draws
+from bayescop._types import Array
+from bayescop.copulas import Flipped
+from bayescop.risk.legs import FAR, Exposure, Leg, half_line
+from bayescop.risk.measures import Measure, add_up
+from bayescop.risk.tails import Tails
+
+_CUTS = np.sinh(np.linspace(-4.2, 4.2, 85))
+#: The coarser of two rules may be this far off; the finer one, which is used, is far closer.
+_AGREEMENT = 1e-3
+#: A search ends with one Newton step once the logit of the tail probability is this close.
+_CLOSE = 0.02
+
+
+class NotAccurateError(Exception):
+    """The integrals did not settle, so the figures must be simulated."""
+
+
+class AtLoss(NamedTuple):
+    """At a loss x, for each draw: P(L > x), the density f, and for each leg E[loss; L > x] and f E[loss | L = x]."""
+
+    mass: Array
+    density: Array
+    above: Array
+    at: Array
+    error: Array
+
+    def figure(self, measure: Measure, x: Array) -> Array:
+        """The total and each leg's part, after one last Newton step from x."""
+        step = (self.mass - measure.tail) / self.density
+        if measure.kind == "VaR":
+            return add_up(np.hstack([newton(self, measure, x)[1], self.at / self.density]))
+        parts = (self.above - step * self.at) / measure.tail
+        total = parts.sum(axis=1, keepdims=True) - step * step * self.density / (2 * measure.tail)
+        return add_up(np.hstack([total, parts]))
+
+
+class Block:
+    def __init__(
+        self, draws: Draws, part: slice, exposures: list[Exposure], tails: Tails, step: float = 0.25
+    ) -> None:
+        law = draws.at(part)
+        self.size, self.step = part.stop - part.start, step
+        self.legs = [
+            Leg(law.margins[e.axis], e, tails.growth[part, e.axis, int(e.size < 0), None]) for e in exposures
+        ]
+        if len(exposures) == 2:
+            flips = tuple(k for k, leg in enumerate(self.legs) if leg.sign < 0)
+            self.copula = Flipped(law.copula._subset([e.axis for e in exposures]), flips)
+            self.at_cuts = np.array([self._rows(leg.loss(_CUTS)) for leg in self.legs])
+            growth = tails.growth[part][~tails.infinite()[part]]
+            self.reach = min(16 / (1 - growth.max(initial=0.0)), FAR)
+
+    def _rows(self, values: Any) -> Array:
+        return np.broadcast_to(values, (self.size, values.shape[-1]))
+
+    def sum_of_quantiles(self, level: float) -> Array:
+        return self._rows(sum(leg.loss(special.logit(np.array([level]))) for leg in self.legs))
+
+    def _cut(self, x: Array) -> list[Array]:
+        """Two losses that add up to x at nearly the same quantile."""
+        total, rows = self.at_cuts.sum(axis=0), np.arange(self.size)[:, None]
+        k = np.clip((total <= x).sum(axis=1, keepdims=True) - 1, 0, _CUTS.size - 2)
+        share = np.nan_to_num(
+            (x - total[rows, k]) / (total[rows, k + 1] - total[rows, k]), posinf=0.0, neginf=0.0
+        )
+        return [at[rows, k] + share * (at[rows, k + 1] - at[rows, k]) for at in self.at_cuts]
+
+    def _halves(self, x: Array, means: bool) -> tuple[Array, Array]:
+        """The integrals by the fine and the coarse rule: for each leg, mass, density, above and at."""
+        tops = [leg.logit_and_log_density(cut)[0] for leg, cut in zip(self.legs, self._cut(x), strict=True)]
+        r, weights = half_line(
+            self.step, self.reach + max(0.0, *(np.minimum(top, 40.0).max() for top in tops))
+        )
+        rules = np.stack([weights, np.where(np.arange(r.size) % 2, 0.0, 2 * weights)], axis=1)
+        sums = np.zeros((2, 4, self.size, 2))
+        for own, other in ((0, 1), (1, 0)):
+            y = np.maximum(tops[own] - r, -FAR)
+            loss, log_density = self.legs[own].loss_and_log_density(y)
+            y_other, log_density_other = self.legs[other].logit_and_log_density(x - loss)
+            d_own = np.where(y > -FAR, special.expit(y) * special.expit(-y), 0.0)
+            log_crossing = np.where(d_own > 0, np.log(d_own) + log_density_other, -np.inf)
+            d_other = np.where(np.isfinite(log_density), np.exp(log_crossing - log_density), 0.0)
+            *given, log_copula = self.copula._slopes(np.stack([y, y_other] if own == 0 else [y_other, y]))
+            beyond, within = d_own * special.expit(-given[own]), d_other * special.expit(given[other])
+            density = np.where(log_crossing > -300, np.exp(log_copula + log_crossing), 0.0)
+            density = np.where(np.isfinite(density), density, 0.0)
+            loss = np.where(np.isfinite(loss), loss, 0.0)
+            sums[own] += np.stack([beyond, density, beyond * loss, density * loss]) @ rules
+            sums[other] += np.stack([-within, density, within * (loss - x), density * (x - loss)]) @ rules
+            sums[own, 0] += self.legs[own].mass_above(tops[own])
+            if means:
+                sums[own, 2] += self.legs[own].mean_above(tops[own])
+        return sums[..., 0], sums[..., 1]
+
+    def at_loss(self, x: Array, means: bool, rough: bool = False) -> AtLoss:
+        x = self._rows(x)
+        if len(self.legs) == 1:
+            y, log_density = self.legs[0].logit_and_log_density(x)
+            density, above = np.exp(log_density), self.legs[0].mean_above(y) if means else 0 * x
+            return AtLoss(special.expit(-y), density, above, density * x, np.zeros(x.shape))
+        # Either leg gives the probability; the one with the larger losses gives it more accurately.
+        main = int(np.argmax(np.ptp(self.at_cuts[:, 0, 30:55], axis=1)))
+        while True:
+            fine, coarse = self._halves(x, means)
+            error = np.abs(fine[main, 0] - coarse[main, 0]) / np.minimum(fine[main, 0], 1 - fine[main, 0])
+            if means:
+                gap = np.abs(fine[:, 2] - coarse[:, 2]).sum(axis=0)
+                scale = np.abs(fine[:, 2].sum(axis=0)) + fine[main, 0] ** 2 / fine[main, 1]
+                error = np.maximum(np.abs(error), np.where(np.isfinite(scale), gap / scale, 0.0))
+            if rough or np.all(np.abs(error) < _AGREEMENT):
+                return AtLoss(
+                    fine[main, :1].T, fine[main, 1:2].T, fine[:, 2].T, fine[:, 3].T, np.abs(error)[:, None]
+                )
+            if self.step < 0.005:
+                raise NotAccurateError
+            self.step /= np.sqrt(2)
+
+    def solve(self, measure: Measure, ratio: float) -> tuple[Array, AtLoss]:
+        """A loss within a small step of each draw's VaR, starting at `ratio` times the stand-alone sum."""
+        x = self.sum_of_quantiles(measure.level)
+        if len(self.legs) == 1:
+            return x, self.at_loss(x, measure.kind == "ES")._replace(mass=np.full(x.shape, measure.tail))
+        low, high = self.sum_of_quantiles(measure.level / 2), self.sum_of_quantiles(1 - measure.tail / 2)
+        x, close = np.clip(ratio * x, low, high), False
+        for attempt in range(60):
+            at = self.at_loss(x, close and measure.kind == "ES", rough=not close)
+            miss, following = newton(at, measure, x)
+            if close and np.all(np.abs(miss) < _CLOSE):
+                return x, at
+            close = close or bool(np.all(np.abs(miss) < 0.5)) or attempt > 12
+            # Only a settled integral may narrow the bracket for good.
+            if np.all(at.error < 0.1):
+                low, high = np.where(miss > 0.2, x, low), np.where(miss < -0.2, x, high)
+            else:
+                self.step = max(self.step / np.sqrt(2), 0.02)
+            x = np.where((following > low) & (following < high), following, (low + high) / 2)
+        raise NotAccurateError
+
+
+def newton(at: AtLoss, measure: Measure, x: Array) -> tuple[Array, Array]:
+    """How far the logit of P(L > x) is above its target, and the x that Newton's method proposes."""
+    mass = np.clip(at.mass, 1e-300, 1 - 1e-16)
+    miss = special.logit(mass) - special.logit(measure.tail)
+    return miss, x + miss * mass * (1 - mass) / at.density
