@@ -6,7 +6,7 @@ import pandas as pd
 import bayescop as bc
 from bayescop.study.demo import BOOK, TRUTH
 
-COUNT = 400
+COUNT = 300
 CASES = {"coverage-250": 250, "coverage-1227": 1227}
 MODEL = bc.Model(bc.margins.SkewT(), bc.copulas.StudentT())
 
