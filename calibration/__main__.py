@@ -39,10 +39,8 @@ def main():
         check = CHECKS[case]
         found = results(case, arguments.count or check.COUNT, arguments.out, arguments.workers)
         table, as_expected = check.judge(case, found)
-        unconverged = sum(not each["converged"] for each in found)
-        print(
-            f"\n{case}: {len(found)} data sets, of which {unconverged} did not converge and are counted too"
-        )
+        diverged = sum(each["divergences"] > 0 for each in found)
+        print(f"\n{case}: {len(found)} data sets, of which {diverged} had a divergence and are counted too")
         print(table.to_string(float_format="{:.4g}".format), flush=True)
         failed += [case] * (not as_expected)
     sys.exit(f"not as expected: {', '.join(failed)}" if failed else 0)

@@ -16,11 +16,11 @@ def replicate(case, seed):
         TRUTH.sample(CASES[case], np.random.default_rng([seed, CASES[case]])),
         TRUTH.risk(BOOK, workers=1),
     )
-    fit = MODEL.fit(data, seed=seed, workers=1, progress=False)
+    fit = MODEL.fit(data, seed=seed, chains=2, tune=150, draws=300, workers=1, progress=False)
     table, exact = fit.risk(BOOK, workers=1)._summary(0.9), true._summary(0.9)["predictive"]
     plug_in = MODEL.mle(data, method="joint").model.risk(BOOK, 0.99, workers=1).var.item()
     chances = true._engine.exceedance(BOOK, np.array([table["predictive"].iloc[0], plug_in]))[0]
-    result = {"converged": fit.converged}
+    result = {"divergences": fit.divergences}
     for label in table.index:
         low, high = table.loc[label, ["lower", "upper"]]
         result[f"band covers {label}"] = bool(low <= exact[label] <= high)
@@ -33,7 +33,7 @@ def replicate(case, seed):
 
 def judge(case, results):
     """Percentages with their standard errors. Coverage should be 87 to 93%, give or take two of those."""
-    found = 100 * pd.DataFrame(results).drop(columns="converged").astype(float)
+    found = 100 * pd.DataFrame(results).drop(columns="divergences").astype(float)
     table = pd.DataFrame({"percent": found.mean(), "se": found.sem()})
     covers = table.filter(like="covers", axis=0)
     return table, bool(((covers["percent"] - 90).abs() <= 3 + 2 * covers["se"]).all())

@@ -42,9 +42,9 @@ CASES = {
 
 
 def quantities(draws):
-    """One row a draw: every parameter, and the VaR and ES of a book that is short the first factor."""
+    """One row a draw: every parameter, and the VaR and ES of a book that is short every factor."""
     posterior = bc.Posterior(draws, ())
-    book = {name: bc.Linear(name, size) for name, size in zip(draws.factors, (-1, -1), strict=False)}
+    book = {name: bc.Linear(name, -1) for name in draws.factors}
     risk = posterior.risk(book, 0.99, 0.975, seed=0, workers=1)
     table = pd.DataFrame(posterior._variables.matrix(draws.values), columns=posterior._variables.labels())
     return table.assign(**{"VaR 99%": risk.var.to_numpy().ravel(), "ES 97.5%": risk.es.to_numpy().ravel()})
@@ -57,9 +57,11 @@ def replicate(case, seed):
     values = ordered(law, Space(law, rng.random((len(factors), ROWS))).draw(rng, 1))
     truth = Draws(law, factors, values)
     data = pd.DataFrame(truth.at(0).sample(ROWS, rng).T, columns=factors)
-    fit = bc.Model(law.margins, law.copula).fit(data, seed=seed, workers=1, progress=False)
+    fit = bc.Model(law.margins, law.copula).fit(
+        data, seed=seed, chains=2, tune=150, draws=200, workers=1, progress=False
+    )
     below = quantities(fit._draws.thinned(DRAWS)) < quantities(truth).iloc[0]
-    return {"converged": fit.converged, "ranks": {name: int(rank) for name, rank in below.sum().items()}}
+    return {"divergences": fit.divergences, "ranks": {name: int(rank) for name, rank in below.sum().items()}}
 
 
 def judge(case, results):
