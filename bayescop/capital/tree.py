@@ -92,6 +92,10 @@ class Capital:
         self.notes = tuple(note for leaf in leaves.values() for note in leaf.notes)
         self._paths, self._capital = list(paths), paired(leaves)
         self._children = {path: list(x._children(path)) for path, x, _ in nodes if isinstance(x, Tree)}
+        self._names = {ROOT: ROOT}
+        for path, value, _ in nodes:
+            if isinstance(value, Tree):
+                self._names |= zip(self._children[path], map(str, [*value.parts, *value.plus]), strict=True)
         #: How fast each node's parent grows with it.
         self._slope: dict[str, Array] = {ROOT: np.ones(1)}
         for path, value, _ in reversed(nodes):

@@ -23,7 +23,7 @@ from bayescop.margins.losses import finite_number
 from bayescop.model.model import Model
 from bayescop.model.posterior import Posterior
 from bayescop.risk.insurance import Line
-from bayescop.risk.measures import Levels, measures_of
+from bayescop.risk.measures import Levels, Measure, measures_of
 from bayescop.risk.portfolio import as_portfolio
 from bayescop.risk.result import Risk
 
@@ -146,16 +146,18 @@ class PeaksFit(TailFit):
         if self._extra["years"] is None:
             raise InputError("The series has no dates: fit it with per_year, the number of rows in a year.")
         rate, excess = self._rate, self._excess
-        for measure in measures_of(var, es):
-            if measure.level <= np.exp(-rate.min()):
-                raise InputError(
-                    f"The year's {measure.label} may lie below the threshold: choose a level above "
-                    f"{np.exp(-rate.min()):.3g}."
-                )
+        if not self._covers_years(measures_of(var, es)):
+            raise InputError(
+                "At this level the year's largest value may lie below the threshold: choose one above "
+                f"{np.exp(-rate.min()):.4g}."
+            )
         mu = self.threshold + excess._excess_at(np.log(rate))
         values = {"mu": mu, "sigma": excess.sigma * rate**excess.xi, "xi": excess.xi + 0 * rate}
         yearly = self._posterior(GEV(), {f"margins.0.{name}": x[:, 0] for name, x in values.items()})
         return yearly.risk(self._book(book), var, es, **options)
+
+    def _covers_years(self, measures: list[Measure]) -> bool:
+        return all(measure.level > np.exp(-self._rate.min()) for measure in measures)
 
     def _book(self, book: Any) -> Any:
         return {self.factors[0]: Line(self.factors[0])} if book is None else book
@@ -163,6 +165,10 @@ class PeaksFit(TailFit):
     def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
         """Simulated rows, each from a draw picked at random."""
         return self._whole.sample(size, seed)
+
+    def simulate(self, rows: int, seed: Seed = None) -> pd.DataFrame:
+        """Simulated independent rows, all from one draw."""
+        return self._whole.simulate(rows, seed)
 
 
 def peaks_over_threshold(

@@ -39,6 +39,20 @@ def _thresholds(rows: Observations, given: Any, count: int) -> Array:
     return thresholds
 
 
+def around(rows: Observations, chosen: float | None, decluster: int | None) -> Array:
+    """The chosen threshold, and the default ones that can be fitted. Clusters thin out above and merge below."""
+    usable, faults = [] if chosen is None else [chosen], []
+    for threshold in _thresholds(rows, None, 16):
+        try:
+            peaks_of(rows, threshold, decluster)
+            usable.append(threshold)
+        except InputError as fault:
+            faults.append(fault)
+    if not usable:
+        raise faults[0]
+    return np.unique(usable)
+
+
 def mean_excess(series: Any, thresholds: Any = None, *, band: float = 0.9, seed: Seed = 0) -> Table:
     """For each threshold: the number of excesses, their mean, and its band by the Bayesian bootstrap.
 
@@ -79,14 +93,9 @@ def stability(
     uniform = stats.qmc.Sobol(2, rng=generator(seed)).random(_POINTS) + 2.0**-31
     points = special.stdtrit(_PROPOSAL_NU, uniform)
     log_proposal = stats.t.logpdf(points, _PROPOSAL_NU).sum(axis=1)
-    for threshold in _thresholds(rows, thresholds, 16):
-        try:
-            excesses = peaks_of(rows, threshold, decluster).excesses
-        except InputError:
-            # Clusters thin out at the top, and merge at the bottom: of our own thresholds, any may fail.
-            if thresholds is not None:
-                raise
-            continue
+    grid = around(rows, None, decluster) if thresholds is None else _thresholds(rows, thresholds, 0)
+    for threshold in grid:
+        excesses = peaks_of(rows, threshold, decluster).excesses
         target = Target(Law((GPD(),), Independence()), excesses)
         mode = find_mode(target.program.gradient("log_posterior"), target.start("log_posterior"), target.rows)
         z = mode.point + 1.2 * points @ mode.root.T
@@ -97,8 +106,6 @@ def stability(
         for name, draws in (("xi", xi), ("scale", sigma - xi * threshold)):
             ends = np.quantile(draws, levels, weights=weights, method="inverted_cdf")
             found[name, threshold] = [target.rows, *ends]
-    if not found:
-        peaks_of(rows, _thresholds(rows, None, 16)[0], decluster)
     index = pd.MultiIndex.from_tuples(found, names=["parameter", "threshold"])
     table = Table(list(found.values()), index, ["excesses", "lower", "median", "upper"]).sort_index()
     table.attrs = {"band": band, "factor": rows.factors[0]}

@@ -15,6 +15,7 @@ import numpy as np
 
 from bayescop._errors import InputError
 from bayescop._types import Array
+from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.positions import Monotone, Position
 
 Business = str | Position | Sequence[str | Position]
@@ -125,3 +126,11 @@ def before_reinsurance(position: Position) -> list[Position]:
     if not isinstance(position, Treaty):
         return [position]
     return [line for part in position._parts for line in before_reinsurance(part)]
+
+
+def gross_of(book: Portfolio) -> Portfolio | None:
+    """The book without its treaties, under the same names; None if it has none."""
+    if not any(isinstance(position, Treaty) for position in book.values()):
+        return None
+    lines = {name: before_reinsurance(position) for name, position in book.items()}
+    return Portfolio({name: x[0] if len(x) == 1 else QuotaShare(x, ceded=0) for name, x in lines.items()})

@@ -8,6 +8,7 @@ from typing import Any
 from bayescop._errors import unknown
 from bayescop._family import whole_number
 from bayescop._summary import band_levels
+from bayescop.risk.insurance import ExcessOfLoss, Line, QuotaShare, StopLoss
 from bayescop.risk.measures import Levels, checked_level, measures_of
 from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.positions import Linear, Position, Stock, ZeroBond
@@ -17,32 +18,52 @@ POSITIONS: dict[str, Callable[..., Position]] = {
     "linear": Linear,
     "stock": Stock,
     "zero_bond": ZeroBond,
+    "line": Line,
+    "quota_share": QuotaShare,
+    "excess_of_loss": ExcessOfLoss,
+    "stop_loss": StopLoss,
 }
+
+
+def position_of(node: Node, factors: Sequence[str], **given: Any) -> Position:
+    """One position. A treaty's `business` is a factor's name, a table that is a position, or a list of them."""
+    if "type" not in node:
+        node.only(
+            ["type", *(key for make in POSITIONS.values() for key in inspect.signature(make).parameters)]
+        )
+    make = POSITIONS[node.choice("type", POSITIONS, REQUIRED)]
+    parameters = inspect.signature(make).parameters
+    given = {
+        key: value for key, value in node.only(["type", *parameters]).values.items() if key != "type"
+    } | given
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in given:
+            raise node.error(f"The key {key!r} is missing.")
+
+    def factor(name: Any, key: str) -> Any:
+        if name not in factors:
+            raise node.error(unknown("factor", name, factors), key)
+        return name
+
+    if "factor" in given:
+        factor(given["factor"], "factor")
+    if "business" in given:
+        given["business"] = [
+            position_of(node.child("business", x), factors) if isinstance(x, dict) else factor(x, "business")
+            for x in (given["business"] if isinstance(given["business"], list) else [given["business"]])
+        ]
+    with node.at():
+        return make(**given)
 
 
 def book_of(study: Node, factors: Sequence[str]) -> Portfolio:
     """The factor "*" stands for one such position on every factor."""
     positions: dict[str, Position] = {}
     for name, node in study.tables("positions").items():
-        if "type" not in node:
-            node.only(
-                ["type", *(key for make in POSITIONS.values() for key in inspect.signature(make).parameters)]
-            )
-        make = POSITIONS[node.choice("type", POSITIONS, REQUIRED)]
-        parameters = inspect.signature(make).parameters
-        given = {
-            key: value for key, value in node.only(["type", *parameters]).values.items() if key != "type"
-        }
-        for key, parameter in parameters.items():
-            if parameter.default is parameter.empty and key not in given:
-                raise node.error(f"The key {key!r} is missing.")
-        if "factor" in given and given["factor"] not in ("*", *factors):
-            raise node.error(unknown("factor", given["factor"], factors), "factor")
-        with node.at():
-            if given.get("factor") == "*" and "*" not in factors:
-                positions |= {f"{name} {factor}": make(**given | {"factor": factor}) for factor in factors}
-            else:
-                positions[name] = make(**given)
+        if node.values.get("factor") == "*" and "*" not in factors:
+            positions |= {f"{name} {factor}": position_of(node, factors, factor=factor) for factor in factors}
+        else:
+            positions[name] = position_of(node, factors)
     if not positions:
         raise study.error("There are no [positions], so there is no risk to measure.")
     return Portfolio(positions)

@@ -22,6 +22,9 @@ from bayescop.study.schema import Node
 KINDS = {
     "portfolio": "analysis",
     "loans": "loans",
+    "extremes": "extremes",
+    "insurance": "insurance",
+    "capital": "capital",
 }
 
 

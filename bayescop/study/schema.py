@@ -116,6 +116,10 @@ class Node:
     def child(self, key: str, values: dict[str, Any]) -> "Node":
         return Node(values, self.file, self.text, (*self.path, key))
 
+    def with_defaults(self, key: str, **defaults: Any) -> "Node":
+        """This table, with these values in its table `key` where that has none."""
+        return Node(self.values | {key: defaults | self.table(key).values}, self.file, self.text, self.path)
+
     def table(self, key: str, default: Any = None) -> "Node":
         """A table inside this one; empty if it is absent and not REQUIRED."""
         return self.child(key, self.get(key, dict, default) or {})

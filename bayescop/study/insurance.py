@@ -1,0 +1,41 @@
+"""A study of lines of business: a portfolio study, with capital gross and net and beside the correlation formula."""
+
+import dataclasses
+
+from bayescop._errors import announce
+from bayescop.capital.matrices import matrix_of
+from bayescop.report import insurance as reporting
+from bayescop.report.content import Report
+from bayescop.risk.insurance import gross_of
+from bayescop.study import analysis, portfolio
+from bayescop.study.context import Context
+from bayescop.study.losses import with_loss_defaults
+from bayescop.study.schema import NUMBER, REQUIRED, Node
+
+CANDIDATES = ["gumbel", "clayton180", "gaussian"]
+
+
+def run(node: Node, context: Context) -> Report:
+    node = with_loss_defaults(node.only([*portfolio.KEYS, "formula"]))
+    formula, names = node.table("formula").only(["correlation"]), list(node.tables("factors"))
+    node = node.with_defaults(
+        "model", margin="gpd", candidates=CANDIDATES if len(names) > 1 else ["independence"]
+    )
+    if "positions" not in node:
+        node = node.with_defaults("positions", **{name: {"type": "line", "factor": name} for name in names})
+    rest = Node({key: value for key, value in node.values.items() if key != "formula"}, node.file, node.text)
+    study = portfolio.read(rest, context)
+    matrix = None
+    if "formula" in node:
+        with formula.at("correlation"):
+            given = formula.get("correlation", (*NUMBER, list), REQUIRED)
+            matrix = matrix_of("the positions", list(study.book), given)
+    found, whole = analysis.findings(study, context)
+    lines, gross = gross_of(study.book), None
+    if lines is not None:
+        announce("computing the capital before reinsurance")
+        gross = analysis._risk(
+            dataclasses.replace(study, book=lines), found.fits[found.chosen], workers=context.workers
+        )
+    report = reporting.report(study.title, found, gross, matrix)
+    return dataclasses.replace(report, converged=report.converged and whole)
