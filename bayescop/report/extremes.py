@@ -100,7 +100,7 @@ def _threshold(found: Findings) -> Section:
 def _dependence(fit: TailFit, band: float) -> Section:
     if len(fit.factors) == 1:
         return Section("Dependence", [])
-    pair, copula = fit.factors[:2], fit._draws.law.copula
+    pair, copula = (fit.factors[0], fit.factors[1]), fit._draws.law.copula
     blocks: list[Block] = []
     if isinstance(copula, Pickands):
         caption = "The Pickands function: 1 is independence, and the V perfect dependence."
