@@ -1,18 +1,18 @@
 """What fits of maxima and of peaks share: return levels, and the chance that ES does not exist."""
 
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from bayescop._errors import InputError, warn
 from bayescop._summary import describe, marked
 from bayescop._types import Array
 from bayescop.model.estimate import Estimate
 from bayescop.model.fit import Fit
+from bayescop.risk.layers import mixed_root
 
 PERIODS = (10, 50, 100, 200)
 EVERY_ROW = slice(None)
@@ -117,15 +117,3 @@ class TailFit(Fit):
                 f"periods above {shortest:.3g}."
             )
         return np.array(listed, dtype=float)
-
-
-def mixed_root(chance: Callable[[Array], Array], target: float, own: Array) -> float:
-    """The x at which a falling chance, averaged over the draws, meets the target that each draw meets at `own`."""
-
-    def excess(x: float) -> float:
-        return float(chance(np.array([x])).mean() - target)
-
-    low, high = float(own.min()), float(own.max())
-    if excess(low) <= 0 or excess(high) >= 0:  # the draws agree to within rounding
-        return low if excess(low) <= 0 else high
-    return optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-12, maxiter=1000)

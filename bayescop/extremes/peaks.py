@@ -127,7 +127,7 @@ class PeaksFit(TailFit):
     def risk(self, book: Any = None, var: Levels = None, es: Levels = None, **options: Any) -> Risk:
         """VaR and ES for one row, as `Fit.risk` gives them. Without a book, the loss is the value itself.
 
-        A linear book is in closed form.
+        Lines and treaties are in closed form.
         """
         book, measures = as_portfolio(self._book(book)), measures_of(var, es)
         for measure in measures:

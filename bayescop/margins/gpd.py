@@ -46,12 +46,6 @@ class GPD(Positive):
         """The inverse of `_hazard`."""
         return self.sigma * shape_exp(hazard, self.xi)
 
-    def _mean_beyond(self, x: Array) -> Array:
-        """E (X − x)⁺ = P(X > x) (sigma + xi x)/(1 − xi), for x ≥ 0."""
-        g, inside = self._hazard(x)
-        mean = np.where(inside, np.exp(-g) * (self.sigma + self.xi * x), 0.0)
-        return np.where(self.xi < 1, mean / np.where(self.xi < 1, 1 - self.xi, 1.0), np.inf)
-
     def _tail_indices(self) -> tuple[Tensor, Tensor]:
         return math.inf, index_of(self.xi)
 

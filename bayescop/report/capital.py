@@ -31,9 +31,9 @@ def report(title: str, capital: Capital, band: float, unit: str) -> Report:
     for parent, children in capital._children.items():
         own = pd.concat([own, capital.contributions(parent, band)["predictive"][children]])
     table = summary.assign(of_parent=own, of_total=allocated["predictive"])
-    shown = columns | {"of_parent": "share of its parent", "of_total": "share of the total"}
+    shown = columns | {"of_parent": "contribution to its parent", "of_total": "to the total"}
     text = (
-        "A node's capital is √(cᵀRc) over its parts, plus any amounts that are simply added. The shares are "
+        "A node's capital is √(cᵀRc) over its parts, plus any amounts that are simply added. Contributions are "
         "Euler's: those of a node's parts add up to its own."
     )
     if uncertain:
@@ -45,7 +45,7 @@ def report(title: str, capital: Capital, band: float, unit: str) -> Report:
         Sheet("capital", _by_parent(capital, table), "", shown, _MOST_ROWS, in_terminal=True),
         Sheet("allocation", _by_parent(capital, allocated), most=0),
         Plot(
-            functools.partial(bands, leaves, "share of the total", band, capital.problems),
+            functools.partial(bands, leaves, "contribution to the total", band, capital.problems),
             "The leaves that take most of the total.",
             rows_height(len(leaves)),
         ),

@@ -14,7 +14,7 @@ from bayescop.copulas.extreme import Pickands
 from bayescop.extremes import PeaksFit
 from bayescop.extremes.base import TailFit
 from bayescop.report import plots, sections
-from bayescop.report.content import RISK_COLUMNS, Plot, Report, Section, Sheet, figure_in_words, number
+from bayescop.report.content import RISK_COLUMNS, Plot, Report, Section, Sheet, figure_in_words
 from bayescop.report.portfolio import Block, stacked
 from bayescop.risk.result import Risk
 
@@ -126,7 +126,7 @@ def _answer(found: Findings) -> str:
         row = levels.loc[(name, period) if len(fit.factors) > 1 else period]
         label = f"the {period:,g}-{fit.period_unit[:-1]} level of {name}"
         figures.append(figure_in_words(label, row, found.band, found.unit))
-    source = f"excesses over {number(fit.threshold)}" if isinstance(fit, PeaksFit) else "maxima"
+    source = f"excesses over {fit.threshold:,g}" if isinstance(fit, PeaksFit) else "maxima"
     sentence = f"From {len(fit.data):,} {source}, {' and '.join(figures)}."
     if fit.p_infinite_es > 0:
         sentence += (

@@ -112,6 +112,6 @@ def report(title: str, found: Findings, gross: Risk | None, matrix: Array | None
     parts = [
         Section(x.title, [*x.blocks, *_pickands(found)]) if x.title == "Checks" else x for x in base.sections
     ]
-    return dataclasses.replace(
-        base, answer=answer, headline=headline, sections=[parts[0], *added, *parts[1:]]
-    )
+    doubts = [*base.warnings, *(f"Gross: {note}" for note in (gross.notes if gross else ()))]
+    parts[1:1] = added
+    return dataclasses.replace(base, answer=answer, headline=headline, sections=parts, warnings=doubts)

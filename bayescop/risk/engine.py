@@ -10,9 +10,10 @@ from bayescop._errors import warn
 from bayescop._law import Draws
 from bayescop._tasks import Spread, connected
 from bayescop._types import Array
-from bayescop.risk import legs, quadrature, tails
+from bayescop.risk import layers, legs, quadrature, tails
 from bayescop.risk.crossing import NotAccurateError
 from bayescop.risk.horizon import Horizon
+from bayescop.risk.insurance import gross_of
 from bayescop.risk.measures import Condition, Figures, Measure
 from bayescop.risk.paths import Design
 from bayescop.risk.portfolio import Portfolio
@@ -55,7 +56,7 @@ class Engine:
         """The figures, and the reasons for any that are infinite."""
         axes = self.axes_of(book)
         found = tails.probe(self.draws, book, axes, self.condition)
-        figures = None
+        figures = self._layered(book)
         with connected(self.cluster) as client:
             spread = Spread(self.workers, client)
             if exposures := self._integrable(book):
@@ -91,14 +92,24 @@ class Engine:
             design = Horizon(**vars(design), steps=self.horizon)
         return Simulation(self.draws, book, design, self.measures, self.seed)
 
+    def _exact(self) -> bool:
+        return self.method != "simulation" and self.condition is None and self.horizon == 1
+
+    def _layered(self, book: Portfolio) -> Figures | None:
+        """The figures of a book with treaties, if it lies on one factor."""
+        if not self._exact() or gross_of(book) is None or (pieces := layers.pieces_of(book)) is None:
+            return None
+        margin = self.draws.margin_at(self.draws.factors.index(pieces.factor), slice(None))
+        if not margin._continuous:
+            return None
+        with np.errstate(all="ignore"):
+            return layers.figures_of(
+                layers.Tail(margin), self.draws.size, pieces, self.measures, "quadrature"
+            )
+
     def _integrable(self, book: Portfolio) -> list[legs.Exposure]:
         """The book's exposures if quadrature applies to it, and otherwise none."""
         exposures = legs.exposures(self.draws, book) or []
-        if (
-            self.method == "simulation"
-            or self.condition is not None
-            or self.horizon > 1
-            or len(exposures) > 2
-        ):
+        if not self._exact() or len(exposures) > 2:
             return []
         return exposures if len(exposures) == 1 or self.draws.law.copula._has_density else []

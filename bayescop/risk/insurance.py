@@ -60,10 +60,13 @@ class Treaty(Position):
     def _retained(self, losses: list[Array]) -> list[Array]:
         """What is left of these losses. They stay apart, unless the treaty covers their total."""
 
-    def _net(self, gross: Callable[[Position], list[Array]]) -> list[Array]:
-        """The retained losses, given those of each position that lies under all the treaties."""
+    def _covered(self, gross: Callable[[Position], list[Array]]) -> list[Array]:
+        """The losses that reach this treaty, given those of each position that lies under all the treaties."""
         parts = (part._net(gross) if isinstance(part, Treaty) else gross(part) for part in self._parts)
-        return self._retained([loss for losses in parts for loss in losses])
+        return [loss for losses in parts for loss in losses]
+
+    def _net(self, gross: Callable[[Position], list[Array]]) -> list[Array]:
+        return self._retained(self._covered(gross))
 
     def __call__(self, moves: Mapping[str, Array]) -> Array:
         return -np.sum(self._net(lambda line: [-line(moves)]), axis=0)
@@ -126,6 +129,19 @@ def before_reinsurance(position: Position) -> list[Position]:
     if not isinstance(position, Treaty):
         return [position]
     return [line for part in position._parts for line in before_reinsurance(part)]
+
+
+def kinks(position: Position, factor: str) -> Array:
+    """0, and the factor's values at which a treaty starts or stops paying, for lines that rise with it."""
+    parts = position._parts if isinstance(position, Treaty) else ()
+    known = np.unique(np.concatenate([[0.0], *(kinks(part, factor) for part in parts)]))
+    if not isinstance(position, Layer):
+        return known
+    grid = np.append(known, 1e100)
+    covered = position._covered(lambda line: [-line({factor: grid})])
+    edges = np.array([position.attachment, position.attachment + position.limit])
+    losses = [np.sum(covered, axis=0)] if isinstance(position, StopLoss) else covered
+    return np.unique(np.concatenate([known, *(np.interp(edges[edges < x[-1]], x, grid) for x in losses)]))
 
 
 def gross_of(book: Portfolio) -> Portfolio | None:

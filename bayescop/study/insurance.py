@@ -3,6 +3,7 @@
 import dataclasses
 
 from bayescop._errors import announce
+from bayescop._tasks import quietly
 from bayescop.capital.matrices import matrix_of
 from bayescop.report import insurance as reporting
 from bayescop.report.content import Report
@@ -34,8 +35,8 @@ def run(node: Node, context: Context) -> Report:
     lines, gross = gross_of(study.book), None
     if lines is not None:
         announce("computing the capital before reinsurance")
-        gross = analysis._risk(
-            dataclasses.replace(study, book=lines), found.fits[found.chosen], workers=context.workers
-        )
+        with quietly():  # the report gives its notes, as those of the gross book
+            fit = found.fits[found.chosen]
+            gross = analysis._risk(dataclasses.replace(study, book=lines), fit, workers=context.workers)
     report = reporting.report(study.title, found, gross, matrix)
     return dataclasses.replace(report, converged=report.converged and whole)

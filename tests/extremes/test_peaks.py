@@ -71,6 +71,19 @@ def test_a_book_is_valued_on_whole_rows_and_not_on_excesses(peaks):
     assert (peaks.sample(4000, seed=1)["loss"] > 5).mean() == pytest.approx(len(peaks.data) / 1000, abs=0.025)
 
 
+@pytest.mark.filterwarnings("ignore:.*starts below the threshold")
+@pytest.mark.parametrize(("attachment", "limit"), [(2, 1), (3, 20), (25, 1e4)])
+def test_a_layer_is_in_closed_form_too(peaks, losses, attachment, limit):
+    share, sigma, xi = (x[0] for x in draws_of(peaks, "exceedance_share", "margin_sigma", "margin_xi"))
+    gross, net = (peaks.risk(x, 0.3, 0.3) for x in (None, bc.ExcessOfLoss("loss", attachment, limit)))
+    in_body = np.clip(losses[losses <= 5] - attachment, 0, limit).mean()
+    in_tail = integrate.quad(
+        stats.genpareto(xi, 5, sigma).sf, attachment, attachment + limit, points=[5, 100], limit=200
+    )[0]
+    np.testing.assert_array_equal(net.var, gross.var)
+    assert 0.7 * (gross.es - net.es)[0, 0].item() == pytest.approx((1 - share) * in_body + share * in_tail)
+
+
 def test_a_level_below_the_threshold_is_flagged(peaks):
     with pytest.warns(bc.BayescopWarning, match="VaR 50% starts below the threshold"):
         peaks.risk(var=0.5)

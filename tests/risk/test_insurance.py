@@ -26,15 +26,34 @@ def test_treaties_leave_what_they_should(position, retained):
     np.testing.assert_allclose(-position(moves), retained)
 
 
-def test_net_capital_matches_quadrature():
-    gross = stats.genpareto(0.5, 0, 7)
+TOWER = StopLoss([ExcessOfLoss(QuotaShare("x", 0.2), 30, 40), Line("x", 0.5)], 120, 300)
 
-    def net(q):
-        return min(gross.isf(q), 50) + max(gross.isf(q) - 150, 0)
 
-    table = bc.Model({"x": GPD(7, 0.5)}).risk(ExcessOfLoss("x", 50, 100), **LEVELS).summary()
-    es = integrate.quad(net, 0, 0.01, points=[gross.sf(150)])[0] / 0.01
-    np.testing.assert_allclose(table["predictive"], [net(0.005), es], rtol=2e-3)
+@pytest.mark.parametrize("position", [ExcessOfLoss("x", 50, 100), ExcessOfLoss("x", 500), TOWER], ids=repr)
+@pytest.mark.parametrize("xi", [-0.3, 0, 0.5])
+def test_treaties_on_one_factor_match_scipys_quadrature(position, xi):
+    def net(log_q):
+        return -position({"x": stats.genpareto(xi, 0, 7).isf(np.exp([log_q]))}).item()
+
+    model, edges = bc.Model({"x": GPD(7, xi)}), np.log(0.01) - np.linspace(0, 8, 2001) ** 2
+    q, losses = np.exp(edges), -position({"x": stats.genpareto(xi, 0, 7).isf(np.exp(edges))})
+    expected = [net(np.log(0.005)), -integrate.simpson(q * losses, x=edges) / 0.01]
+    for method, tolerance in (("auto", 2e-6), ("simulation", 2e-3)):
+        table = model.risk(position, method=method, **LEVELS).summary()
+        np.testing.assert_allclose(table["predictive"], expected, rtol=tolerance)
+
+
+def test_a_capped_loss_has_an_es_whatever_its_tail():
+    risk = bc.Model({"x": GPD(7, 1)}).risk(ExcessOfLoss("x", 5000), es=0.99)
+    assert risk.es.item() == pytest.approx(693 + 700 * np.log(5007 / 700))
+
+
+def test_treaties_under_a_posterior_agree_with_simulation(fit):
+    book = {"layer": ExcessOfLoss("stock", 0.05, 0.03), "share": QuotaShare("stock", 0.5)}
+    exact, simulated = (fit.risk(book, method=x, paths=2048, **LEVELS) for x in ("auto", "simulation"))
+    assert exact.method == "quadrature"
+    for column in ("median", "predictive"):
+        np.testing.assert_allclose(exact.summary()[column], simulated.summary()[column], rtol=5e-3)
 
 
 def test_only_an_unlimited_cover_gives_an_es_to_a_loss_without_a_mean():
