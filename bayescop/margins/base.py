@@ -26,8 +26,11 @@ LOCATION = Parameter(
 SCALE = Parameter(
     0.0, prior=lambda _, spread: Prior._default("LogNormal", mu=np.log(spread), sigma=1.0), kind="scale"
 )
-# The density vanishes at 1, or the predictive ES would be infinite.
-TAIL_INDEX = Parameter(0.0, prior=lambda *_: Prior._default("Gamma", alpha=2.0, beta=0.1, shift=1.0))
+# The density vanishes at 1, or the predictive ES would be infinite. A prior that favours light tails, such as
+# 1 + Gamma(2, 0.1), makes the bands from a year of data too low: see docs/validation.md.
+TAIL_INDEX = Parameter(
+    0.0, prior=lambda *_: Prior._default("LogNormal", mu=math.log(4), sigma=1.2, shift=1.0)
+)
 
 
 class Frame(NamedTuple):

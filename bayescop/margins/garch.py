@@ -24,7 +24,7 @@ _OMEGA = Parameter(
 )
 _BETA = Parameter(0.0, 1.0, lambda *_: Prior._default("Beta", alpha=8.0, beta=2.0), closed=True)
 _SKEW = Parameter(prior=lambda *_: Prior._default("Normal", mu=0.0, sigma=2.0))
-_NU = Parameter(2.0, prior=lambda *_: Prior._default("Gamma", alpha=2.0, beta=0.1, shift=2.0))
+_NU = Parameter(2.0, prior=lambda *_: Prior._default("LogNormal", mu=math.log(5), sigma=1.2, shift=2.0))
 
 
 def _backcast(x: Array) -> Array:

@@ -114,7 +114,7 @@ def test_the_prior_predictive_follows_the_given_prior(moves):
     prior = model.prior_predictive(moves, draws=200, seed=1)
     assert prior["prior_predictive"]["x"].shape == (1, 200, 500, 2)
     assert stats.kstest(prior["prior"]["copula_nu"][0], stats.uniform(3, 6).cdf).pvalue > 0.01
-    assert stats.kstest(prior["prior"]["margin_nu"][0, :, 0], stats.gamma(2, 1, 10).cdf).pvalue > 0.01
+    assert stats.kstest(prior["prior"]["margin_nu"][0, :, 0], stats.lognorm(1.2, 1, 4).cdf).pvalue > 0.01
 
 
 def test_a_fit_that_did_not_converge_says_so_wherever_its_numbers_appear(short_fit, fit, book):
