@@ -40,11 +40,15 @@ class Sampled(NamedTuple):
 
 
 def until_converged(
-    attempt: Callable[[Settings], tuple[T, Diagnostics]], request: Request, size: int
+    attempt: Callable[[Settings], tuple[T, Diagnostics]],
+    request: Request,
+    size: int,
+    small_steps: bool = False,
 ) -> tuple[T, Diagnostics]:
     """Sample `size` parameters; and again, harder, if that went badly and the user left the effort to us."""
     # Among hundreds of parameters, the largest R-hat of short chains passes its limit by chance.
-    settings = dataclasses.replace(Settings(draws=1000 if size > 60 else 500), **request.given)  # type: ignore[arg-type]
+    usual = Settings(draws=1000 if size > 60 else 500, target_accept=0.95 if small_steps else 0.8)
+    settings = dataclasses.replace(usual, **request.given)  # type: ignore[arg-type]
     for left in reversed(range(_ATTEMPTS)):
         if request.progress:
             announce(
@@ -89,6 +93,7 @@ def sample_posterior(
         diagnostics = Diagnostics.of(samples, variables.labels(), trace.stats["diverging"], settings)
         return (Draws(law, data.factors, values, settings.chains), trace), diagnostics
 
-    (draws, trace), diagnostics = until_converged(attempt, request, target.space.size)
+    small_steps = any(margin._needs_small_steps(x) for margin, x in zip(law.margins, data.x, strict=True))
+    (draws, trace), diagnostics = until_converged(attempt, request, target.space.size, small_steps)
     stats = {name: np.asarray(value) for name, value in trace.stats.items()}
     return Sampled(draws, stats, diagnostics, target.space.priors())

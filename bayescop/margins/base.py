@@ -85,6 +85,10 @@ class Margin(Family, ABC):
             unit=spread if kind in ("location", "scale") else 1.0,
         )
 
+    def _needs_small_steps(self, x: Array) -> bool:
+        """Whether the posterior for these data bends too sharply for the sampler's usual steps."""
+        return False
+
     def _check_data(self, name: str, x: Array) -> None:
         """Raise an InputError that names the column, if this law cannot have given its values."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from bayescop._family import family
 from bayescop._types import Array, Tensor
 from bayescop.margins.base import LOCATION, SCALE, Frame, LocationScale, centre_and_spread
-from bayescop.margins.losses import LOWEST_SHAPE, SHAPE, index_of, is_placed, refuse
+from bayescop.margins.losses import FEW_VALUES, LOWEST_SHAPE, SHAPE, index_of, is_placed, refuse
 from bayescop.special import xp
 from bayescop.special.shape import shape_exp, shape_log
 
@@ -71,6 +71,9 @@ class GEV(LocationScale):
                 end = nearest + self.sigma / self.xi
                 return Frame(upper=end, unit=spread) if self.xi > 0 else Frame(lower=end, unit=spread)
         return super()._frame(name, x, centre, spread)
+
+    def _needs_small_steps(self, x: Array) -> bool:
+        return x.size < FEW_VALUES
 
     def _check_data(self, name: str, x: Array) -> None:
         if all(isinstance(value, float) for value in (self.mu, self.sigma, self.xi)):

@@ -8,7 +8,7 @@ import numpy as np
 from bayescop._family import family
 from bayescop._types import Array, Tensor
 from bayescop.margins.base import SCALE, Frame
-from bayescop.margins.losses import LOWEST_SHAPE, SHAPE, Positive, index_of, is_placed, refuse
+from bayescop.margins.losses import FEW_VALUES, LOWEST_SHAPE, SHAPE, Positive, index_of, is_placed, refuse
 from bayescop.special import xp
 from bayescop.special.shape import logit_from_hazard, shape_exp, shape_log
 
@@ -68,6 +68,9 @@ class GPD(Positive):
         if name == "xi":
             return Frame(lower=-self.sigma / largest)
         return Frame(lower=max(-self.xi, 0.0) * largest if is_placed(self.xi) else 0.0, unit=spread)
+
+    def _needs_small_steps(self, x: Array) -> bool:
+        return x.size < FEW_VALUES
 
     def _check_data(self, name: str, x: Array) -> None:
         super()._check_data(name, x)

@@ -17,6 +17,8 @@ from bayescop.special import xp
 SHAPE = Parameter(prior=lambda *_: Prior._default("Normal", mu=0.25, sigma=0.5))
 #: Below −1 the likelihood has no maximum, so a fit keeps xi above it.
 LOWEST_SHAPE = -1.0
+#: With fewer values, the posterior of a shape reaches the moving end of the support, and is far from normal.
+FEW_VALUES = 150
 
 
 @family

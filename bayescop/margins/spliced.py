@@ -110,6 +110,9 @@ class Spliced(Margin):
             return self.body._frame(name.removeprefix("body."), np.minimum(x, self.threshold), centre, spread)
         return Frame() if name == "share" else self._tail._frame(name, x - self.threshold, centre, spread)
 
+    def _needs_small_steps(self, x: Array) -> bool:
+        return self._tail._needs_small_steps(x[x > self.threshold])
+
     def _given(self, x: Array) -> Margin:
         below = x[x <= self.threshold]
         return self._changed(body=self.body._given(below)) if below.size >= FEWEST_EXCESSES else self

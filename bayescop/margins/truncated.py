@@ -63,6 +63,9 @@ class Truncated(Margin):
     def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
         return self.base._frame(name.removeprefix("base."), x, centre, spread)
 
+    def _needs_small_steps(self, x: Array) -> bool:
+        return self.base._needs_small_steps(x)
+
     def _check_data(self, name: str, x: Array) -> None:
         refuse(name, x, x < self.floor, f"below the floor of {self.floor:g}", "Lower the floor.")
         self.base._check_data(name, x)

@@ -73,7 +73,7 @@ def test_var_and_es_of_ready_made_maxima(xi):
     assert es == pytest.approx(var + beyond / 0.005, rel=1e-4)
 
 
-@pytest.mark.parametrize("size", [40, 1000])
+@pytest.mark.parametrize("size", [20, 1000])
 @pytest.mark.parametrize("truth", [bc.margins.GEV(5, 2, -0.4), bc.margins.GPD(2, -0.4)], ids=repr)
 def test_the_sampler_never_crosses_the_end_of_the_support(truth, size):
     x = truth.sample(size, seed=3)

@@ -106,7 +106,9 @@ def test_a_study_of_componentwise_maxima(run, folder):
 
 def test_the_claims_study_sets_the_copula_beside_the_formula(run, folder):
     done = run(
-        model("claims_expenses").replace(', "galambos", "gaussian"', "").replace("es = 0.99", "paths = 512"),
+        model("claims_expenses")
+        .replace(', "galambos", "gaussian"', "")
+        .replace("es = 0.99\npaths = 2048", "paths = 256"),
         "claims",
     )
     assert done.code == 0
