@@ -37,7 +37,7 @@ class Correlated(Copula):
         """Each path's column of R, and correlated normals less their regression on the path's given factor."""
         normal = self._correlation._correlate(points.normal, points.d)
         column = self._correlation._matrix(points.d).take(axis, axis=1)
-        normal -= column * normal[axis, np.arange(axis.size)]
+        normal -= column * normal.take(axis * axis.size + np.arange(axis.size))
         return column, normal
 
     def _normals(self, size: int, d: int, rng: np.random.Generator) -> Array:

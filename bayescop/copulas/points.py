@@ -1,13 +1,31 @@
 """Uniform points from which a copula makes its paths, so that all posterior draws can share them."""
 
-from functools import cached_property
+import math
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
 
 from bayescop._types import Array
+from bayescop.special.skewt import NORMAL, t_quantile
 
-_SCORES = np.linspace(-8.0, 8.0, 129)
+_SCORES, _STEP = np.linspace(-8.0, 8.0, 65, retstep=True)
+
+
+def _logit(u: Array) -> Array:
+    odds = 1 - u
+    return np.log(np.divide(u, odds, out=odds), out=odds)
+
+
+@lru_cache(16)
+def _log_gamma_cubics(shape: float) -> Array:
+    lower = special.gammaincinv(shape, special.ndtr(_SCORES[: _SCORES.size // 2]))
+    g = np.concatenate([lower, special.gammainccinv(shape, special.ndtr(-_SCORES[_SCORES.size // 2 :]))])
+    y = np.log(g)
+    # The slope is the ratio of the normal score's density to that of log G.
+    slope = np.exp(g - shape * y + math.lgamma(shape) - _SCORES**2 / 2) * (_STEP / math.sqrt(2 * math.pi))
+    cubic = slope[:-1] + slope[1:] - 2 * np.diff(y)
+    return np.array([y[:-1], slope[:-1], np.diff(y) - slope[:-1] - cubic, cubic])
 
 
 class Points:
@@ -30,11 +48,11 @@ class Points:
 
     @cached_property
     def normal(self) -> Array:
-        return special.ndtri(self.uniform[self.SHARED :])
+        return t_quantile(self.logit, NORMAL)
 
     @cached_property
     def logit(self) -> Array:
-        return special.logit(self.uniform[self.SHARED :])
+        return _logit(self.uniform[self.SHARED :])
 
     @cached_property
     def log_exponential(self) -> Array:
@@ -42,21 +60,18 @@ class Points:
 
     @cached_property
     def _hermite(self) -> tuple[Array, Array]:
-        position = (special.ndtri(self.uniform[1]) - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
+        position = (t_quantile(_logit(self.uniform[1]), NORMAL) - _SCORES[0]) / _STEP
         cell = np.clip(position.astype(int), 0, _SCORES.size - 2)
         return cell, position - cell
 
     def log_gamma(self, shape: float) -> Array:
         """The logarithm of a gamma variable of shape 1/2 or more, from a table in the normal score."""
-        lower = special.gammaincinv(shape, special.ndtr(_SCORES[:64]))
-        y = np.log(np.concatenate([lower, special.gammainccinv(shape, special.ndtr(-_SCORES[64:]))]))
-        rise, slope = np.diff(y), np.gradient(y, edge_order=2)
-        cubic = slope[:-1] + slope[1:] - 2 * rise
         cell, t = self._hermite
-        return y[cell] + t * (slope[cell] + t * ((rise - slope[:-1] - cubic)[cell] + t * cubic[cell]))
+        c = _log_gamma_cubics(float(shape)).take(cell, axis=1)
+        return c[0] + t * (c[1] + t * (c[2] + t * c[3]))
 
 
 def place(v: Array, axis: Array, a: Array) -> Array:
     """Put each path's given value in its place."""
-    v[axis, np.arange(a.size)] = a
+    v.put(axis * a.size + np.arange(a.size), a)
     return v

@@ -20,7 +20,7 @@ from bayescop.copulas.points import Points, place
 from bayescop.copulas.student import DEGREES_OF_FREEDOM, multivariate_t_logpdf
 from bayescop.priors import Prior
 from bayescop.special import xp
-from bayescop.special.skewt import logit_cdf_and_logpdf, quantile_and_logpdf, t_logit_cdf, t_quantile
+from bayescop.special.skewt import logit_cdf, quantile, quantile_and_logpdf, t_logit_cdf, t_quantile
 
 _SKEW = Parameter(prior=lambda *_: Prior._default("Normal", mu=0.0, sigma=1.0), kind="vector")
 
@@ -68,7 +68,7 @@ class SkewT(Correlated):
             self._check_dim(d)
 
     def _alpha(self, j: Any) -> Tensor:
-        return self.alpha[..., j] if self.per_factor else self.alpha
+        return self.alpha[..., j][()] if self.per_factor else self.alpha
 
     def _alphas(self, ndim: int = 2) -> Tensor:
         """alpha, to broadcast against an array of this many axes with the factors on its first."""
@@ -78,7 +78,7 @@ class SkewT(Correlated):
         return first[(slice(None), *[None] * (ndim - first.ndim))]
 
     def _score(self, v: Tensor, j: int) -> Tensor:
-        return quantile_and_logpdf(v, self._alpha(j), self.nu)[0]
+        return quantile(v, self._alpha(j), self.nu)
 
     def _logpdf(self, v: Tensor, d: int) -> Tensor:
         alpha, nu, quadratic = self._alphas(v.ndim), self.nu, self._correlation._quadratic
@@ -131,14 +131,14 @@ class SkewT(Correlated):
         # Twice the chance that a t vector is in the orthant while its shock is positive.
         alpha, matrix = np.append(-1.0, signs * self.alpha), np.zeros((len(v) + 1,) * 2)
         matrix[1:, 1:] = self._correlation._matrix(len(v)) * np.outer(signs, signs)
-        y = quantile_and_logpdf(v, alpha[1:, None], self.nu)[0] * np.hypot(1, alpha[1:, None])
+        y = quantile(v, alpha[1:, None], self.nu) * np.hypot(1, alpha[1:, None])
         limits = np.column_stack([np.zeros(v.shape[1]), np.clip(y.T, -1e100, 1e100)])
         law = stats.multivariate_t(shape=matrix + np.outer(alpha, alpha), df=self.nu, seed=0)
         return 2 * np.atleast_1d(law.cdf(limits, maxpts=50_000 * len(v)))
 
     def _logits_of(self, y: Array) -> Array:
         alpha = self._alphas()
-        return logit_cdf_and_logpdf(y / np.hypot(1, alpha), alpha, self.nu)[0]
+        return logit_cdf(y / np.hypot(1, alpha), alpha, self.nu)
 
     def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
         y = self._normals(size, d, rng) + self._alphas() * np.abs(rng.standard_normal(size))

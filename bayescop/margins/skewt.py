@@ -32,7 +32,7 @@ class SkewT(LocationScale):
         return skewt.logit_cdf_and_logpdf(z, self.alpha, self.nu)
 
     def _standard_quantile(self, v: Tensor) -> Tensor:
-        return skewt.quantile_and_logpdf(v, self.alpha, self.nu)[0]
+        return skewt.quantile(v, self.alpha, self.nu)
 
     def _tail_indices(self) -> tuple[Tensor, Tensor]:
         return self.nu, self.nu

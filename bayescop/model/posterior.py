@@ -9,6 +9,7 @@ import pandas as pd
 from bayescop._errors import InputError, unknown
 from bayescop._family import generator, seed_of, whole_number
 from bayescop._law import Draws
+from bayescop._parallel import slices
 from bayescop._summary import NOT_CONVERGED, describe, marked
 from bayescop._types import Seed
 from bayescop.copulas import Copula
@@ -20,6 +21,7 @@ from bayescop.risk.measures import Levels, measures_of
 from bayescop.risk.portfolio import as_portfolio
 from bayescop.risk.result import Risk
 from bayescop.risk.scenarios import condition_of
+from bayescop.special.skewt import simulating
 
 
 class Drawn:
@@ -79,9 +81,12 @@ class Drawn:
         picked = rng.integers(draws.size, size=whole_number("size", size, 0))
         x = np.empty((len(draws.factors), size))
         order = np.argsort(picked, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(picked[order])) + 1) if size else ():
-            x[:, rows] = draws.at(int(picked[rows[0]])).sample(rows.size, rng)
-        return marked(pd.DataFrame(x.T, columns=list(draws.factors)), self.problems)
+        with simulating():
+            for rows in np.split(order, np.flatnonzero(np.diff(picked[order])) + 1) if size else ():
+                law = draws.at(int(picked[rows[0]]))
+                for part in slices(rows.size, 1 << 15):
+                    x[:, part if draws.size == 1 else rows[part]] = law.sample(part.stop - part.start, rng)
+        return marked(pd.DataFrame(x.T, columns=list(draws.factors), copy=False), self.problems)
 
     def simulate(self, rows: int, seed: Seed = None) -> pd.DataFrame:
         """One simulated history, from one draw. Under a GARCH margin, each row depends on those before."""

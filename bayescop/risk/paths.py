@@ -16,6 +16,7 @@ from bayescop._law import Law
 from bayescop._types import Array
 from bayescop.copulas import Independence
 from bayescop.copulas.points import Points
+from bayescop.risk.kernels import tail_powers
 from bayescop.risk.measures import Condition
 from bayescop.risk.tails import Tails
 from bayescop.special import xp
@@ -55,15 +56,15 @@ class Design:
 
     def base(self, size: int, seed: np.random.SeedSequence) -> Base:
         sobol = qmc.Sobol(self.rows + 2, rng=np.random.default_rng(seed))
-        uniform = np.ascontiguousarray(sobol.random(size).T) + 2.0**-31
+        uniform = np.add(sobol.random(size).T, 2.0**-31, order="C")
         if self.condition is not None:
             return self._conditional_base(uniform, self.axes.index(self.condition.axis))
         edges = np.concatenate([[0.0], np.cumsum(self.chances)])
         tail = np.minimum(np.searchsorted(edges, uniform[0], side="right") - 1, self.chances.size - 1)
         within = np.clip((uniform[0] - edges[tail]) / self.chances.ravel()[tail], 1e-16, 1 - 1e-16)
         log_p = np.maximum(self.stretch * np.log(within), -_FAR)
-        logit = np.where(tail % 2, -1.0, 1.0) * (log_p - xp.log1mexp(log_p))
-        return Base(tail // 2, logit, Points(uniform[1:-1], len(self.axes)), np.ones(size))
+        logit = (1 - 2 * (tail & 1)) * (log_p - np.log(-np.expm1(log_p)))
+        return Base(tail >> 1, logit, Points(uniform[1:-1], len(self.axes)), np.ones(size))
 
     def _conditional_base(self, uniform: Array, axis: int) -> Base:
         """With the given factor taken, half the paths instead have one of their uniforms pushed to an end."""
@@ -86,11 +87,7 @@ class Design:
 
     def density_ratio(self, v: Array) -> Array:
         """How much likelier these logits are on a pushed path than under the law."""
-        # (1 + e^v)^power is the right tail's density ratio, and e^(−power v) times it the left's.
-        power = 1 - 1 / self.stretch
-        right = np.exp(power * np.log1p(np.exp(v)))
-        left = right * np.exp(-power * v)
-        return (self.chances[:, 0] @ left + self.chances[:, 1] @ right) / self.stretch
+        return tail_powers(np.ascontiguousarray(v), self.chances, 1 - 1 / self.stretch) / self.stretch
 
     def moves(self, law: Law, base: Base) -> tuple[Array, Array]:
         """The factors' moves, one row a factor, and each path's probability."""

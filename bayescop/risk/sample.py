@@ -7,6 +7,27 @@ import numpy as np
 from bayescop._types import Array
 from bayescop.risk.measures import Measure, add_up
 
+#: VaR's contributions come from the paths between these multiples of its tail probability. Losses are convex
+#: in that probability, so the window leans inwards to have VaR as its mean.
+_WINDOW = np.array([-0.236, 0.264])
+
+
+def _window(tail: float) -> Array:
+    return tail + _WINDOW * tail if tail < 0.5 else tail - _WINDOW[::-1] * max(1 - tail, 0.0)
+
+
+def _falling(x: Array) -> tuple[Array, Array]:
+    """The order from the largest down, and x in it. Sorting with the index in the last bits beats argsort."""
+    mask = (1 << x.size.bit_length()) - 1
+    keys = (np.negative(x, dtype=float).view(np.int64) & ~mask) | np.arange(x.size)
+    keys.view(float).sort()
+    order = keys & mask
+    found = x.take(order)
+    if (found[1:] > found[:-1]).any():  # some differed only in those bits
+        order = order.take(np.argsort(-found, kind="stable"))
+        found = x.take(order)
+    return order, found
+
 
 class Sample:
     """Losses with one row a position and one column a path, and each path's probability.
@@ -16,8 +37,8 @@ class Sample:
 
     def __init__(self, losses: Array, weights: Array) -> None:
         self.losses, total = losses, losses.sum(axis=0)
-        self.order = np.argsort(-total)
-        self.total, self.weights = total[self.order], weights[self.order]
+        self.order, self.total = _falling(total)
+        self.weights = weights.take(self.order)
         self.mass = np.concatenate([[0.0], np.cumsum(self.weights)])
 
     def quantile(self, tail: Array | float) -> Array:
@@ -48,8 +69,7 @@ class Sample:
             share = min(room / tied, 1.0) if tied else 0.0
             return self._sum(0, start) + share * self._sum(start, stop), self.mass[start] + share * tied
         if stop - start < 2:
-            width = 0.25 * min(self.mass[start], max(1 - self.mass[start], 0.0))
-            low, high = np.searchsorted(self.mass, [self.mass[start] - width, self.mass[start] + width])
+            low, high = np.searchsorted(self.mass, _window(self.mass[start]))
             start, stop = min(int(low), start), min(max(int(high), stop), self.total.size)
         return self._sum(start, stop), self.mass[stop] - self.mass[start]
 
@@ -74,6 +94,32 @@ class Sample:
         weighted = np.concatenate([[0.0], np.cumsum(self.weights * self.total)])
         mass = self.mass[above]
         return np.array([mass, self.mass[self.count_above(grid, ties=True)], weighted[above] - grid * mass])
+
+    def part_curves(self, grid: Array) -> Array:
+        """P(L > x) and then each position's E[L_j; L > x], from the top of a rising grid down.
+
+        Each x has two columns, the second for L ≥ x.
+        """
+        ranks = np.column_stack([self.count_above(grid), self.count_above(grid, ties=True)])[::-1].ravel()
+        cuts, where = np.unique(np.append(0, ranks), return_inverse=True)
+        sums = np.zeros((len(self.losses), cuts.size))
+        if cuts.size > 1:
+            weighted = self.losses.take(self.order[: cuts[-1]], axis=1)
+            weighted *= self.weights[: cuts[-1]]
+            sums[:, 1:] = np.add.reduceat(weighted, cuts[:-1], axis=1).cumsum(axis=1)
+        return np.vstack([self.mass[ranks], sums[:, where[1:]]])
+
+
+def parts_from_curves(curves: Array, measure: Measure) -> Array:
+    """Each position's Euler contribution, for the law with these `part_curves`."""
+    mass, sums = np.append(0.0, curves[0]), np.column_stack([np.zeros(len(curves) - 1), curves[1:]])
+    ends = np.array([0.0, measure.tail]) if measure.kind == "ES" else _window(measure.tail)
+    k = int(np.searchsorted(mass, measure.tail * (1 + 1e-11), side="right"))
+    if measure.kind == "VaR" and k % 2 == 0 and k < mass.size:  # it lies in an atom
+        ends = mass[k - 1 : k + 1]
+    cells, rests = np.divmod(np.interp(ends, mass, np.arange(mass.size)), 1.0)
+    low, high = (sums.take(cells.astype(int) + step, axis=1, mode="clip") for step in (0, 1))
+    return np.diff(low + rests * (high - low))[:, 0] / (ends[1] - ends[0])
 
 
 def from_curves(grid: Array, curves: Array, measure: Measure) -> float:

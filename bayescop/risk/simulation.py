@@ -6,8 +6,10 @@ draws are drawn in by as much as the rest has spread them. Paths come in blocks 
 dropped, so memory does not grow with paths or draws.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +21,11 @@ from bayescop._types import Array
 from bayescop.risk.measures import Figures, Measure, add_up
 from bayescop.risk.paths import Base, Design
 from bayescop.risk.portfolio import Portfolio
-from bayescop.risk.sample import Sample, from_curves
+from bayescop.risk.sample import Sample, from_curves, parts_from_curves
+from bayescop.special.skewt import simulating
 
 _LARGEST_BLOCK = 1 << 15
-_CHECKED_DRAWS = 32
+_CHECKED_DRAWS, _CHECKED_GROUPS = 32, 16
 _PILOTS = 8
 
 
@@ -30,6 +33,13 @@ def _blocks(paths: int, least: int) -> tuple[int, int]:
     """A number of blocks, and a power of two of paths in each, that come to at least `paths`."""
     size = min(_LARGEST_BLOCK, 1 << max(8, math.ceil(math.log2(paths / least))))
     return max(least, math.ceil(paths / size)), size
+
+
+class _Grids(NamedTuple):
+    """The losses at which the predictive law is kept: for its total, and more coarsely for its parts."""
+
+    total: Array
+    parts: Array
 
 
 class Simulation:
@@ -43,7 +53,7 @@ class Simulation:
         return self.design.base(size, np.random.SeedSequence(self.seed, spawn_key=key))
 
     def sample(self, draw: int, base: Base) -> Sample:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), simulating():
             x, weights = self.design.moves(self.draws.at(int(draw)), base)
         losses = self.book._losses(self.factors, x)
         if not np.isfinite(losses).all():
@@ -72,44 +82,51 @@ class Simulation:
 
         return np.concatenate(list(spread(masses, slices(self.draws.size, 16))))
 
-    def pilot(self, size: int) -> tuple[Array, Array]:
-        """A grid of losses that is even in log tail probability, and a rough predictive VaR for each measure."""
+    def pilot(self, size: int) -> _Grids:
+        """Grids of losses that are even in log tail probability, and finest near the measures."""
         samples = [
-            self.sample(draw, self.base(size, 0, k))
-            for k, draw in enumerate(evenly(self.draws.size, _PILOTS))
+            self.sample(draw, self.base(size, 0, k)) for k, draw in enumerate(evenly(self.draws.size, _PILOTS))
         ]
         pooled = Sample(
             np.hstack([s.total for s in samples])[None], np.hstack([s.weights for s in samples]) / _PILOTS
         )
-        tails = np.array([measure.tail for measure in self.measures])
+        tails = sorted({measure.tail for measure in self.measures})
         near = [np.geomspace(tail / 3, min(3 * tail, 1.0), 256) for tail in tails]
-        grid = pooled.quantile(np.concatenate([np.geomspace(tails.min() / 1e4, 1.0, 256), *near]))
-        return np.unique(grid), pooled.quantile(tails)
+        grid = pooled.quantile(np.array([np.geomspace(tails[0] / 1e4, 1.0, 256), *near]))
+        return _Grids(np.unique(grid), np.unique(grid[:, ::5]))
+
+    def _curves(self, sample: Sample, grids: _Grids) -> Array:
+        """All that the predictive figures need of a sample, as one vector that can be averaged."""
+        total = sample.curves(grids.total).ravel()
+        return total if self.draws.size == 1 else np.append(total, sample.part_curves(grids.parts))
+
+    def _totals(self, curves: Array, grids: _Grids) -> list[float]:
+        own = curves[: 3 * grids.total.size].reshape(3, -1)
+        return [from_curves(grids.total, own, measure) for measure in self.measures]
+
+    def _predictive(self, curves: Array, grids: _Grids) -> Array:
+        own = curves[3 * grids.total.size :].reshape(len(self.book) + 1, -1)
+        parts = [parts_from_curves(own, measure) for measure in self.measures]
+        return add_up(np.column_stack([self._totals(curves, grids), parts]))
+
+    def _summaries(self, draws: Sequence[int], base: Base, grids: _Grids) -> tuple[Array, Array]:
+        """Each draw's figures on these paths, and the sum of their curves."""
+        figures, curves = [], np.zeros(1)
+        with np.errstate(all="ignore"):
+            for draw in draws:
+                sample = self.sample(draw, base)
+                figures.append(sample.figures(self.measures))
+                curves = curves + self._curves(sample, grids)
+        return np.array(figures), curves
 
     def run(self, paths: int | None, spread: Spread) -> Figures:
         count = self.draws.size
         blocks, size = _blocks(paths or max(1 << 13, (1 << 20) // count), 16 if count == 1 else 1)
-        grid, thresholds = self.pilot(min(size, 1 << 13))
+        grids, chunks = self.pilot(min(size, 1 << 13)), [range(count)[part] for part in slices(count, 16)]
 
-        def summarise(task: tuple[Sequence[int], Base | int]) -> tuple[Array, Array, Array]:
+        def summarise(task: tuple[Sequence[int], Base | int]) -> tuple[Array, Array]:
             base = self.base(size, 1, task[1]) if isinstance(task[1], int) else task[1]
-            figures, curves, parts = (
-                [],
-                np.zeros((3, grid.size)),
-                np.zeros((len(thresholds), len(self.book) + 1)),
-            )
-            for draw in task[0]:
-                with np.errstate(all="ignore"):
-                    sample = self.sample(draw, base)
-                    figures.append(sample.figures(self.measures))
-                    curves += sample.curves(grid)
-                    parts += [
-                        np.append(*sample.parts(*pair))
-                        for pair in zip(self.measures, thresholds, strict=True)
-                    ]
-            return np.array(figures), curves, parts
-
-        chunks = [range(count)[part] for part in slices(count, 16)]
+            return self._summaries(task[0], base, grids)
 
         def tasks() -> Iterator[tuple[Sequence[int], Base | int]]:
             for block in range(blocks):
@@ -117,46 +134,65 @@ class Simulation:
                 yield from ((chunk, shared) for chunk in chunks)
 
         figures, squares = np.zeros((2, count, len(self.measures), len(self.book) + 1))
-        curves, parts = np.zeros((3, grid.size)), np.zeros(figures.shape[1:])
+        curves = np.zeros(1)
         with np.errstate(all="ignore"):
-            for k, (new, new_curves, new_parts) in enumerate(spread(summarise, tasks())):
+            for k, (new, new_curves) in enumerate(spread(summarise, tasks())):
                 # Welford's running mean and sum of squares over the blocks.
                 rows, done = chunks[k % len(chunks)], k // len(chunks) + 1
                 gap = new - figures[rows]
                 figures[rows] += gap / done
                 squares[rows] += gap * (new - figures[rows])
-                curves, parts = curves + new_curves / (blocks * count), parts + new_parts
-            totals = [from_curves(grid, curves, measure) for measure in self.measures]
-            predictive = add_up(np.column_stack([totals, parts[:, :-1] / np.maximum(parts[:, -1:], 1e-300)]))
+                curves = curves + new_curves / (blocks * count)
             if count == 1:
-                pooled = add_up(np.column_stack([totals, figures[0, :, 1:]]))
-                return Figures(
-                    pooled[None], pooled, np.sqrt(squares[0] / (blocks - 1) / blocks), "simulation"
-                )
-            return self._corrected(figures, predictive, blocks, size, spread)
+                pooled = add_up(np.column_stack([self._totals(curves, grids), figures[0, :, 1:]]))
+                return Figures(pooled[None], pooled, np.sqrt(squares[0] / (blocks - 1) / blocks), "simulation")
+            pairs, fresh, shared = self._checks(grids, blocks, size, spread)
+            shift, error = self._predictive_noise(fresh, shared, grids)
+            return Figures(_corrected(figures, pairs), self._predictive(curves, grids) + shift, error, "simulation")
 
-    def _corrected(
-        self, figures: Array, predictive: Array, blocks: int, size: int, spread: Spread
-    ) -> Figures:
-        checked = evenly(len(figures), _CHECKED_DRAWS)
+    def _checks(self, grids: _Grids, blocks: int, size: int, spread: Spread) -> tuple[Array, Array, Array]:
+        """The checked draws' figures on two fresh sets of paths; and by group, their curves on fresh and shared."""
+        checked = evenly(self.draws.size, _CHECKED_DRAWS).tolist()
 
-        def fresh(k: int) -> Array:
-            with np.errstate(all="ignore"):
-                samples = (
-                    self.sample(checked[k // 2], self.base(size, 2, k, block)) for block in range(blocks)
-                )
-                return np.mean([sample.figures(self.measures) for sample in samples], axis=0)
+        def check(group: int) -> tuple[Array, Array, Array]:
+            members = range(group, _CHECKED_DRAWS, _CHECKED_GROUPS)
+            pairs = np.zeros((len(members), 2, len(self.measures), len(self.book) + 1))
+            fresh = shared = np.zeros(1)
+            for block in range(blocks):
+                own = [checked[k] for k in members]
+                shared = shared + self._summaries(own, self.base(size, 1, block), grids)[1]
+                for (row, k), again in itertools.product(enumerate(members), range(2)):
+                    found, curves = self._summaries([checked[k]], self.base(size, 2, k, again, block), grids)
+                    pairs[row, again] += found[0] / blocks
+                    fresh = fresh + curves / 2
+            return pairs, fresh / (blocks * len(members)), shared / (blocks * len(members))
 
-        pairs = np.array(list(spread(fresh, range(2 * len(checked))))).reshape(-1, 2, *figures.shape[1:])
-        # Noise is in proportion to a figure's size, which matters where the posterior spans orders of magnitude.
-        scale = np.abs(figures[:, :, :1]) + 0.1 * np.median(np.abs(figures[:, :, :1]), axis=0) + 1e-300
-        gaps = (pairs.mean(axis=1) - figures[checked]) / scale[checked]
-        fresh_variance = np.mean(((pairs[:, 0] - pairs[:, 1]) / scale[checked]) ** 2, axis=0) / 2
-        common, variance = gaps.mean(axis=0), gaps.var(axis=0, ddof=1)
-        centre, typical = np.median(figures, axis=0), np.median(scale, axis=0)
-        own_noise = np.maximum(variance - fresh_variance / 2, 0.0)[:, :1] * typical**2
-        total = figures[:, :, :1].var(axis=0)
-        shrink = np.sqrt(np.where(total > 0, np.maximum(1 - own_noise / total, 0.0), 1.0))
-        corrected = figures + (np.nan_to_num(shrink, nan=1.0) - 1) * (figures - centre) + common * scale
-        error = np.sqrt(variance / len(checked)) * typical
-        return Figures(corrected, predictive + common * typical, error, "simulation")
+        pairs, fresh, shared = map(np.array, zip(*spread(check, range(_CHECKED_GROUPS)), strict=True))
+        return np.concatenate(pairs.swapaxes(0, 1)), fresh, shared
+
+    def _predictive_noise(self, fresh: Array, shared: Array, grids: _Grids) -> tuple[Array, Array]:
+        """How far fresh paths move the checked draws' predictive figures, and the jackknife error of that."""
+        count, totals = len(fresh), (fresh.sum(axis=0), shared.sum(axis=0))
+
+        def shift(first: Array, second: Array) -> Array:
+            return self._predictive(first, grids) - self._predictive(second, grids)
+
+        others = [
+            shift((totals[0] - first) / (count - 1), (totals[1] - second) / (count - 1))
+            for first, second in zip(fresh, shared, strict=True)
+        ]
+        return shift(totals[0] / count, totals[1] / count), np.std(others, axis=0) * math.sqrt(count - 1)
+
+
+def _corrected(figures: Array, pairs: Array) -> Array:
+    """The draws without the noise that they share, and drawn in by as much as their own has spread them."""
+    checked = evenly(len(figures), len(pairs))
+    # Noise is in proportion to a figure's size, which matters where the posterior spans orders of magnitude.
+    scale = np.abs(figures[:, :, :1]) + 0.1 * np.median(np.abs(figures[:, :, :1]), axis=0) + 1e-300
+    gaps = (pairs.mean(axis=1) - figures[checked]) / scale[checked]
+    fresh_variance = np.mean(((pairs[:, 0] - pairs[:, 1]) / scale[checked]) ** 2, axis=0) / 2
+    own_noise = np.maximum(gaps.var(axis=0, ddof=1) - fresh_variance / 2, 0.0)[:, :1] * np.median(scale, axis=0) ** 2
+    total = figures[:, :, :1].var(axis=0)
+    measurable = (total > 0) & np.isfinite(total) & np.isfinite(own_noise)
+    shrink = np.sqrt(np.where(measurable, np.maximum(1 - own_noise / total, 0.0), 1.0))
+    return figures + (shrink - 1) * (figures - np.median(figures, axis=0)) + gaps.mean(axis=0) * scale

@@ -6,7 +6,9 @@ Student's t is the case alpha = 0, and the normal law the case nu = NORMAL. Prob
 out as v = logit F, which keeps its digits in both tails.
 """
 
+import contextlib
 import threading
+from collections.abc import Iterator
 
 import cachetools
 import numpy as np
@@ -17,6 +19,7 @@ from bayescop.special import xp
 #: Degrees of freedom at which the t law equals the normal to double precision, for |z| up to 100.
 NORMAL = 1e20
 _MOST_TABLES = 512
+_FEWEST_FOR_CUBICS = 2048
 _scratch = threading.local()
 
 
@@ -30,12 +33,42 @@ def quantile_and_logpdf(v: Tensor, alpha: Tensor, nu: Tensor) -> tuple[Tensor, T
     return _apply(v, alpha, nu, inverted=True)
 
 
+def logit_cdf(z: Tensor, alpha: Tensor, nu: Tensor) -> Tensor:
+    return _value(z, alpha, nu, inverted=False)
+
+
+def quantile(v: Tensor, alpha: Tensor, nu: Tensor) -> Tensor:
+    return _value(v, alpha, nu, inverted=True)
+
+
 def t_logit_cdf(z: Tensor, nu: Tensor) -> Tensor:
-    return logit_cdf_and_logpdf(z, 0.0, nu)[0]
+    return logit_cdf(z, 0.0, nu)
 
 
 def t_quantile(v: Tensor, nu: Tensor) -> Tensor:
-    return quantile_and_logpdf(v, 0.0, nu)[0]
+    return quantile(v, 0.0, nu)
+
+
+@contextlib.contextmanager
+def simulating() -> Iterator[None]:
+    """Lets this thread's quantiles and CDFs of many points settle for the six digits that simulation needs."""
+    before, _scratch.simulating = getattr(_scratch, "simulating", False), True
+    try:
+        yield
+    finally:
+        _scratch.simulating = before
+
+
+def _value(x: Tensor, alpha: Tensor, nu: Tensor, inverted: bool) -> Tensor:
+    if getattr(_scratch, "simulating", False) and isinstance(nu, float) and nu >= 1 and np.ndim(x):
+        if isinstance(alpha, float) and x.size >= _FEWEST_FOR_CUBICS:
+            from bayescop.special.skewt_cubics import read_cubics
+
+            table = _tables(np.array([alpha, min(nu, NORMAL)]).tobytes())[0]
+            return read_cubics(table, x, inverted, *_buffers())
+        if np.shape(alpha) == (len(x), 1) and x.ndim == 2 and x.shape[1] >= _FEWEST_FOR_CUBICS:
+            return np.array([_value(row, own, nu, inverted) for row, own in zip(x, alpha[:, 0], strict=True)])
+    return _apply(x, alpha, nu, inverted)[0]
 
 
 def _buffers() -> tuple[Array, Array]:
