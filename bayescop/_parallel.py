@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
+import numpy as np
 import threadpoolctl
 
 from bayescop._family import whole_number
@@ -51,6 +52,16 @@ def thread_map(function: Callable[[T], R], items: Iterable[T], workers: int | No
                 yield waiting.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+@functools.cache
+def keep_freed_memory() -> None:
+    """Spares a loop over blocks the page faults that can take a third of its time.
+
+    glibc gives freed memory back to the system, unless it has seen a larger piece freed before. This
+    piece is never touched, so it costs nothing.
+    """
+    np.empty(30 << 20, np.uint8)
 
 
 def slices(count: int, size: int) -> list[slice]:

@@ -9,7 +9,7 @@ import pandas as pd
 from bayescop._errors import InputError, unknown
 from bayescop._family import generator, seed_of, whole_number
 from bayescop._law import Draws
-from bayescop._parallel import slices
+from bayescop._parallel import keep_freed_memory, slices
 from bayescop._summary import NOT_CONVERGED, describe, marked
 from bayescop._types import Seed
 from bayescop.copulas import Copula
@@ -81,6 +81,7 @@ class Drawn:
         picked = rng.integers(draws.size, size=whole_number("size", size, 0))
         x = np.empty((len(draws.factors), size))
         order = np.argsort(picked, kind="stable")
+        keep_freed_memory()
         with simulating():
             for rows in np.split(order, np.flatnonzero(np.diff(picked[order])) + 1) if size else ():
                 law = draws.at(int(picked[rows[0]]))

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 
 from bayescop._law import Law
 from bayescop._types import Array
 from bayescop.copulas import Independence
 from bayescop.copulas.points import Points
+from bayescop.risk import sobol
 from bayescop.risk.kernels import tail_powers
 from bayescop.risk.measures import Condition
 from bayescop.risk.tails import Tails
@@ -55,12 +55,14 @@ class Design:
         )
 
     def base(self, size: int, seed: np.random.SeedSequence) -> Base:
-        sobol = qmc.Sobol(self.rows + 2, rng=np.random.default_rng(seed))
-        uniform = np.add(sobol.random(size).T, 2.0**-31, order="C")
+        uniform = sobol.scrambled(self.rows + 2, size, np.random.default_rng(seed))
         if self.condition is not None:
             return self._conditional_base(uniform, self.axes.index(self.condition.axis))
         edges = np.concatenate([[0.0], np.cumsum(self.chances)])
-        tail = np.minimum(np.searchsorted(edges, uniform[0], side="right") - 1, self.chances.size - 1)
+        # The first row has one point in each of `size` equal cells; in their order, tails are found fastest.
+        cell, rising = (uniform[0] * size).astype(int), np.empty(size)
+        rising[cell] = uniform[0]
+        tail = np.searchsorted(edges[1:-1], rising, side="right").take(cell)
         within = np.clip((uniform[0] - edges[tail]) / self.chances.ravel()[tail], 1e-16, 1 - 1e-16)
         log_p = np.maximum(self.stretch * np.log(within), -_FAR)
         logit = (1 - 2 * (tail & 1)) * (log_p - np.log(-np.expm1(log_p)))

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from bayescop._types import Array
+from bayescop.risk.kernels import falling_order
 from bayescop.risk.measures import Measure, add_up
 
 #: VaR's contributions come from the paths between these multiples of its tail probability. Losses are convex
@@ -16,19 +17,6 @@ def _window(tail: float) -> Array:
     return tail + _WINDOW * tail if tail < 0.5 else tail - _WINDOW[::-1] * max(1 - tail, 0.0)
 
 
-def _falling(x: Array) -> tuple[Array, Array]:
-    """The order from the largest down, and x in it. Sorting with the index in the last bits beats argsort."""
-    mask = (1 << x.size.bit_length()) - 1
-    keys = (np.negative(x, dtype=float).view(np.int64) & ~mask) | np.arange(x.size)
-    keys.view(float).sort()
-    order = keys & mask
-    found = x.take(order)
-    if (found[1:] > found[:-1]).any():  # some differed only in those bits
-        order = order.take(np.argsort(-found, kind="stable"))
-        found = x.take(order)
-    return order, found
-
-
 class Sample:
     """Losses with one row a position and one column a path, and each path's probability.
 
@@ -37,8 +25,10 @@ class Sample:
 
     def __init__(self, losses: Array, weights: Array) -> None:
         self.losses, total = losses, losses.sum(axis=0)
-        self.order, self.total = _falling(total)
-        self.weights = weights.take(self.order)
+        self.order = falling_order(total.astype(float, copy=False))
+        if self.order.size < total.size:
+            self.order = np.argsort(-total)
+        self.total, self.weights = total.take(self.order), weights.take(self.order)
         self.mass = np.concatenate([[0.0], np.cumsum(self.weights)])
 
     def quantile(self, tail: Array | float) -> Array:

@@ -15,7 +15,7 @@ import numpy as np
 
 from bayescop._errors import InputError
 from bayescop._law import Draws, evenly
-from bayescop._parallel import slices
+from bayescop._parallel import keep_freed_memory, slices
 from bayescop._tasks import Spread
 from bayescop._types import Array
 from bayescop.risk.measures import Figures, Measure, add_up
@@ -48,6 +48,7 @@ class Simulation:
     ) -> None:
         self.draws, self.book, self.design, self.measures, self.seed = draws, book, design, measures, seed
         self.factors = [draws.factors[axis] for axis in design.axes]
+        keep_freed_memory()
 
     def base(self, size: int, *key: int) -> Base:
         return self.design.base(size, np.random.SeedSequence(self.seed, spawn_key=key))
@@ -146,42 +147,44 @@ class Simulation:
             if count == 1:
                 pooled = add_up(np.column_stack([self._totals(curves, grids), figures[0, :, 1:]]))
                 return Figures(pooled[None], pooled, np.sqrt(squares[0] / (blocks - 1) / blocks), "simulation")
-            pairs, fresh, shared = self._checks(grids, blocks, size, spread)
-            shift, error = self._predictive_noise(fresh, shared, grids)
-            return Figures(_corrected(figures, pairs), self._predictive(curves, grids) + shift, error, "simulation")
+            pairs, checks = self._checks(grids, blocks, size, spread)
+            predictive, error = self._checked_predictive(curves, checks, grids)
+            return Figures(_corrected(figures, pairs), predictive, error, "simulation")
 
-    def _checks(self, grids: _Grids, blocks: int, size: int, spread: Spread) -> tuple[Array, Array, Array]:
-        """The checked draws' figures on two fresh sets of paths; and by group, their curves on fresh and shared."""
+    def _checks(self, grids: _Grids, blocks: int, size: int, spread: Spread) -> tuple[Array, Array]:
+        """The checked draws' figures on two fresh sets of paths; and each group's curves on those and the shared."""
         checked = evenly(self.draws.size, _CHECKED_DRAWS).tolist()
 
-        def check(group: int) -> tuple[Array, Array, Array]:
-            members = range(group, _CHECKED_DRAWS, _CHECKED_GROUPS)
+        def check(group: int) -> tuple[Array, Array]:
+            members, curves = range(group, _CHECKED_DRAWS, _CHECKED_GROUPS), [np.zeros(1)] * 3
             pairs = np.zeros((len(members), 2, len(self.measures), len(self.book) + 1))
-            fresh = shared = np.zeros(1)
             for block in range(blocks):
-                own = [checked[k] for k in members]
-                shared = shared + self._summaries(own, self.base(size, 1, block), grids)[1]
                 for (row, k), again in itertools.product(enumerate(members), range(2)):
-                    found, curves = self._summaries([checked[k]], self.base(size, 2, k, again, block), grids)
+                    found, new = self._summaries([checked[k]], self.base(size, 2, k, again, block), grids)
                     pairs[row, again] += found[0] / blocks
-                    fresh = fresh + curves / 2
-            return pairs, fresh / (blocks * len(members)), shared / (blocks * len(members))
+                    curves[again] = curves[again] + new
+                shared = self._summaries([checked[k] for k in members], self.base(size, 1, block), grids)
+                curves[2] = curves[2] + shared[1]
+            return pairs, np.array(curves) / (blocks * len(members))
 
-        pairs, fresh, shared = map(np.array, zip(*spread(check, range(_CHECKED_GROUPS)), strict=True))
-        return np.concatenate(pairs.swapaxes(0, 1)), fresh, shared
+        pairs, curves = map(np.array, zip(*spread(check, range(_CHECKED_GROUPS)), strict=True))
+        return np.concatenate(pairs.swapaxes(0, 1)), curves
 
-    def _predictive_noise(self, fresh: Array, shared: Array, grids: _Grids) -> tuple[Array, Array]:
-        """How far fresh paths move the checked draws' predictive figures, and the jackknife error of that."""
-        count, totals = len(fresh), (fresh.sum(axis=0), shared.sum(axis=0))
+    def _checked_predictive(self, curves: Array, checks: Array, grids: _Grids) -> tuple[Array, Array]:
+        """The predictive figures, with the curves moved as fresh paths move the checked draws'; and their error."""
 
-        def shift(first: Array, second: Array) -> Array:
-            return self._predictive(first, grids) - self._predictive(second, grids)
+        def jackknife(around: Array, moves: Array) -> Array:
+            others = (moves.mean(axis=0) - moves) / (len(moves) - 1)
+            return np.var([self._predictive(around + move, grids) for move in others], axis=0) * (len(moves) - 1)
 
-        others = [
-            shift((totals[0] - first) / (count - 1), (totals[1] - second) / (count - 1))
-            for first, second in zip(fresh, shared, strict=True)
-        ]
-        return shift(totals[0] / count, totals[1] / count), np.std(others, axis=0) * math.sqrt(count - 1)
+        first, second, shared = checks.swapaxes(0, 1)
+        moves = (first + second) / 2 - shared
+        curves = curves + moves.mean(axis=0)
+        whole, fresh = jackknife(curves, moves), jackknife(curves, (first - second) / 2)
+        # The rest of the error comes from checking only some of the draws, so it vanishes if all are checked.
+        times = np.bincount(evenly(self.draws.size, _CHECKED_DRAWS))
+        unchecked = times @ times / _CHECKED_DRAWS - _CHECKED_DRAWS / self.draws.size
+        return self._predictive(curves, grids), np.sqrt(unchecked * whole + (1 - unchecked) * fresh)
 
 
 def _corrected(figures: Array, pairs: Array) -> Array:
