@@ -61,9 +61,9 @@ def falling_order(x: Array) -> Array:
         for digit in range(1 << _DIGIT):
             starts[digit + 1] += starts[digit]
         for key in keys:
-            digit = np.uint64(key >> shift & (1 << _DIGIT) - 1)
-            spare[starts[digit]] = key
-            starts[digit] += 1
+            bucket = np.uint64(key >> shift & (1 << _DIGIT) - 1)
+            spare[starts[bucket]] = key
+            starts[bucket] += 1
         keys, spare = spare, keys
     order, moves = spare, 0
     for i in range(x.size):

@@ -86,7 +86,8 @@ class Simulation:
     def pilot(self, size: int) -> _Grids:
         """Grids of losses that are even in log tail probability, and finest near the measures."""
         samples = [
-            self.sample(draw, self.base(size, 0, k)) for k, draw in enumerate(evenly(self.draws.size, _PILOTS))
+            self.sample(draw, self.base(size, 0, k))
+            for k, draw in enumerate(evenly(self.draws.size, _PILOTS))
         ]
         pooled = Sample(
             np.hstack([s.total for s in samples])[None], np.hstack([s.weights for s in samples]) / _PILOTS
@@ -146,7 +147,9 @@ class Simulation:
                 curves = curves + new_curves / (blocks * count)
             if count == 1:
                 pooled = add_up(np.column_stack([self._totals(curves, grids), figures[0, :, 1:]]))
-                return Figures(pooled[None], pooled, np.sqrt(squares[0] / (blocks - 1) / blocks), "simulation")
+                return Figures(
+                    pooled[None], pooled, np.sqrt(squares[0] / (blocks - 1) / blocks), "simulation"
+                )
             pairs, checks = self._checks(grids, blocks, size, spread)
             predictive, error = self._checked_predictive(curves, checks, grids)
             return Figures(_corrected(figures, pairs), predictive, error, "simulation")
@@ -175,7 +178,9 @@ class Simulation:
 
         def jackknife(around: Array, moves: Array) -> Array:
             others = (moves.mean(axis=0) - moves) / (len(moves) - 1)
-            return np.var([self._predictive(around + move, grids) for move in others], axis=0) * (len(moves) - 1)
+            return np.var([self._predictive(around + move, grids) for move in others], axis=0) * (
+                len(moves) - 1
+            )
 
         first, second, shared = checks.swapaxes(0, 1)
         moves = (first + second) / 2 - shared
@@ -194,7 +199,9 @@ def _corrected(figures: Array, pairs: Array) -> Array:
     scale = np.abs(figures[:, :, :1]) + 0.1 * np.median(np.abs(figures[:, :, :1]), axis=0) + 1e-300
     gaps = (pairs.mean(axis=1) - figures[checked]) / scale[checked]
     fresh_variance = np.mean(((pairs[:, 0] - pairs[:, 1]) / scale[checked]) ** 2, axis=0) / 2
-    own_noise = np.maximum(gaps.var(axis=0, ddof=1) - fresh_variance / 2, 0.0)[:, :1] * np.median(scale, axis=0) ** 2
+    own_noise = (
+        np.maximum(gaps.var(axis=0, ddof=1) - fresh_variance / 2, 0.0)[:, :1] * np.median(scale, axis=0) ** 2
+    )
     total = figures[:, :, :1].var(axis=0)
     measurable = (total > 0) & np.isfinite(total) & np.isfinite(own_noise)
     shrink = np.sqrt(np.where(measurable, np.maximum(1 - own_noise / total, 0.0), 1.0))

@@ -25,13 +25,19 @@ def uncertain(count, nu=4.0):
     covariances = WEIGHTS[:, None] * sigma * (RHO @ (WEIGHTS[:, None] * sigma))
     scale = np.sqrt(covariances.sum(axis=0))
     shares = np.vstack([np.ones(count), covariances / scale**2])
-    var, edge = (optimize.brentq(lambda x, p=p: stats.t.sf(x / scale, nu).mean() - p, 0, 99) for p in (0.01, 0.025))
+    var, edge = (
+        optimize.brentq(lambda x, p=p: stats.t.sf(x / scale, nu).mean() - p, 0, 99) for p in (0.01, 0.025)
+    )
     density = stats.t.pdf(var / scale, nu) / scale
     beyond = scale * stats.t.pdf(edge / scale, nu) * (nu + (edge / scale) ** 2) / (nu - 1)
-    return bc.Posterior(draws, ()), np.array([var * shares @ density / density.sum(), shares @ beyond / count / 0.025])
+    return bc.Posterior(draws, ()), np.array(
+        [var * shares @ density / density.sum(), shares @ beyond / count / 0.025]
+    )
 
 
-@pytest.mark.parametrize(("alpha", "nu"), [(0.0, 1.0), (-0.3, 3.6), (8.0, 2.0), (-30.0, 40.0), (0.0, skewt.NORMAL)])
+@pytest.mark.parametrize(
+    ("alpha", "nu"), [(0.0, 1.0), (-0.3, 3.6), (8.0, 2.0), (-30.0, 40.0), (0.0, skewt.NORMAL)]
+)
 def test_the_cubics_agree_with_the_tables(alpha, nu):
     rng = np.random.default_rng(1)
     v = np.append(rng.logistic(size=5000) * rng.choice([1, 20], 5000), [0.0, -32.0, 32.0, np.inf, -np.inf])
@@ -45,7 +51,9 @@ def test_the_cubics_agree_with_the_tables(alpha, nu):
 
 @pytest.mark.parametrize("power", [0.75, 0.975])
 def test_the_weights_agree_with_their_formula(power):
-    v = np.append(np.random.default_rng(2).logistic(size=4000) * 12, [32, -32, 600, np.nextafter(32, 0)]).reshape(2, -1)
+    v = np.append(
+        np.random.default_rng(2).logistic(size=4000) * 12, [32, -32, 600, np.nextafter(32, 0)]
+    ).reshape(2, -1)
     chances = np.array([[0.1, 0.4], [0.3, 0.2]])
     expected = chances[:, 0] @ special.expit(v) ** -power + chances[:, 1] @ special.expit(-v) ** -power
     np.testing.assert_allclose(kernels.tail_powers(v, chances, power), expected, rtol=1e-6)
@@ -64,7 +72,10 @@ def test_a_sample_is_in_falling_order(make):
 
 
 def test_the_points_are_a_scrambled_sobol_net():
-    points, plain = sobol.scrambled(12, 256, np.random.default_rng(4)), stats.qmc.Sobol(12, scramble=False).random(256).T
+    points, plain = (
+        sobol.scrambled(12, 256, np.random.default_rng(4)),
+        stats.qmc.Sobol(12, scramble=False).random(256).T,
+    )
     for i, j in zip(*np.triu_indices(12), strict=True):
         for shape in ([256, 1], [16, 16], [4, 32]):
             ours, theirs = (np.histogram2d(x[i], x[j], shape, [[0, 1]] * 2)[0] for x in (points, plain))
@@ -92,7 +103,9 @@ def test_predictive_contributions_at_an_atom():
 @pytest.mark.parametrize("count", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (5, 40, 300))])
 def test_the_reported_error_is_the_spread_over_seeds(count):
     posterior, exact = uncertain(count)
-    runs = [posterior.risk(BOOK, paths=1 << (16 if count == 1 else 11), seed=seed)._figures for seed in range(24)]
+    runs = [
+        posterior.risk(BOOK, paths=1 << (16 if count == 1 else 11), seed=seed)._figures for seed in range(24)
+    ]
     real = np.sqrt(np.mean([np.square(run.predictive - exact) for run in runs], axis=0))
     ratio = np.sqrt(np.mean([np.square(run.error) for run in runs], axis=0)) / real
     assert ratio.min() > 0.6 and ratio.max() < 1.7
