@@ -49,18 +49,20 @@ class AtLoss(NamedTuple):
 
 class Block:
     def __init__(
-        self, draws: Draws, part: slice, exposures: list[Exposure], tails: Tails, step: float = 0.25
+        self, draws: Draws, part: Any, exposures: list[Exposure], tails: Tails, step: float = 0.25
     ) -> None:
-        law = draws.at(part)
-        self.size, self.step = part.stop - part.start, step
+        """`part` is a slice of the draws, or an array of their positions."""
+        law, rows = draws.at(part), np.arange(draws.size)[part]
+        self.size, self.step = rows.size, step
+        self._some = lambda chosen, finer: Block(draws, rows[chosen], exposures, tails, finer)
         self.legs = [
-            Leg(law.margins[e.axis], e, tails.growth[part, e.axis, int(e.size < 0), None]) for e in exposures
+            Leg(law.margins[e.axis], e, tails.growth[rows, e.axis, int(e.size < 0), None]) for e in exposures
         ]
         if len(exposures) == 2:
             flips = tuple(k for k, leg in enumerate(self.legs) if leg.sign < 0)
             self.copula = Flipped(law.copula._subset([e.axis for e in exposures]), flips)
             self.at_cuts = np.array([self._rows(leg.loss(_CUTS)) for leg in self.legs])
-            growth = tails.growth[part][~tails.infinite()[part]]
+            growth = tails.growth[rows][~tails.take(rows).infinite()]
             self.reach = min(16 / (1 - growth.max(initial=0.0)), FAR)
 
     def _rows(self, values: Any) -> Array:
@@ -90,7 +92,7 @@ class Block:
             y = np.maximum(tops[own] - r, -FAR)
             loss, log_density = self.legs[own].loss_and_log_density(y)
             y_other, log_density_other = self.legs[other].logit_and_log_density(x - loss)
-            d_own = np.where(y > -FAR, special.expit(y) * special.expit(-y), 0.0)
+            d_own = np.where((y > -FAR) & (y_other < FAR), special.expit(y) * special.expit(-y), 0.0)
             log_crossing = np.where(d_own > 0, np.log(d_own) + log_density_other, -np.inf)
             d_other = np.where(np.isfinite(log_density), np.exp(log_crossing - log_density), 0.0)
             *given, log_copula = self.copula._slopes(np.stack([y, y_other] if own == 0 else [y_other, y]))
@@ -120,12 +122,19 @@ class Block:
                 gap = np.abs(fine[:, 2] - coarse[:, 2]).sum(axis=0)
                 scale = np.abs(fine[:, 2].sum(axis=0)) + fine[main, 0] ** 2 / fine[main, 1]
                 error = np.maximum(np.abs(error), np.where(np.isfinite(scale), gap / scale, 0.0))
-            if rough or np.all(np.abs(error) < _AGREEMENT):
-                return AtLoss(
-                    fine[main, :1].T, fine[main, 1:2].T, fine[:, 2].T, fine[:, 3].T, np.abs(error)[:, None]
-                )
+            at = AtLoss(
+                fine[main, :1].T, fine[main, 1:2].T, fine[:, 2].T, fine[:, 3].T, np.abs(error)[:, None]
+            )
+            unsettled = ~(np.abs(error) < _AGREEMENT)
+            if rough or not unsettled.any():
+                return at
             if self.step < 0.005:
                 raise NotAccurateError
+            if unsettled.mean() < 0.25:  # a few hard draws need not slow the rest
+                finer = self._some(unsettled, self.step / 2).at_loss(x[unsettled], means)
+                for field, better in zip(at, finer, strict=True):
+                    field[unsettled] = better
+                return at
             self.step /= np.sqrt(2)
 
     def solve(self, measure: Measure, ratio: float) -> tuple[Array, AtLoss]:

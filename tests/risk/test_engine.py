@@ -139,3 +139,14 @@ def test_scenarios():
 def test_bad_input(truth, book, options, message):
     with pytest.raises(bc.InputError, match=message):
         truth.risk(**{"book": book} | options)
+
+
+@pytest.mark.parametrize(
+    "copula", [bc.copulas.Gaussian(0.4), bc.copulas.StudentT(-0.5, 3), bc.copulas.Clayton(1)]
+)
+@pytest.mark.parametrize("bonds", [bc.Linear("yield", -35000), bc.ZeroBond("yield", 7000, 5)])
+def test_exact_revaluation_under_power_tails_is_integrated(truth, copula, bonds):
+    model, book = bc.Model(truth.margins, copula), {"stocks": bc.Stock("stock", 500), "bonds": bonds}
+    exact, simulated = model.risk(book), model.risk(book, method="simulation", seed=1, paths=1 << 17)
+    assert exact.method == "quadrature"
+    np.testing.assert_allclose(exact.summary()["predictive"], simulated.summary()["predictive"], rtol=5e-3)
