@@ -43,7 +43,7 @@ def conventional(
     if model is not None:
         model = drawn(model, "model must be a fit, an estimate or a fixed model")
     factors = None if model is None else model._draws.factors
-    observations = observations_of(data._observations if isinstance(data, Fit) else data, factors)
+    observations = observations_of(data._rows() if isinstance(data, Fit) else data, factors)
     risk = None if model is None else model.risk(book, var, es, seed=seed)
     return conventional_table(observations, book, measures, risk)
 

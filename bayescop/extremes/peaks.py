@@ -13,6 +13,7 @@ from bayescop._law import Draws, Law
 from bayescop._summary import describe
 from bayescop._types import Array, Seed
 from bayescop.copulas import Independence
+from bayescop.data.observations import Observations
 from bayescop.extremes import clusters
 from bayescop.extremes.base import EVERY_ROW, TailFit
 from bayescop.extremes.exact import ExactEngine
@@ -84,6 +85,14 @@ class PeaksFit(TailFit):
         )
         values = {**self._draws.values, "margins.0.share": self._rates["exceedance_share"]}
         return self._posterior(margin, values)
+
+    def _rows(self) -> Observations:
+        if self._extra["decluster"] is not None:
+            raise InputError(
+                "A declustered fit keeps only the peaks: give the series as the data, and it as model."
+            )
+        values = np.append(self._extra["body"], self.threshold + self._observations.x[0])
+        return Observations(values[None], self.factors, pd.RangeIndex(values.size))
 
     def _posterior(self, margin: Any, values: dict[str, Array]) -> Posterior:
         law = Law((margin,), Independence())

@@ -74,6 +74,10 @@ class Fit(Posterior):
         """The table that was fitted."""
         return self._observations.frame()
 
+    def _rows(self) -> Observations:
+        """The rows whose law `risk` is about."""
+        return self._observations
+
     @property
     def divergences(self) -> int:
         return self._diagnostics.divergences

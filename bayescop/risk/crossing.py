@@ -107,7 +107,8 @@ class Block:
                 sums[own, 2] += self.legs[own].mean_above(tops[own])
         return sums[..., 0], sums[..., 1]
 
-    def at_loss(self, x: Array, means: bool, rough: bool = False) -> AtLoss:
+    def at_loss(self, x: Array, means: bool, rough: bool = False, least: float = 0.0) -> AtLoss:
+        """Errors are relative to the probability, or to `least` if that is more: x may be past a draw's largest loss."""
         x = self._rows(x)
         if len(self.legs) == 1:
             y, log_density = self.legs[0].logit_and_log_density(x)
@@ -117,10 +118,12 @@ class Block:
         main = int(np.argmax(np.ptp(self.at_cuts[:, 0, 30:55], axis=1)))
         while True:
             fine, coarse = self._halves(x, means)
-            error = np.abs(fine[main, 0] - coarse[main, 0]) / np.minimum(fine[main, 0], 1 - fine[main, 0])
+            smaller = np.maximum(np.minimum(fine[main, 0], 1 - fine[main, 0]), least or -np.inf)
+            error = np.abs(fine[main, 0] - coarse[main, 0]) / smaller
             if means:
                 gap = np.abs(fine[:, 2] - coarse[:, 2]).sum(axis=0)
                 scale = np.abs(fine[:, 2].sum(axis=0)) + fine[main, 0] ** 2 / fine[main, 1]
+                scale = np.maximum(scale, least * np.abs(x[:, 0]))
                 error = np.maximum(np.abs(error), np.where(np.isfinite(scale), gap / scale, 0.0))
             at = AtLoss(
                 fine[main, :1].T, fine[main, 1:2].T, fine[:, 2].T, fine[:, 3].T, np.abs(error)[:, None]

@@ -38,8 +38,10 @@ def _mean(ats: Sequence[AtLoss], weights: Sequence[int]) -> AtLoss:
 
 
 def _mixed_at(block: Block, measure: Measure, x: float) -> AtLoss:
-    at = block.at_loss(np.array([[x]]), measure.kind == "ES")
-    return AtLoss(*(field.mean(axis=0, keepdims=True) for field in at._replace(error=at.error * at.mass)))
+    least = min(measure.tail, measure.level) / 100
+    at = block.at_loss(np.array([[x]]), measure.kind == "ES", least=least)
+    at = at._replace(error=at.error * np.maximum(at.mass, least))
+    return AtLoss(*(field.mean(axis=0, keepdims=True) for field in at))
 
 
 def _rough_predictive(measure: Measure, own: Array) -> float:
@@ -171,6 +173,7 @@ def exceedance(draws: Draws, exposures: list[Exposure], tails: Tails, losses: Ar
     def masses(part: slice) -> Array:
         with np.errstate(all="ignore"):
             block = Block(draws, part, exposures, tails)
-            return np.hstack([block._rows(block.at_loss(np.array([[x]]), means=False).mass) for x in losses])
+            found = (block.at_loss(np.array([[x]]), means=False, least=1e-9) for x in losses)
+            return np.hstack([block._rows(at.mass) for at in found])
 
     return np.concatenate(list(spread(masses, slices(draws.size, _BLOCK))))

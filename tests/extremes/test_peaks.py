@@ -84,6 +84,11 @@ def test_a_layer_is_in_closed_form_too(peaks, losses, attachment, limit):
     assert 0.7 * (gross.es - net.es)[0, 0].item() == pytest.approx((1 - share) * in_body + share * in_tail)
 
 
+def test_conventional_methods_see_every_row(peaks, losses):
+    table = bc.conventional(peaks, bc.Line("loss"), var=0.99)
+    assert table.loc["historical", "VaR 99%"] == pytest.approx(np.sort(losses)[989])
+
+
 def test_a_level_below_the_threshold_is_flagged(peaks):
     with pytest.warns(bc.BayescopWarning, match="VaR 50% starts below the threshold"):
         peaks.risk(var=0.5)
