@@ -29,7 +29,7 @@ def members(name, cls):
     fields = [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
     for key in sorted(own.keys() - set(fields) - {key for base in shared for key in dir(base)}):
         value = getattr(cls, key)
-        yield f"{name}.{key}{signature(value) if inspect.isroutine(value) else ''}"
+        yield f"{name}.{key}{signature(value) if callable(value) and ours(value) and not inspect.isclass(value) else ''}"
 
 
 def entries(name, thing):
