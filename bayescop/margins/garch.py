@@ -15,7 +15,6 @@ from bayescop.margins.base import LOCATION, Frame, Margin, centre_and_spread
 from bayescop.margins.skewt import SkewT
 from bayescop.priors import Prior
 from bayescop.special import xp
-from bayescop.special.recursion import recur
 
 _FEWEST_ROWS = 100
 _REACTION = Parameter(0.0, 1.0, lambda *_: Prior._default("Beta", alpha=1.5, beta=10.0), closed=True)
@@ -75,6 +74,8 @@ class Volatility(Margin):
 
     def _variances(self, x: Array) -> Tensor:
         """The variance of each value on the last axis, and then of the one after them."""
+        from bayescop.special.recursion import recur
+
         mu, omega, beta = self.mu, self.omega, self.beta
         first = np.arange(x.shape[-1] + 1) == 0
         shock = np.concatenate([x[..., :1], x], axis=-1) - mu

@@ -1,9 +1,11 @@
 """How kernels are compiled, and where their machine code is kept."""
 
+import contextlib
 import functools
 import hashlib
 import os
 import tempfile
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -44,6 +46,15 @@ def cache_folder() -> Path | None:
     return folder
 
 
+def _just_told(marker: Path) -> bool:
+    """Whether another process, such as a fellow worker, has said it within the last minute."""
+    with contextlib.suppress(OSError):
+        if marker.exists() and 0 <= time.time() - marker.stat().st_mtime < 60:
+            return True
+        marker.touch()
+    return False
+
+
 class _FirstCompilation(event.Listener):
     """Says why nothing seems to happen, the first time that one of our kernels is not in the cache."""
 
@@ -51,9 +62,10 @@ class _FirstCompilation(event.Listener):
 
     def on_start(self, started: Any) -> None:
         if not self.told and started.data["dispatcher"].py_func.__module__.startswith("bayescop."):
-            self.told = True
-            kept = "they are kept for later runs" if cache_folder() else "set BAYESCOP_CACHE_DIR to keep them"
-            announce(f"compiling numerical kernels, which takes about half a minute; {kept}")
+            self.told, folder = True, cache_folder()
+            if folder is None or not _just_told(folder / "compiling"):
+                kept = "they are kept for later runs" if folder else "set BAYESCOP_CACHE_DIR to keep them"
+                announce(f"compiling numerical kernels, which takes about half a minute; {kept}")
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -86,6 +98,11 @@ def helper(function: Callable[..., Any], **options: Any) -> Any:
     return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **settings)(
         function
     )
+
+
+def large_helper(function: Callable[..., Any]) -> Any:
+    """A helper that takes seconds to compile and that several kernels call, so its code is kept too."""
+    return kernel(function, _nrt=False)
 
 
 def inline(function: Callable[..., Any]) -> Any:

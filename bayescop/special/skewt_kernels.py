@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayescop._types import Array
-from bayescop.special.jit import helper, kernel
+from bayescop.special.jit import kernel, large_helper
 from bayescop.special.simd import LANES
 from bayescop.special.skewt_table import (
     CAPACITY,
@@ -20,7 +20,7 @@ from bayescop.special.skewt_table import (
 _CHUNK = 512
 
 
-@helper
+@large_helper
 def read(table: Array, x: Array, inverted: bool, out: Array, work: Array) -> None:
     if inverted:
         inverse(table, x, out, work)

@@ -18,7 +18,7 @@ import numpy as np
 
 from bayescop._types import Array
 from bayescop.special import simd
-from bayescop.special.jit import helper, inline
+from bayescop.special.jit import helper, inline, large_helper
 from bayescop.special.simd import DEGREE, LANES, horner_lanes
 
 NODES = DEGREE + 1
@@ -318,7 +318,7 @@ def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> N
     _store(table, nodes, s, 2 * side)
 
 
-@helper
+@large_helper
 def build(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> None:
     """Make `table` the one for (alpha, nu), unless it is already.
 
