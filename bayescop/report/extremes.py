@@ -61,7 +61,7 @@ def _risk(found: Findings) -> Section:
     fit, band = found.fit, found.band
     of_rows = "one row of the data" if isinstance(fit, PeaksFit) else "one block's maximum"
     if len(fit.factors) > 1:
-        of_rows = "one block's maxima together, which may come from different rows"
+        of_rows = "the total loss on one block's maxima, which may come from different rows"
     blocks: list[Block] = [fit._about_es()]
     cases = {"risk": (found.risks, of_rows), "yearly_risk": (found.yearly, "the largest loss of a year")}
     drawn: list[Block] = []

@@ -50,10 +50,12 @@ def _methods(risk: Risk, data: Observations, matrix: Array | None, band: float) 
 
 
 def _formula(
-    found: Findings, risks: Mapping[str, Risk], matrix: Array | None
+    found: Findings, risks: Mapping[str, Risk], matrices: Mapping[str, Array]
 ) -> tuple[Section, pd.DataFrame]:
     fit, band = found.fits[found.chosen], found.band
-    parts = {name: _methods(risk, fit._observations, matrix, band) for name, risk in risks.items()}
+    parts = {
+        name: _methods(risk, fit._observations, matrices.get(name), band) for name, risk in risks.items()
+    }
     table = marked(pd.concat(parts, names=["basis"]), fit.problems)
     text = (
         "The formula joins the positions' stand-alone figures c as √(cᵀRc). That is exact for elliptical losses "
@@ -85,7 +87,7 @@ def _pickands(found: Findings) -> list[Block]:
     return []
 
 
-def report(title: str, found: Findings, gross: Risk | None, matrix: Array | None) -> Report:
+def report(title: str, found: Findings, gross: Risk | None, matrices: Mapping[str, Array]) -> Report:
     """`found` is about the book as held, and `gross` about it without its treaties, if it has any."""
     base, held, band = portfolio.report(title, found), found.risks[found.chosen], found.band
     risks = {"gross": held} if gross is None else {"gross": gross, "net": held}
@@ -101,12 +103,12 @@ def report(title: str, found: Findings, gross: Risk | None, matrix: Array | None
         before = figure_in_words(label, gross._summary(band).loc[label], band, found.unit)
         answer += f" That is net of reinsurance; gross, {before}."
         headline["gross"] = gross._summary(band).to_dict("index")
-    if len(held.book) > 1:
-        section, table = _formula(found, risks, matrix)
+    if several := {name: risk for name, risk in risks.items() if len(risk.book) > 1}:
+        section, table = _formula(found, several, matrices)
         added.append(section)
-        method = _OBSERVED if matrix is None else _GIVEN
         amounts = [
-            f"{number(table.loc[(name, label, method), 'predictive'])} {name}" for name in reversed(risks)
+            f"{number(table.loc[(name, label, _GIVEN if name in matrices else _OBSERVED), 'predictive'])} {name}"
+            for name in reversed(several)
         ]
         answer += f" The correlation formula gives a {label} of {' and '.join(amounts)}."
     parts = [

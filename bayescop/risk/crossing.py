@@ -108,7 +108,7 @@ class Block:
         return sums[..., 0], sums[..., 1]
 
     def at_loss(self, x: Array, means: bool, rough: bool = False, least: float = 0.0) -> AtLoss:
-        """Errors are relative to the probability, or to `least` if that is more: x may be past a draw's largest loss."""
+        """Errors are relative to the probability, or `least` if more: x may be past a draw's largest loss."""
         x = self._rows(x)
         if len(self.legs) == 1:
             y, log_density = self.legs[0].logit_and_log_density(x)

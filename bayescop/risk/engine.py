@@ -96,11 +96,11 @@ class Engine:
         return self.method != "simulation" and self.condition is None and self.horizon == 1
 
     def _layered(self, book: Portfolio) -> Figures | None:
-        """The figures of a book with treaties, if it lies on one factor."""
-        if not self._exact() or gross_of(book) is None or (pieces := layers.pieces_of(book)) is None:
+        """The figures of a book of treaties, or of lines of losses, if it lies on one factor."""
+        if not self._exact() or (pieces := layers.pieces_of(book)) is None:
             return None
         margin = self.draws.margin_at(self.draws.factors.index(pieces.factor), slice(None))
-        if not margin._continuous:
+        if not margin._continuous or not (margin._for_losses or gross_of(book)):
             return None
         with np.errstate(all="ignore"):
             return layers.figures_of(

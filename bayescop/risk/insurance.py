@@ -145,8 +145,15 @@ def kinks(position: Position, factor: str) -> Array:
 
 
 def gross_of(book: Portfolio) -> Portfolio | None:
-    """The book without its treaties, under the same names; None if it has none."""
+    """The book without its treaties, one position a line; None if it has no treaty."""
     if not any(isinstance(position, Treaty) for position in book.values()):
         return None
-    lines = {name: before_reinsurance(position) for name, position in book.items()}
-    return Portfolio({name: x[0] if len(x) == 1 else QuotaShare(x, ceded=0) for name, x in lines.items()})
+    gross: dict[str, Position] = {}
+    for name, position in book.items():
+        lines = before_reinsurance(position)
+        for line in lines:
+            label = name if len(lines) == 1 else f"{name}: {getattr(line, 'factor', 'line')}"
+            while label in gross:
+                label += "′"
+            gross[label] = line
+    return Portfolio(gross)

@@ -26,17 +26,19 @@ def run(node: Node, context: Context) -> Report:
         node = node.with_defaults("positions", **{name: {"type": "line", "factor": name} for name in names})
     rest = Node({key: value for key, value in node.values.items() if key != "formula"}, node.file, node.text)
     study = portfolio.read(rest, context)
-    matrix = None
+    lines, gross, matrices = gross_of(study.book), None, {}
     if "formula" in node:
         with formula.at("correlation"):
-            given = formula.get("correlation", (*NUMBER, list), REQUIRED)
-            matrix = matrix_of("the positions", list(study.book), given)
+            given, whole_book = formula.get("correlation", (*NUMBER, list), REQUIRED), lines or study.book
+            matrices["gross"] = matrix_of("the lines", list(whole_book), given)
+            # A matrix is between lines, so it does not hold for treaties that join some of them.
+            if len(whole_book) == len(study.book) or not isinstance(given, list):
+                matrices["net"] = matrix_of("the positions", list(study.book), given)
     found, whole = analysis.findings(study, context)
-    lines, gross = gross_of(study.book), None
     if lines is not None:
         announce("computing the capital before reinsurance")
         with quietly():  # the report gives its notes, as those of the gross book
             fit = found.fits[found.chosen]
             gross = analysis._risk(dataclasses.replace(study, book=lines), fit, workers=context.workers)
-    report = reporting.report(study.title, found, gross, matrix)
+    report = reporting.report(study.title, found, gross, matrices)
     return dataclasses.replace(report, converged=report.converged and whole)

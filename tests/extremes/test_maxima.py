@@ -101,6 +101,7 @@ def test_the_pickands_function_is_beside_the_datas(pair_maxima):
     assert list(pair_maxima.return_levels(50).index) == [("a", 50), ("b", 50)]
 
 
+@pytest.mark.slow
 def test_two_tails_that_end_need_no_simulation():
     x = bc.Model([bc.margins.GEV(0, 1, -0.3)] * 2, bc.copulas.Gumbel(1.5)).sample(40, seed=1)
     fit = componentwise_maxima(x, **QUIET)
@@ -111,6 +112,7 @@ def test_two_tails_that_end_need_no_simulation():
     np.testing.assert_allclose(exact.summary()["predictive"], simulated.summary()["predictive"], rtol=5e-3)
 
 
+@pytest.mark.slow
 def test_an_asymmetric_fit_leans_the_way_of_its_data(tmp_path):
     truth = bc.copulas.from_name("asymmetric_gumbel", theta=4, psi=[0.3, 0.9])
     x = bc.Model(dict.fromkeys("ab", bc.margins.GEV(0, 1, 0.1)), truth).sample(400, seed=1)

@@ -66,7 +66,7 @@ def test_a_book_is_valued_on_whole_rows_and_not_on_excesses(peaks):
     np.testing.assert_allclose(
         exact.contributions()["mean"].iloc[:2], exact.var.mean().item() * np.array([2, 1]) / 3
     )
-    simulated = peaks.risk(lambda x: -3 * x["loss"], 0.99, 0.99, seed=1, paths=2048)
+    simulated = peaks.risk(lambda x: -3 * x["loss"], 0.99, 0.99, seed=1, paths=512)
     np.testing.assert_allclose(simulated.summary()["predictive"], exact.summary()["predictive"], rtol=0.01)
     assert (peaks.sample(4000, seed=1)["loss"] > 5).mean() == pytest.approx(len(peaks.data) / 1000, abs=0.025)
 

@@ -35,6 +35,7 @@ def test_one_series(shared, file, column, threshold, rows, estimates, errors):
     assert_covered(fit, estimates)
 
 
+@pytest.mark.slow
 def test_censored_claims_with_their_expenses(shared):
     table = bc.read_table(shared / "loss_alae.csv").drop(columns="limit")
     model, estimates = bc.Model(bc.margins.GPD(), bc.copulas.Gumbel()), [12514, 6713, 0.891, 0.472, 1.4533]

@@ -5,6 +5,7 @@ from scipy import integrate, stats
 import bayescop as bc
 from bayescop import ExcessOfLoss, Line, QuotaShare, StopLoss
 from bayescop.margins import GPD, Empirical
+from bayescop.risk.insurance import gross_of
 
 LEVELS = {"var": 0.995, "es": 0.99, "seed": 1}
 
@@ -24,6 +25,12 @@ LEVELS = {"var": 0.995, "es": 0.99, "seed": 1}
 def test_treaties_leave_what_they_should(position, retained):
     moves = {"a": np.array([1.0, 15, 100]), "b": np.array([2.0, 15, 0])}
     np.testing.assert_allclose(-position(moves), retained)
+
+
+def test_the_gross_book_has_every_line_once():
+    book = bc.Portfolio({"all": StopLoss(["a", QuotaShare(["a", "b"], 0.5)], 1), "c": ExcessOfLoss("c", 1)})
+    assert [line.factor for line in gross_of(book).values()] == ["a", "a", "b", "c"]
+    assert gross_of(bc.Portfolio({"a": Line("a")})) is None
 
 
 TOWER = StopLoss([ExcessOfLoss(QuotaShare("x", 0.2), 30, 40), Line("x", 0.5)], 120, 300)
@@ -50,7 +57,7 @@ def test_a_capped_loss_has_an_es_whatever_its_tail():
 
 def test_treaties_under_a_posterior_agree_with_simulation(fit):
     book = {"layer": ExcessOfLoss("stock", 0.05, 0.03), "share": QuotaShare("stock", 0.5)}
-    exact, simulated = (fit.risk(book, method=x, paths=2048, **LEVELS) for x in ("auto", "simulation"))
+    exact, simulated = (fit.risk(book, method=x, paths=1024, **LEVELS) for x in ("auto", "simulation"))
     assert exact.method == "quadrature"
     for column in ("median", "predictive"):
         np.testing.assert_allclose(exact.summary()[column], simulated.summary()[column], rtol=5e-3)

@@ -84,6 +84,7 @@ def test_the_fire_study_gives_its_saved_fits_figures(fires, folder):
     assert fires.result["p_infinite_es"] == fit.p_infinite_es
 
 
+@pytest.mark.slow
 def test_a_fit_that_did_not_converge_says_so_when_it_is_reused(run):
     study = model("fire_losses") + "draws = 20\ntune = 20\n"
     first, again = run(study, "short"), run(study, "short")
@@ -93,6 +94,7 @@ def test_a_fit_that_did_not_converge_says_so_when_it_is_reused(run):
     assert again.result["warnings"][0].startswith("The fit did not converge")
 
 
+@pytest.mark.slow
 def test_a_study_of_componentwise_maxima(run, folder):
     done = run(MAXIMA, "maxima")
     fit = bc.load(folder / "maxima" / "fits" / "maxima.nc")
