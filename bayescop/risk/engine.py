@@ -59,7 +59,7 @@ class Engine:
         figures = self._layered(book)
         with connected(self.cluster) as client:
             spread = Spread(self.workers, client)
-            if exposures := self._integrable(book):
+            if figures is None and (exposures := self._integrable(book)):
                 with contextlib.suppress(NotAccurateError):
                     figures = quadrature.integrate(self.draws, exposures, found, self.measures, spread)
             if figures is None:
