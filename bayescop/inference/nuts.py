@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ from bayescop._types import Array, Gradient
 from bayescop.inference.laplace import Mode
 
 SAMPLERS = ("nutpie", "pymc")
+#: Beyond this many parameters, trajectories are cut to about this length, in standard deviations.
+_MANY, _TRAJECTORY = 100, 1.8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,24 +106,32 @@ def _nutpie(
         ["y"],
         make_initial_point_fn=start,
     )
-    # Left to block, nutpie would answer Ctrl-C by returning the unfinished chains as a result.
-    running = nutpie.sample(
-        model,
-        draws=settings.draws,
-        tune=settings.tune,
-        chains=settings.chains,
-        cores=min(settings.chains, worker_count(workers)),
-        seed=seed,
-        target_accept=settings.target_accept,
-        save_warmup=False,
-        progress_bar=progress,
-        blocking=False,
-    )
-    try:
-        return running.wait(), "y"
-    except KeyboardInterrupt:
-        running.cancel()
-        raise
+
+    def run(**options: Any) -> Any:
+        # Left to block, nutpie would answer Ctrl-C by returning the unfinished chains as a result.
+        running = nutpie.sample(
+            model,
+            seed=seed,
+            target_accept=settings.target_accept,
+            save_warmup=False,
+            blocking=False,
+            **options,
+        )
+        try:
+            return running.wait()
+        except KeyboardInterrupt:
+            running.cancel()
+            raise
+
+    depth = 10
+    if size > _MANY and settings.tune <= Settings.tune:
+        # In many round dimensions a whole trajectory ends opposite its start, so that the spread mixes slowly.
+        # Half of one mixes as well, for half the work. A longer warm-up, as after a failed run, sets no limit.
+        trial = run(draws=1, tune=120, chains=1, cores=1, maxdepth=3, progress_bar=False)
+        depth = min(math.ceil(math.log2(1 + _TRAJECTORY / trial["sample_stats"]["step_size"].item())), depth)
+    cores = min(settings.chains, worker_count(workers))
+    lengths = {"draws": settings.draws, "tune": settings.tune, "chains": settings.chains}
+    return run(**lengths, cores=cores, maxdepth=depth, progress_bar=progress), "y"
 
 
 def _pymc(

@@ -37,19 +37,50 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
                 f"Column {name!r} is at the very end of its margin, {x.min():g}, at {data.where(x.argmin())}, "
                 "where a copula has no density. If the values are rounded, lower the floor by half a step."
             )
-    if n <= d and any(leaf.free and leaf.parameter.kind == "correlation" for leaf in law.copula._leaves()):
-        raise InputError(
-            f"Too few rows: {n} rows cannot determine the correlation matrix of {d} columns. Give rho a "
-            "structure, such as Equicorrelation(), Blocks(sectors) or Factors(2)."
-        )
-    if law.conditional():
-        data.require_order("A GARCH margin")
-        if data.censored is not None:
-            raise InputError("A GARCH margin needs every past move, so the data cannot be censored.")
+    _refuse_undetermined(law, data)
     if data.censored is not None and d > 2 and not isinstance(law.copula, Independence):
         raise InputError(f"Censored values can be fitted with one or two columns; the data has {d}.")
     if data.censored is not None and not all(margin._continuous for margin in law.margins):
         raise InputError("Censored values have no rank: give every column a parametric margin.")
+
+
+def _refuse_undetermined(law: Law, data: Observations) -> None:
+    """Refuse data on which the likelihood grows without limit as the correlation matrix turns singular."""
+    d, n = data.x.shape
+    for leaf in law.copula._leaves():
+        if not (leaf.free and leaf.parameter.kind in ("correlation", "loadings")):
+            continue
+        width = (leaf.owner._shape(leaf.name, d) or (2,))[-1]
+        if leaf.name != "rho":
+            if n <= width + 1:
+                raise InputError(
+                    f"Too few rows: {n} rows cannot determine the {leaf.name} of {leaf.owner!r}."
+                )
+        elif n <= d:
+            raise InputError(
+                f"Too few rows: {n} rows cannot determine the correlation matrix of {d} columns. Give rho a "
+                "structure, such as Equicorrelation(), Blocks(sectors) or Factors(2)."
+            )
+        elif (found := _collinear(data))[0] < 1e-10:
+            raise InputError(
+                f"The columns {found[1]} are collinear: one is a linear combination of the others, so they have no "
+                "joint density. Leave one out, and put its positions on the others."
+            )
+
+
+def _collinear(data: Observations) -> tuple[float, str]:
+    """The least variance of a unit combination of the standardised columns, and the columns in it.
+
+    Each row is scaled to one length, so that an outlier cannot pass for dependence.
+    """
+    x = data.x - np.median(data.x, axis=1, keepdims=True)
+    x = np.vstack([x / np.abs(x).mean(axis=1, keepdims=True), np.ones(x.shape[1])])
+    x /= np.linalg.norm(x, axis=0)
+    x = x[:-1] - np.outer(x[:-1] @ x[-1] / (x[-1] @ x[-1]), x[-1])
+    x /= np.linalg.norm(x, axis=1, keepdims=True)
+    values, vectors = np.linalg.eigh(x @ x.T)
+    sizes = np.abs(vectors[:, 0])
+    return values[0], first_few([repr(data.factors[j]) for j in np.flatnonzero(sizes > 0.02 * sizes.max())])
 
 
 def doubts(law: Law, data: Observations, clustering: bool = True) -> list[str]:
@@ -68,13 +99,20 @@ def doubts(law: Law, data: Observations, clustering: bool = True) -> list[str]:
             found.setdefault(_LEVELS, []).append(repr(name))
         elif clustering and not margin._conditional_on_past and _clusters(x):
             found.setdefault(_CLUSTERING, []).append(repr(name))
-    return [text.format(first_few(names)) for text, names in found.items()] + _wrong_sign(law, data)
+    notes = [text.format(first_few(names)) for text, names in found.items()]
+    if 2 < 2 * len(data.x) < data.x.shape[1] and (close := _collinear(data))[0] < 1e-3:
+        notes.append(_COLLINEAR.format(close[1]))
+    return notes + _wrong_sign(law, data)
 
 
 _TIES = "Many values are tied in {}. The model treats them as continuous, which can distort the tails."
 _LIMIT = (
     "The largest value repeats in {}. If that is a policy limit, mark those rows as censored, or the tail "
     "will be fitted too light."
+)
+_COLLINEAR = (
+    "The columns {} are nearly collinear. The risk of a hedge between them rests on their small difference, "
+    "which a copula does not model on its own: for such a book, fit that difference as a column in place of one."
 )
 _LEVELS = (
     "The values of {} look like price levels: each is close to the one before. Fit their changes instead."
