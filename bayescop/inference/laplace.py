@@ -67,21 +67,16 @@ def find_mode(gradient: Gradient, start: Array, rows: int, steps: int = 200) -> 
     point, value = maximise(gradient, start, scale, steps)
     # Steps of about a standard deviation see the posterior's width, even where the density has kinks.
     values, vectors = np.linalg.eigh(curvature(gradient, point, scale / 2) * 4 * rows)
-    mode = Mode(point, value, (vectors / np.sqrt(np.maximum(np.abs(values), 0.25))) @ vectors.T)
-    # A posterior that is far narrower in some direction, as for nearly collinear columns, needs more rounds.
+    widths = np.sort(1 / np.sqrt(np.maximum(np.abs(values), 0.25)))[::-1]
+    root = (vectors / np.sqrt(np.maximum(np.abs(values), 0.25))) @ vectors.T
+    # Where the posterior is far narrower than those steps, as for nearly collinear columns, they mislead.
+    settled = widths[-1] > 0.05 / np.sqrt(rows)
     for _ in range(_MOST_ROUNDS):
-        if _describes(gradient, mode):
+        if settled:
             break
-        point, value = maximise(gradient, mode.point, mode.root, steps)
-        values, vectors = np.linalg.eigh(curvature(gradient, point, mode.root / 4) * 16)
-        axes, widths, _ = np.linalg.svd(mode.root @ vectors / np.sqrt(np.maximum(np.abs(values), 1e-2)))
-        mode = Mode(point, value, (axes * np.minimum(widths, 2.0)) @ axes.T)
-    return mode
-
-
-def _describes(gradient: Gradient, mode: Mode) -> bool:
-    """Whether the density is level at the mode, and falls by about the right amount half a width away."""
-    directions = np.random.default_rng(0).standard_normal((5, mode.point.size))
-    steps = directions / np.linalg.norm(directions, axis=1, keepdims=True) / 2 @ mode.root.T
-    drop = np.median([mode.value - gradient(mode.point + step)[0] for step in steps])
-    return bool(np.linalg.norm(gradient(mode.point)[1] @ mode.root) < 1 and drop < 1)
+        point, value = maximise(gradient, point, root, steps)
+        values, vectors = np.linalg.eigh(curvature(gradient, point, root / 20) * 400)
+        axes, found, _ = np.linalg.svd(root @ vectors / np.sqrt(np.maximum(np.abs(values), 1e-3)))
+        found = np.minimum(found, 2.0)
+        settled, widths, root = np.abs(np.log(found / widths)).max() < 0.4, found, (axes * found) @ axes.T
+    return Mode(point, value, root)

@@ -9,6 +9,7 @@ from bayescop._types import Array
 from bayescop.copulas import Flipped, Independence, _name_of
 from bayescop.data._wording import first_few
 from bayescop.data.observations import Observations
+from bayescop.margins.base import centre_and_spread
 
 
 def refuse_unsuitable(law: Law, data: Observations) -> None:
@@ -73,8 +74,8 @@ def _collinear(data: Observations) -> tuple[float, str]:
 
     Each row is scaled to one length, so that an outlier cannot pass for dependence.
     """
-    x = data.x - np.median(data.x, axis=1, keepdims=True)
-    x = np.vstack([x / np.abs(x).mean(axis=1, keepdims=True), np.ones(x.shape[1])])
+    centre, spread = np.array([centre_and_spread(row) for row in data.x]).T[..., None]
+    x = np.vstack([(data.x - centre) / spread, np.ones(data.x.shape[1])])
     x /= np.linalg.norm(x, axis=0)
     x = x[:-1] - np.outer(x[:-1] @ x[-1] / (x[-1] @ x[-1]), x[-1])
     x /= np.linalg.norm(x, axis=1, keepdims=True)

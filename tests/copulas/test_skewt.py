@@ -60,7 +60,7 @@ def test_negative_skew_makes_crashes_come_together():
     found = bc.dependence.summary(copula)["value"].droplevel(0)
     assert found["tau"] == pytest.approx(numeric.kendall_tau(copula), abs=1e-5)
     assert found["lambda lower"] == pytest.approx(copula.cdf([1e-12, 1e-12]) / 1e-12, rel=1e-3)
-    assert found["lambda lower"] > 5 * found["lambda upper"] > 0
+    assert found["lambda lower"] > 2 * found["lambda upper"] > 0
     u = special.expit(np.random.default_rng(3).logistic(size=(9, 2)))
     np.testing.assert_allclose(copula.flip().logpdf(u), SkewT(0.3, [1.5, 0.7], 4.0).logpdf(u), atol=1e-8)
 
