@@ -30,19 +30,39 @@ def unequal(loans, copula):
 
 cases, misses = [], []
 for (name, rho), rows in pd.read_csv(ROOT / "tests/reference/loan_book.csv").groupby(["copula", "rho"]):
-    copula = bc.copulas.from_name(name, tau=2 / math.pi * math.asin(rho), **({"nu": 10} if name == "t" else {}))
+    copula = bc.copulas.from_name(
+        name, tau=2 / math.pi * math.asin(rho), **({"nu": 10} if name == "t" else {})
+    )
     cases.append(functools.partial(EQUAL.risk, copula, var=list(rows["level"])))
     gaps = np.abs(cases[-1]().var.to_numpy().ravel() - rows["recomputed"])
     misses += list(gaps / np.maximum(0.02 * rows["recomputed"], 1))
 show("largest miss, in units of 2% or one default", max(misses), f"{len(misses)} quantiles", most=1)
 theirs, *ours = side_by_side(uniforms, *cases) * [PATHS / TIMED, *[1] * len(cases)]
-show("slowest copula, times faster than the uniforms", theirs / max(ours), f"{max(ours):.3f} s against {theirs:.1f} s", least=100)
+show(
+    "slowest copula, times faster than the uniforms",
+    theirs / max(ours),
+    f"{max(ours):.3f} s against {theirs:.1f} s",
+    least=100,
+)
 
 for copula in (bc.copulas.Gaussian(0.2), bc.copulas.StudentT(0.2, 5), bc.copulas.Gumbel(1.2).flip()):
-    name, pair = bc.copulas._name_of(copula), [functools.partial(unequal, n, copula) for n in (10_000, 100_000)]
+    name, pair = (
+        bc.copulas._name_of(copula),
+        [functools.partial(unequal, n, copula) for n in (10_000, 100_000)],
+    )
     small, large = side_by_side(*pair, repeats=1)
-    show(f"{name}: time for ten times 10,000 loans", large / small, f"{large:.1f} s against {small:.1f} s", most=12)
+    show(
+        f"{name}: time for ten times 10,000 loans",
+        large / small,
+        f"{large:.1f} s against {small:.1f} s",
+        most=12,
+    )
     small, large = map(peak_megabytes, pair)
-    show(f"{name}: memory for ten times 10,000 loans", large / small, f"{large:.0f} MB against {small:.0f} MB", most=12)
+    show(
+        f"{name}: memory for ten times 10,000 loans",
+        large / small,
+        f"{large:.0f} MB against {small:.0f} MB",
+        most=12,
+    )
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 show("100,000 unequal loans: the whole process, in GB", peak, "with contributions", most=1)

@@ -26,8 +26,16 @@ def cpu_seconds(function):
 
 
 ours, theirs = np.divide([OURS, THEIRS], side_by_side(lambda: risk(paths=OURS), usual, repeats=3)) / 1e6
-show("paths a second, in times those of statsmodels", ours / theirs, f"{ours:.1f} against {theirs:.2f} million", least=10)
-ours, theirs = OURS / cpu_seconds(lambda: risk(paths=OURS, workers=1)) / 1e6, THEIRS / cpu_seconds(usual) / 1e6
+show(
+    "paths a second, in times those of statsmodels",
+    ours / theirs,
+    f"{ours:.1f} against {theirs:.2f} million",
+    least=10,
+)
+ours, theirs = (
+    OURS / cpu_seconds(lambda: risk(paths=OURS, workers=1)) / 1e6,
+    THEIRS / cpu_seconds(usual) / 1e6,
+)
 print(f"  on one core: {ours / theirs:.1f} times, {ours:.1f} against {theirs:.2f} million a second of CPU")
 small, large = (peak_megabytes(functools.partial(risk, paths=n << 19, workers=1)) for n in (1, 10))
 show("memory for ten times the paths", large / small, f"{large:.0f} MB against {small:.0f} MB", most=1.2)

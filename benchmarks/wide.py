@@ -33,17 +33,36 @@ def built(rho, x):
 def scaling():
     narrow, wide = simulated(3, 100)[0], simulated(30, 100)[0]
     small, large = side_by_side(lambda: built(None, narrow)(), lambda: built(None, wide)())
-    show("time to the first gradient, 30 columns against 3", large / small, f"{large:.2f} s against {small:.2f} s", most=2)
-    structures = {"equal": lambda d: Equicorrelation(), "blocks": lambda d: Blocks(np.arange(d) % 5), "factors": lambda d: Factors(3)}
+    show(
+        "time to the first gradient, 30 columns against 3",
+        large / small,
+        f"{large:.2f} s against {small:.2f} s",
+        most=2,
+    )
+    structures = {
+        "equal": lambda d: Equicorrelation(),
+        "blocks": lambda d: Blocks(np.arange(d) % 5),
+        "factors": lambda d: Factors(3),
+    }
     for name, rho in structures.items():
-        small, large = 1e3 * side_by_side(*(built(rho(d), simulated(d, 100)[0]) for d in (20, 200)), repeats=31)
-        show(f"{name}: a gradient, 200 columns against 20", large / small, f"{large:.1f} ms against {small:.2f} ms", most=12)
+        small, large = 1e3 * side_by_side(
+            *(built(rho(d), simulated(d, 100)[0]) for d in (20, 200)), repeats=31
+        )
+        show(
+            f"{name}: a gradient, 200 columns against 20",
+            large / small,
+            f"{large:.1f} ms against {small:.2f} ms",
+            most=12,
+        )
 
 
 def whole(name, model, x):
     """Fit, and give the risk of equal holdings."""
     wall, cpu = time.perf_counter(), time.process_time()
-    fit, book = model.fit(x, seed=1, progress=False), {column: bc.Stock(column, 100 / x.shape[1]) for column in x}
+    fit, book = (
+        model.fit(x, seed=1, progress=False),
+        {column: bc.Stock(column, 100 / x.shape[1]) for column in x},
+    )
     print(fit.risk(book, seed=1))
     wall, cpu, table = (time.perf_counter() - wall) / 60, (time.process_time() - cpu) / 60, fit.summary()
     show(f"{name}: minutes", wall, f"{cpu:.1f} minutes of CPU", most=10)
@@ -69,10 +88,20 @@ def two_hundred():
     pairs, loadings = np.triu_indices(200, 1), fit._draws.thinned(400).values["copula.rho.loadings"]
     lower, upper = np.quantile([(own @ own.T)[pairs] for own in loadings], [0.05, 0.95], axis=0)
     real = truth.copula.rho._matrix(200)[pairs]
-    show("correlations inside their 90% band", np.mean((lower < real) & (real < upper)), f"of {real.size:,}", least=0.8)
+    show(
+        "correlations inside their 90% band",
+        np.mean((lower < real) & (real < upper)),
+        f"of {real.size:,}",
+        least=0.8,
+    )
 
 
-PARTS = {"scaling": scaling, "dow-gaussian": lambda: dow(Gaussian()), "dow-t": lambda: dow(StudentT()), "200-columns": two_hundred}
+PARTS = {
+    "scaling": scaling,
+    "dow-gaussian": lambda: dow(Gaussian()),
+    "dow-t": lambda: dow(StudentT()),
+    "200-columns": two_hundred,
+}
 if len(sys.argv) == 2:
     PARTS[sys.argv[1]]()
 else:  # each in a process of its own, which has its own peak of memory
