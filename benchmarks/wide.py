@@ -56,14 +56,14 @@ def scaling():
         )
 
 
-def whole(name, model, x):
-    """Fit, and give the risk of equal holdings."""
+def whole(name, model, x, draws=4000):
+    """Fit, and give the risk of equal holdings under this many draws."""
     wall, cpu = time.perf_counter(), time.process_time()
     fit, book = (
         model.fit(x, seed=1, progress=False),
         {column: bc.Stock(column, 100 / x.shape[1]) for column in x},
     )
-    print(fit.risk(book, seed=1))
+    print(bc.Posterior(fit._draws.thinned(draws), fit.problems).risk(book, seed=1), flush=True)
     wall, cpu, table = (time.perf_counter() - wall) / 60, (time.process_time() - cpu) / 60, fit.summary()
     show(f"{name}: minutes", wall, f"{cpu:.1f} minutes of CPU", most=10)
     show(f"{name}: GB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, "the whole process", most=2)
@@ -82,9 +82,9 @@ def dow(copula):
 
 
 def two_hundred():
-    x, truth = simulated(200, 250)
-    fit, book = whole("200 columns", bc.Model(bc.margins.StudentT(nu=4.0), StudentT(Factors(2))), x)
-    print("The truth:", truth.risk(book, seed=1), sep="\n")
+    x, truth = simulated(200, 150)
+    fit, book = whole("200 columns", bc.Model(bc.margins.StudentT(nu=4.0), StudentT(Factors(2))), x, 200)
+    print("The truth:", truth.risk(book, paths=1 << 16, seed=1), sep="\n")
     pairs, loadings = np.triu_indices(200, 1), fit._draws.thinned(400).values["copula.rho.loadings"]
     lower, upper = np.quantile([(own @ own.T)[pairs] for own in loadings], [0.05, 0.95], axis=0)
     real = truth.copula.rho._matrix(200)[pairs]
