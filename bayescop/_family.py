@@ -237,7 +237,7 @@ def numbers_of(name: str, values: Any) -> Any:
 def probabilities_of(name: str, values: Any, ends: bool = True) -> Any:
     """Like `numbers_of`, for values between 0 and 1; `ends` allows 0 and 1 themselves."""
     array = numbers_of(name, values)
-    if not xp.is_symbolic(array):
+    if not (xp.is_symbolic(array) or (array.size and array.min() > 0 and array.max() < 1)):
         wrong = (array < 0) | (array > 1) if ends else (array <= 0) | (array >= 1)
         if wrong.any():
             where = f" at position {np.argwhere(wrong)[0].tolist()}" if array.ndim else ""

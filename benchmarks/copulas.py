@@ -10,16 +10,16 @@ from benchmarks._common import show, side_by_side
 
 ROWS = 100_000
 FAMILIES = {
-    "gaussian": ({"rho": 0.5}, pv.gaussian, sm.GaussianCopula(0.5), rcopula.GaussianCopula(0.5)),
+    "gaussian": ({"rho": 0.5}, pv.families.gaussian, sm.GaussianCopula(0.5), rcopula.GaussianCopula(0.5)),
     "t": (
         {"rho": 0.5, "nu": 4.5},
-        pv.student,
+        pv.families.student,
         sm.StudentTCopula(0.5, 4.5),
         rcopula.StudentCopula(0.5, df=4.5),
     ),
-    "clayton": ({"theta": 2.0}, pv.clayton, sm.ClaytonCopula(2.0), rcopula.ClaytonCopula(2.0)),
-    "gumbel": ({"theta": 2.0}, pv.gumbel, sm.GumbelCopula(2.0), rcopula.GumbelCopula(2.0)),
-    "frank": ({"theta": 5.0}, pv.frank, sm.FrankCopula(5.0), rcopula.FrankCopula(5.0)),
+    "clayton": ({"theta": 2.0}, pv.families.clayton, sm.ClaytonCopula(2.0), rcopula.ClaytonCopula(2.0)),
+    "gumbel": ({"theta": 2.0}, pv.families.gumbel, sm.GumbelCopula(2.0), rcopula.GumbelCopula(2.0)),
+    "frank": ({"theta": 5.0}, pv.families.frank, sm.FrankCopula(5.0), rcopula.FrankCopula(5.0)),
     "galambos": ({"theta": 1.2}, None, None, rcopula.GalambosCopula(1.2)),
 }
 

@@ -29,7 +29,8 @@ def members(name, cls):
     fields = [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
     for key in sorted(own.keys() - set(fields) - {key for base in shared for key in dir(base)}):
         value = getattr(cls, key)
-        yield f"{name}.{key}{signature(value) if callable(value) and ours(value) and not inspect.isclass(value) else ''}"
+        method = callable(value) and ours(value) and not inspect.isclass(value)
+        yield f"{name}.{key}{signature(value) if method else ''}"
 
 
 def entries(name, thing):

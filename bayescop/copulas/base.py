@@ -15,11 +15,15 @@ from scipy import optimize, special
 
 from bayescop._errors import InputError
 from bayescop._family import Family, family, generator, plain, probabilities_of, whole_number
+from bayescop._parallel import slices
 from bayescop._types import Array, Seed, Tensor
 from bayescop.copulas import numeric
 from bayescop.copulas.points import Points
 from bayescop.special import xp
 from bayescop.special.quadrature import increasing_root
+
+#: Rows at a time, so that temporary arrays stay in the processor's cache.
+_CHUNK = 8000
 
 
 @family
@@ -56,6 +60,10 @@ class Copula(Family, ABC):
         """The b at which `_conditional` is w."""
         shape = np.broadcast_shapes(np.shape(self._conditional(a, w, given)), np.shape(w))
         return increasing_root(lambda b: self._conditional(a, b, given) - w, shape)
+
+    def _uniform_logpdf(self, u: Array, d: int) -> Array:
+        """`_logpdf` for uniforms, from which a family may get to its own scores faster than by way of logits."""
+        return self._logpdf(np.log(u / (1 - u)), d)
 
     def _slopes(self, v: Array) -> tuple[Array, Array, Array]:
         """For two factors: `_conditional` given the first, given the second, and the log-density."""
@@ -150,21 +158,29 @@ class Copula(Family, ABC):
 
     # The public methods.
 
-    def _logits(self, u: Tensor, ends: bool) -> tuple[Tensor, int]:
+    def _columns(self, u: Tensor, ends: bool) -> tuple[Tensor, int]:
+        """u, checked, with the factors on its first axis; and their number."""
         self._require_values()
         u = probabilities_of("u", u, ends)
         d = (u.type.shape[-1] or self._dim() or 2) if xp.is_symbolic(u) else (u.shape[-1] if u.ndim else 0)
         if u.ndim not in (1, 2) or d < 2:
             raise InputError(f"u must have one row a point and two or more columns; its shape is {u.shape}.")
         self._check_dim(d)
-        return xp.logit(
-            u.reshape((-1, d)).T if xp.is_symbolic(u) else np.ascontiguousarray(u.reshape(-1, d).T)
-        ), d
+        return u.reshape((-1, d)).T, d
+
+    def _logits(self, u: Array, ends: bool) -> tuple[Array, int]:
+        columns, d = self._columns(u, ends)
+        return xp.logit(np.ascontiguousarray(columns)), d
 
     def logpdf(self, u: Tensor) -> Tensor:
         """The log-density at each row of u: a PyTensor expression if u or a parameter is one."""
-        v, d = self._logits(u, ends=False)
-        return _like_rows(self._logpdf(v, d), u)
+        columns, d = self._columns(u, ends=False)
+        if xp.is_symbolic(columns) or self._is_symbolic():
+            return _like_rows(self._logpdf(xp.logit(columns), d), u)
+        values = np.empty(columns.shape[1])
+        for part in slices(values.size, _CHUNK):
+            values[part] = self._uniform_logpdf(np.ascontiguousarray(columns[:, part]), d)
+        return _like_rows(values, u)
 
     def pdf(self, u: Tensor) -> Tensor:
         """The density at each row of u."""
@@ -205,7 +221,10 @@ class Copula(Family, ABC):
         self._require_values(numbers_only=True)
         d = self._dim() or 2
         self._check_dim(d)
-        return self._sample(whole_number("size", size, 0), d, generator(seed)).T
+        u, rng = np.empty((d, whole_number("size", size, 0))), generator(seed)
+        for part in slices(size, _CHUNK):
+            u[:, part] = self._sample(part.stop - part.start, d, rng)
+        return u.T
 
     def tau(self) -> Any:
         """Kendall's tau: a number if every pair of factors has the same, or else a matrix."""

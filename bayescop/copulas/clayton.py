@@ -29,7 +29,14 @@ class Clayton(Archimedean):
         return top + xp.log1p(xp.where(rest > -1, rest, 0.0)), rest > -1
 
     def _logpdf(self, v: Tensor, d: int) -> Tensor:
-        theta, x = off_zero(self.theta), xp.softplus(-v)
+        return self._logpdf_of_logs(xp.softplus(-v), d)
+
+    def _uniform_logpdf(self, u: Array, d: int) -> Array:
+        return self._logpdf_of_logs(-np.log(u), d)
+
+    def _logpdf_of_logs(self, x: Tensor, d: int) -> Tensor:
+        """For x = −log u."""
+        theta = off_zero(self.theta)
         log_sum, inside = self._log_sum(theta * x, d)
         constant = xp.log1p(xp.lead(np.arange(1, d), xp.ndim(theta)) * theta).sum(axis=0)
         return xp.where(

@@ -47,14 +47,22 @@ class Frank(Archimedean):
             xp.exp(terms - top).sum(axis=0) - xp.exp(xp.log_neg_log1mexp(-theta) - top) * float(d - 1)
         )
 
+    @staticmethod
+    def _pair_logpdf(theta: Tensor, u: Tensor, w: Tensor) -> Tensor:
+        # 1 − h is a sum of two positive terms, once the smaller exponential is taken out.
+        gap, high = -theta * xp.abs(u - w), xp.maximum(u, w)
+        rest = xp.expm1(-theta * high) + xp.exp(gap) * xp.expm1(theta * (high - 1))
+        return xp.log(-theta * xp.expm1(-theta) / xp.square(rest)) + gap
+
+    def _uniform_logpdf(self, u: Array, d: int) -> Array:
+        if d > 2:
+            return super()._uniform_logpdf(u, d)
+        return self._pair_logpdf(abs(off_zero(self.theta)), u[0] if self.theta >= 0 else 1 - u[0], u[1])
+
     def _logpdf(self, v: Tensor, d: int) -> Tensor:
         theta, sign = self._size_and_sign()
         if d == 2:
-            # 1 − h is a sum of two positive terms, once the smaller exponential is taken out.
-            u, w = xp.sigmoid(v[0] * sign), xp.sigmoid(v[1])
-            gap, high = xp.abs(u - w), xp.maximum(u, w)
-            rest = -xp.expm1(-theta * high) - xp.exp(-theta * gap) * xp.expm1(-theta * (1 - high))
-            return xp.log(-theta * xp.expm1(-theta)) - theta * gap - 2 * xp.log(rest)
+            return self._pair_logpdf(theta, xp.sigmoid(v[0] * sign), xp.sigmoid(v[1]))
         u = xp.sigmoid(v)
         loglog = self._loglog(theta, u, d)
         powers, coefficients = (xp.lead(x, loglog.ndim) for x in (np.arange(d - 1), _log_eulerian(d - 1)))
@@ -96,6 +104,13 @@ class Frank(Archimedean):
         odds = xp.log1mexp(-theta) - np.exp(np.minimum(log_t, 700.0))
         below = xp.log_softplus(odds - xp.logaddexp(rest, odds - xp.log1mexp(-theta) - theta))
         return below - xp.log_softplus(theta + xp.log1mexp(-theta) + rest)
+
+    def _uniform(self, log_t: Array) -> Array:
+        if not (isinstance(self.theta, float) and 0.1 < self.theta < 500):
+            return super()._uniform(log_t)
+        minus_t = -np.exp(np.minimum(log_t, 700.0))
+        odds = -math.expm1(-self.theta) * np.exp(minus_t) / (np.exp(minus_t - self.theta) - np.expm1(minus_t))
+        return np.log1p(odds) / self.theta
 
     @staticmethod
     def _log_geometric(log_exponential: Array, theta_u: Array) -> Array:

@@ -9,7 +9,7 @@ from scipy import special
 from bayescop._family import family
 from bayescop._types import Array, Tensor
 from bayescop.copulas.correlation import CORRELATION
-from bayescop.copulas.elliptical import Elliptical
+from bayescop.copulas.elliptical import Elliptical, uniforms
 from bayescop.copulas.points import Points, place
 from bayescop.special import xp
 from bayescop.special.skewt import NORMAL, t_logit_cdf, t_quantile
@@ -27,7 +27,12 @@ class Gaussian(Elliptical):
     _parameters: ClassVar = {"rho": CORRELATION}
 
     def _logpdf(self, v: Tensor, d: int) -> Tensor:
-        x = t_quantile(v, NORMAL)
+        return self._logpdf_of_scores(t_quantile(v, NORMAL), d)
+
+    def _uniform_logpdf(self, u: Array, d: int) -> Array:
+        return self._logpdf_of_scores(special.ndtri(u), d)
+
+    def _logpdf_of_scores(self, x: Tensor, d: int) -> Tensor:
         form, logdet = self._correlation._quadratic(x, d)
         return -0.5 * (logdet + form - xp.square(x).sum(axis=0))
 
@@ -55,7 +60,7 @@ class Gaussian(Elliptical):
         return law.cdf(t_quantile(v, NORMAL).T)
 
     def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
-        return special.ndtr(self._normals(size, d, rng))
+        return uniforms(self._normals(size, d, rng), NORMAL)
 
     def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
         column, x = self._residuals(axis, points)

@@ -23,8 +23,15 @@ class Gumbel(Archimedean, Pickands):
     _parameters: ClassVar = {"theta": Parameter(1.0, closed=True)}
 
     def _logpdf(self, v: Tensor, d: int) -> Tensor:
-        """With t = Σ x_j^theta and z = t^(1/theta), the d-th derivative of ψ is ± e^−z t^−d P_d(z)."""
-        theta, log_x = self.theta, xp.log_softplus(-v)
+        return self._logpdf_of_logs(xp.softplus(-v), xp.log_softplus(-v), d)
+
+    def _uniform_logpdf(self, u: Array, d: int) -> Array:
+        x = -np.log(u)
+        return self._logpdf_of_logs(x, np.log(x), d)
+
+    def _logpdf_of_logs(self, x: Tensor, log_x: Tensor, d: int) -> Tensor:
+        """For x = −log u. With t = Σ x_j^theta and z = t^(1/theta), ψ's d-th derivative is ± e^−z t^−d P_d(z)."""
+        theta = self.theta
         log_t = xp.logsumexp(theta * log_x)
         log_z = log_t * (1 / theta)
         z = xp.exp(log_z)
@@ -33,9 +40,7 @@ class Gumbel(Archimedean, Pickands):
         else:
             powers = xp.lead(np.arange(1, d + 1), log_z.ndim)
             polynomial = xp.logsumexp(self._log_coefficients(d, log_z.ndim) + powers * log_z)
-        return (
-            polynomial - z - log_t * float(d) + (theta - 1) * log_x.sum(axis=0) + xp.softplus(-v).sum(axis=0)
-        )
+        return polynomial - z - log_t * float(d) + (theta - 1) * log_x.sum(axis=0) + x.sum(axis=0)
 
     def _log_coefficients(self, d: int, ndim: int) -> Tensor:
         """The coefficients of theta^d P_d, by a_{n+1,k} = a_{n,k−1} + (n theta − k) a_{n,k}: no term is negative."""

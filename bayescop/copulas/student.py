@@ -9,7 +9,7 @@ from scipy import special
 from bayescop._family import Parameter, family
 from bayescop._types import Array, Tensor
 from bayescop.copulas.correlation import CORRELATION
-from bayescop.copulas.elliptical import Elliptical
+from bayescop.copulas.elliptical import Elliptical, uniforms
 from bayescop.copulas.points import Points, place
 from bayescop.priors import Prior
 from bayescop.special import xp
@@ -69,7 +69,7 @@ class StudentT(Elliptical):
     def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
         x = self._normals(size, d, rng)
         x *= np.sqrt(self.nu / rng.chisquare(self.nu, size))
-        return special.expit(t_logit_cdf(x, self.nu))
+        return uniforms(x, self.nu)
 
     def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
         column, x = self._residuals(axis, points)

@@ -31,4 +31,6 @@ def test_format_1_opens(name, tmp_path):
         book = bc.credit.LoanBook(None, np.ones(50), 1.0, rating="B")
     else:
         book = {factor: bc.Linear(factor, -1) for factor in fit.factors}
-    assert fit.risk(book, 0.95, seed=1).summary()["predictive"].item() == pytest.approx(expected["var"], rel=0.01)
+    assert fit.risk(book, 0.95, seed=1).summary()["predictive"].item() == pytest.approx(
+        expected["var"], rel=0.01
+    )
