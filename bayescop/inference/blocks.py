@@ -41,6 +41,12 @@ def constrain(z: Tensor, density: Density, frame: Frame) -> tuple[Tensor, Tensor
     lower, upper = _limits(density, frame)
     if lower is None and upper is None:
         return frame.origin + frame.unit * z, xp.log(frame.unit) + xp.zeros_like(z)
+    if frame.straight and lower is not None:
+        distance, log_slope = frame.unit * xp.softplus(z), xp.log(frame.unit) - xp.softplus(-z)
+        if upper is None:
+            return lower + distance, log_slope
+        bend = 1 + distance / (upper - lower)
+        return lower + distance / bend, log_slope - 2 * xp.log(bend)
     if lower is None or upper is None:
         distance = frame.unit * xp.exp(z)
         return (lower + distance if upper is None else upper - distance), xp.log(frame.unit) + z
@@ -53,6 +59,9 @@ def unconstrain(value: Array, density: Density, frame: Frame) -> Array:
     with np.errstate(all="ignore"):
         if lower is None and upper is None:
             return (value - frame.origin) / frame.unit
+        if frame.straight and lower is not None:
+            distance = (value - lower) * (1.0 if upper is None else (upper - lower) / (upper - value))
+            return xp.log_expm1_of_log(np.log(distance / frame.unit))
         if lower is None or upper is None:
             return np.log((value - lower if upper is None else upper - value) / frame.unit)
         return np.log((value - lower) / (upper - value))

@@ -34,12 +34,16 @@ TAIL_INDEX = Parameter(
 
 
 class Frame(NamedTuple):
-    """How a sampler should move a parameter: within which limits, about which origin, and in what unit."""
+    """How a sampler should move a parameter: within which limits, about which origin, and in what unit.
+
+    Above a lower limit it moves the logarithm; or if `straight`, the value itself once that is beyond one unit.
+    """
 
     lower: Tensor = -math.inf
     upper: Tensor = math.inf
     origin: Tensor = 0.0
     unit: Tensor = 1.0
+    straight: bool = False
 
 
 @family

@@ -157,9 +157,11 @@ class Volatility(Margin):
         return {"mu": centre, "omega": 0.06 * spread**2, "beta": 0.88, "skew": 0.0, "nu": 7.0, **reactions}
 
     def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
-        # The data fix the level of the variance, which is about omega/(1 − beta), far better than omega.
+        # The data fix the variance's level, which is a sum of omega and the alphas, each over 1 − beta.
         if name == "omega":
-            return Frame(unit=spread**2 * (1 - self.beta))
+            return Frame(unit=0.1 * spread**2 * (1 - self.beta), straight=True)
+        if self._parameters[name] is _REACTION:
+            return Frame(unit=0.15 * (1 - self.beta), straight=True)
         return super()._frame(name, x, centre, spread)
 
     def volatility(self, x: Any) -> Array:

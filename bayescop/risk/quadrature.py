@@ -143,10 +143,8 @@ class _Integral:
                 error = (at.error / at.density + np.abs(miss * (following - x)) / 4).item()
             for measure in levels[0][search].figures:
                 draws = np.concatenate([each[search].figures[measure] for each in levels])
-                pooled = (
-                    (at.figure(measure, x)[0], error) if varies else (draws.mean(axis=0), own[:, 2].mean())
-                )
-                found[measure] = draws, *pooled
+                pooled = at.figure(measure, x)[0] if varies else draws.mean(axis=0)
+                found[measure] = draws, pooled, error if varies else own[:, 2].mean()
         draws, predictive, errors = zip(*(found[measure] for measure in self.measures), strict=True)
         return np.stack(draws, axis=1), np.array(predictive), np.array(errors)
 
