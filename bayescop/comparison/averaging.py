@@ -86,15 +86,17 @@ def _mixed(risks: Sequence[Risk], shares: Array, measure: Measure, k: int) -> fl
     With S the mixture's tail, VaR solves S(x) = p, and ES is VaR + E(L − VaR)⁺/p.
     """
     own = np.array([risk._figures.predictive[k, 0] for risk in risks])
-    var = own
-    if measure.kind == "ES":
-        engines = [dataclasses.replace(r._engine, measures=[Measure("VaR", measure.level)]) for r in risks]
+    var, at_level = own, [Measure("VaR", measure.level)]
+    engines = [
+        dataclasses.replace(r._engine, draws=r._engine.draws.thinned(_FEW_DRAWS), measures=at_level)
+        for r in risks
+    ]
+    if measure.kind == "ES":  # an error in this VaR reaches the ES only in the second order
         var = np.array([e.run(risk.book)[0].predictive[0, 0] for e, risk in zip(engines, risks, strict=True)])
     if np.ptp(var) <= 1e-9 * np.abs(var).max():
         return float(shares @ own)
     knots, grid, tails = np.linspace(var.min(), var.max(), 5), np.linspace(var.min(), var.max(), 2001), []
-    for risk, at in zip(risks, var, strict=True):
-        engine = dataclasses.replace(risk._engine, draws=risk._engine.draws.thinned(_FEW_DRAWS))
+    for risk, engine, at in zip(risks, engines, var, strict=True):
         logs = np.log(np.maximum(engine.exceedance(risk.book, knots).mean(axis=0), 1e-300))
         curve = interpolate.PchipInterpolator(knots, logs)
         tails.append(np.exp(curve(grid) - curve(at)))  # in units of p, and exact at the model's own VaR

@@ -205,4 +205,11 @@ def _corrected(figures: Array, pairs: Array) -> Array:
     total = figures[:, :, :1].var(axis=0)
     measurable = (total > 0) & np.isfinite(total) & np.isfinite(own_noise)
     shrink = np.sqrt(np.where(measurable, np.maximum(1 - own_noise / total, 0.0), 1.0))
-    return figures + (shrink - 1) * (figures - np.median(figures, axis=0)) + gaps.mean(axis=0) * scale
+    moved = figures + (shrink - 1) * (figures - np.median(figures, axis=0)) + gaps.mean(axis=0) * scale
+    return np.where(np.apply_along_axis(_at_an_atom, 0, figures[:, :, :1]), figures, moved)
+
+
+def _at_an_atom(totals: Array) -> Array:
+    """Whether each draw's figure is one that many share exactly, such as a retention. Those have no noise."""
+    _, which, counts = np.unique(totals, return_inverse=True, return_counts=True)
+    return counts[which] > max(8, 0.02 * totals.size)

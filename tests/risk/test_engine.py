@@ -150,3 +150,10 @@ def test_exact_revaluation_under_power_tails_is_integrated(truth, copula, bonds)
     exact, simulated = model.risk(book), model.risk(book, method="simulation", seed=1, paths=1 << 17)
     assert exact.method == "quadrature"
     np.testing.assert_allclose(exact.summary()["predictive"], simulated.summary()["predictive"], rtol=5e-3)
+
+
+def test_the_noise_correction_leaves_an_atom_where_it_is():
+    law = Law((bc.margins.Normal(0), NORMAL), bc.copulas.Gaussian(0.3))
+    posterior = bc.Posterior(Draws(law, ("a", "b"), {"margins.0.sigma": np.linspace(0.5, 3, 60)}), ())
+    risk = posterior.risk(lambda a, b: -np.minimum(a + b, 5.0), 0.99, seed=1, paths=1024)
+    assert risk.summary()["upper"].item() == 5.0
