@@ -23,6 +23,8 @@ from bayescop.risk.result import Risk
 from bayescop.risk.scenarios import condition_of
 from bayescop.special.skewt import simulating
 
+_MOST_ROWS = 40
+
 
 class Drawn:
     """Anything that has a number, or draws, for every parameter."""
@@ -151,4 +153,16 @@ class Posterior(Drawn):
 
     def __repr__(self) -> str:
         warning = [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] if self.problems else []
-        return "\n".join([self._summary(0.9).to_string(float_format="{:.4g}".format, max_rows=40), *warning])
+        table = self._summary(0.9)
+        if len(table) <= _MOST_ROWS:
+            return "\n".join([table.to_string(float_format="{:.4g}".format), *warning])
+        note = f"The range of each variable's posterior means. summary() lists all {len(table):,} parameters."
+        return "\n".join([_by_variable(table).to_string(float_format="{:.4g}".format), note, *warning])
+
+
+def _by_variable(table: pd.DataFrame) -> pd.DataFrame:
+    """One row a variable, with its worst diagnostics."""
+    groups = table.groupby([label.partition("[")[0] for label in table.index], sort=False)
+    means = groups["mean"].agg(count="size", lowest="min", median="median", highest="max")
+    worst = {"sd": "median", "ess_bulk": "min", "ess_tail": "min", "r_hat": "max"}
+    return means.join(groups.agg({name: how for name, how in worst.items() if name in table}))

@@ -6,6 +6,7 @@ import pytest
 from scipy import special, stats
 
 import bayescop as bc
+from bayescop._law import Draws, Law
 from bayescop.copulas import Blocks, Equicorrelation, Factors, Gaussian, StudentT
 from bayescop.data.observations import observations_of
 from bayescop.inference.target import Target
@@ -74,6 +75,14 @@ def test_blocks_recover_their_parameters_from_fewer_rows_than_columns(tmp_path):
     assert list(table.index[[0, 3]]) == ["copula_within[tech]", "copula_sector_rho[tech, banks]"]
     assert fit.converged and ((table["lower"] < truth) & (table["upper"] > truth)).all()
     assert fit.model.copula == StudentT(Blocks(sectors), 6.0)
+
+
+def test_a_wide_posterior_prints_one_row_a_variable():
+    law = Law((Normal(0),) * 50, Gaussian(0.3))
+    sigmas = {f"margins.{j}.sigma": np.array([j, j + 2.0]) for j in range(50)}
+    lines = repr(bc.Posterior(Draws(law, tuple(map(str, range(50))), sigmas), ["Too short."])).splitlines()
+    assert lines[1].split() == ["margin_sigma", "50", "1", "25.5", "50", "1.414"]
+    assert "all 50 parameters" in lines[2] and lines[3] == "NOT CONVERGED: Too short."
 
 
 def test_more_columns_than_rows_need_a_structure():
