@@ -137,8 +137,10 @@ def prior_sensitivity(fit: Fit, book: Any, var: Levels = None, es: Levels = None
     `shift` is the change for each doubling of the power, in posterior standard deviations; beyond 0.25
     the measure is marked `sensitive`. `book` may be a risk that this fit has given already.
     """
-    risk = book if isinstance(book, Risk) else _checked(fit).risk(book, var, es, seed=seed)
-    if risk._engine.draws is not fit._draws and risk._engine.draws.size != fit._draws.size:
+    ours = _checked(fit)._draws
+    risk = book if isinstance(book, Risk) else fit.risk(book, var, es, seed=seed)
+    theirs = risk._engine.draws
+    if theirs.law != ours.law or not all(np.array_equal(x, theirs.values[k]) for k, x in ours.values.items()):
         raise InputError("That risk does not come from this fit.")
     values, log_prior = risk._figures.draws[..., 0], fit._stats["log_prior"].ravel()
     weights, k = psis.smooth(np.outer(np.array(_POWERS) - 1, log_prior))

@@ -145,8 +145,8 @@ class _Integral:
                 draws = np.concatenate([each[search].figures[measure] for each in levels])
                 pooled = at.figure(measure, x)[0] if varies else draws.mean(axis=0)
                 found[measure] = draws, pooled, error if varies else own[:, 2].mean()
-        draws, predictive, errors = zip(*(found[measure] for measure in self.measures), strict=True)
-        return np.stack(draws, axis=1), np.array(predictive), np.array(errors)
+        by_draw, predictive, errors = zip(*(found[measure] for measure in self.measures), strict=True)
+        return np.stack(by_draw, axis=1), np.array(predictive), np.array(errors)
 
 
 def integrate(

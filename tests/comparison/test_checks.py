@@ -37,3 +37,10 @@ def test_power_scaling_matches_a_conjugate_model():
     expected = stats.norm.ppf(0.99) + x.sum() / (12 + np.array([0.8, 1.25]) / 0.16)
     np.testing.assert_allclose(row[["weaker_prior", "stronger_prior"]].astype(float), expected, atol=0.025)
     assert row["sensitive"]
+
+
+def test_power_scaling_refuses_the_risk_of_another_fit(fit, clayton_fit):
+    position = bc.Linear("stock", 1)
+    assert len(bc.checks.prior_sensitivity(fit, fit.risk(position))) == 2
+    with pytest.raises(bc.InputError, match="does not come from this fit"):
+        bc.checks.prior_sensitivity(fit, clayton_fit.risk(position))

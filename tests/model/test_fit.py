@@ -111,8 +111,8 @@ def test_a_mixtures_components_are_in_order():
 
 def test_the_prior_predictive_follows_the_given_prior(moves):
     model = bc.Model(SKEWT, bc.copulas.StudentT(nu=bc.Prior("Uniform", lower=3, upper=9)))
-    prior = model.prior_predictive(moves, draws=200, seed=1)
-    assert prior["prior_predictive"]["x"].shape == (1, 200, 500, 2)
+    prior = model.prior_predictive(moves[:50], draws=2000, seed=1)
+    assert prior["prior_predictive"]["x"].shape == (1, 2000, 50, 2)
     assert stats.kstest(prior["prior"]["copula_nu"][0], stats.uniform(3, 6).cdf).pvalue > 0.01
     assert stats.kstest(prior["prior"]["margin_nu"][0, :, 0], stats.lognorm(1.2, 1, 4).cdf).pvalue > 0.01
 
