@@ -58,7 +58,6 @@ class Lattice:
         self.log_blur = -np.square(self.omega * BLUR * (not exact)) / 2
         self.large_z = np.expm1(-1j * np.outer(self._in_steps(split.large), self.omega))
         small, steps = split.small, self._in_steps(split.small)
-        self.class_counts = np.bincount(small.kind, split.share, split.classes)
         self.class_totals = np.bincount(small.kind, split.share * steps, split.classes)
         self.cosines, self.sines = self._tables(steps)
         # log |φ| ≤ −Σ p q (1 − cos ωa), so this bounds it at all frequencies from each cut-off on.

@@ -76,23 +76,40 @@ def table_size(alpha: float, nu: float) -> int:
     return HEADER + (2 * _layout(alpha, nu)[3] + 2) * RECORD
 
 
-@inline
-def _find(table: Array, field: int, value: float) -> int:
-    """Where the record starts whose panel holds the value, by a search without branches."""
-    start, count = HEADER, int(table[PANELS])
+@helper
+def _locate(table: Array, field: int, values: Array, records: Array) -> None:
+    """Write where each record starts whose panel holds a value.
+
+    The points take each step of the bisection together. One point at a time, the processor would wait on it.
+    """
+    for i in range(values.size):
+        records[i] = HEADER
+    count = int(table[PANELS])
     while count > 1:
         half = count >> 1
-        step = half * RECORD
-        start += step * (table[np.uint64(start + step + field)] <= value)
+        step, edges = np.uint64(half * RECORD), table[half * RECORD + field :]
+        for i in range(values.size):
+            records[i] += step * np.uint64(edges[records[i]] <= values[i])
         count -= half
-    return start
+
+
+@helper
+def _evaluate(table: Array, records: Array, x: Array, lanes: Array) -> None:
+    """Every lane of each point's panel, at its x. In a loop of its own, the processor overlaps the points."""
+    for i in range(x.size):
+        horner_lanes(table, np.int64(records[i]), x[i], lanes, i * LANES)
+
+
+@inline
+def _field(table: Array, record: int, field: int) -> float:
+    return table[record + np.uint64(field)]
 
 
 @helper
 def forward(table: Array, z: Array, out: Array, work: Array) -> None:
     """Write logit F(z) and log f(z) with their derivatives to out, eight lanes a point."""
-    stretch = table[STRETCH]
-    s, rate = work[_SMALL:], work[_SMALL + _BLOCK :]
+    stretch, records = table[STRETCH], work[_SMALL:].view(np.uint64)
+    s, x, rate = work[_SMALL + _BLOCK :], work[_SMALL + 2 * _BLOCK :], work[_SMALL + 3 * _BLOCK :]
     for first in range(0, z.size, _BLOCK):
         block, lanes = z[first : first + _BLOCK], out[first * LANES :]
         for i in range(block.size):
@@ -100,10 +117,10 @@ def forward(table: Array, z: Array, out: Array, work: Array) -> None:
             root = y if y > 1e150 else math.sqrt(1.0 + y * y)
             s[i] = math.copysign(simd.log(y + root), block[i])
             rate[i] = stretch / root
+        _locate(table, S_LOW, s[: block.size], records)
         for i in range(block.size):
-            record = _find(table, S_LOW, s[i])
-            x = (s[i] - table[np.uint64(record + MIDDLE)]) * table[np.uint64(record + PER_HALF)]
-            horner_lanes(table, record, x, lanes, i * LANES)
+            x[i] = (s[i] - _field(table, records[i], MIDDLE)) * _field(table, records[i], PER_HALF)
+        _evaluate(table, records, x[: block.size], lanes)
         for i in range(block.size):
             lanes[i * LANES + FIRST + 1] *= rate[i]
             lanes[i * LANES + SECOND + 1] *= rate[i]
@@ -115,46 +132,43 @@ def forward(table: Array, z: Array, out: Array, work: Array) -> None:
 def inverse(table: Array, v: Array, out: Array, work: Array) -> None:
     """Write the z with logit F(z) = v, and log f(z), with their derivatives to out, eight lanes a point."""
     stretch, last = table[STRETCH], HEADER + (int(table[PANELS]) - 1) * RECORD
-    x, records, s = work[_SMALL:], work[_SMALL + _BLOCK :], work[_SMALL + 2 * _BLOCK :]
-    z, rate = work[_SMALL + 3 * _BLOCK :], work[_SMALL + 4 * _BLOCK :]
+    records, x, s = work[_SMALL:].view(np.uint64), work[_SMALL + _BLOCK :], work[_SMALL + 2 * _BLOCK :]
+    z, rate, steps = work[_SMALL + 3 * _BLOCK :], work[_SMALL + 4 * _BLOCK :], work[_SMALL + 5 * _BLOCK :]
     for first in range(0, v.size, _BLOCK):
         block, lanes = v[first : first + _BLOCK], out[first * LANES :]
+        _locate(table, V_LOW, block, records)
         for i in range(block.size):
-            record = _find(table, V_LOW, block[i])
-            panel = table[record:]
-            t = (block[i] - panel[V_LOW]) * panel[PER_RISE]
-            cubic = t * (
-                t * (6.0 - 4.0 * t) + (1.0 - t) * ((1.0 - t) * panel[SLOPE_LOW] - t * panel[SLOPE_HIGH])
-            )
-            x[i], records[i] = t if (record == HEADER) | (record == last) else cubic - 1.0, record
-        # Each Newton step is a loop of its own, so that the processor can overlap the points.
+            record = records[i]
+            t = (block[i] - _field(table, record, V_LOW)) * _field(table, record, PER_RISE)
+            low, high = _field(table, record, SLOPE_LOW), _field(table, record, SLOPE_HIGH)
+            cubic = t * (t * (6.0 - 4.0 * t) + (1.0 - t) * ((1.0 - t) * low - t * high))
+            x[i] = t if (np.int64(record) == HEADER) | (np.int64(record) == last) else cubic - 1.0
+        for _ in range(2):  # Newton's steps, which from that cubic are enough for most points
+            _evaluate(table, records, x[: block.size], lanes)
+            for i in range(block.size):
+                steps[i] = (block[i] - lanes[i * LANES + FIRST]) / lanes[i * LANES + FIRST + 1]
+                x[i] += steps[i] * _field(table, records[i], PER_HALF)
         for i in range(block.size):
-            record = int(records[i])
-            horner_lanes(table, record, x[i], lanes, i * LANES)
-            x[i] += (block[i] - lanes[i * LANES]) / lanes[i * LANES + 1] * table[np.uint64(record + PER_HALF)]
-        for i in range(block.size):
-            record = int(records[i])
-            point, per_half = lanes[i * LANES :], table[np.uint64(record + PER_HALF)]
-            for _ in range(20):
-                horner_lanes(table, record, x[i], point, 0)
-                step = (block[i] - point[FIRST]) / point[FIRST + 1]
+            step, per_half, left = steps[i], _field(table, records[i], PER_HALF), 20
+            while abs(step) > 1e-7 and left:
+                horner_lanes(table, np.int64(records[i]), x[i], lanes, i * LANES)
+                step, left = (block[i] - lanes[i * LANES + FIRST]) / lanes[i * LANES + FIRST + 1], left - 1
                 x[i] += step * per_half
-                if not abs(step) > 1e-7:
-                    break
-            point[SECOND] += step * point[SECOND + 1]
-            s[i] = table[np.uint64(record + MIDDLE)] + x[i] / per_half
+            lanes[i * LANES + SECOND] += step * lanes[i * LANES + SECOND + 1]
+            s[i] = _field(table, records[i], MIDDLE) + x[i] / per_half
         for i in range(block.size):
             growth = simd.exp(block[i] if abs(block[i]) == math.inf else s[i])
             z[i] = (growth - 1.0 / growth) * (0.5 / stretch)
             rate[i] = (growth + 1.0 / growth) * (0.5 / stretch)
         for i in range(block.size):
-            point = lanes[i * LANES :]
-            by_v = 1.0 / point[FIRST + 1]
-            by_alpha, by_nu, slope = -point[FIRST + 2] * by_v, -point[FIRST + 3] * by_v, point[SECOND + 1]
-            point[0], point[1], point[2], point[3] = z[i], rate[i] * by_v, rate[i] * by_alpha, rate[i] * by_nu
-            point[SECOND + 1] = slope * by_v
-            point[SECOND + 2] += slope * by_alpha
-            point[SECOND + 3] += slope * by_nu
+            at, second = i * LANES + FIRST, i * LANES + SECOND
+            by_v = 1.0 / lanes[at + 1]
+            by_alpha, by_nu, slope = -lanes[at + 2] * by_v, -lanes[at + 3] * by_v, lanes[second + 1]
+            lanes[at], lanes[at + 1] = z[i], rate[i] * by_v
+            lanes[at + 2], lanes[at + 3] = rate[i] * by_alpha, rate[i] * by_nu
+            lanes[second + 1] = slope * by_v
+            lanes[second + 2] += slope * by_alpha
+            lanes[second + 3] += slope * by_nu
 
 
 @helper
