@@ -1,8 +1,10 @@
 """NUTS on a log-density, in coordinates that the Laplace approximation has made round."""
 
+import ctypes
 import dataclasses
 import logging
 import math
+import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -18,6 +20,7 @@ from bayescop.inference.laplace import Mode
 SAMPLERS = ("nutpie", "pymc")
 #: Beyond this many parameters, trajectories are cut to about this length, in standard deviations.
 _MANY, _TRAJECTORY = 100, 1.8
+_thread = threading.local()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,6 +90,20 @@ def sample(
     return Trace(mode.point + trace["posterior"][variable].to_numpy() @ mode.root.T, stats)
 
 
+def _remembering_threads(gradient: Gradient) -> Gradient:
+    """Python makes and frees its state for one of nutpie's threads at every call, unless it is held.
+
+    That maps and unmaps memory, and takes a fifth of a fit on two cores. Holding it costs a few kilobytes a thread.
+    """
+
+    def held(y: Array) -> tuple[float, Array]:
+        if not hasattr(_thread, "held"):
+            _thread.held = ctypes.pythonapi.PyGILState_Ensure()
+        return gradient(y)
+
+    return held
+
+
 def _nutpie(
     make_gradient: Callable[[], Gradient],
     start: Callable[[int], Array],
@@ -99,7 +116,7 @@ def _nutpie(
     nutpie = _compat.nutpie()
     model = nutpie.compiled_pyfunc.from_pyfunc(
         size,
-        make_gradient,
+        lambda: _remembering_threads(make_gradient()),
         lambda *_: lambda y: {"y": y.copy()},
         [np.dtype(float)],
         [(size,)],

@@ -18,7 +18,7 @@ from bayescop.report import portfolio as reporting
 from bayescop.report.content import Report
 from bayescop.risk.result import Risk
 from bayescop.study import portfolio
-from bayescop.study.context import Context, file_name
+from bayescop.study.context import Context
 from bayescop.study.portfolio import AVERAGES, PortfolioStudy
 from bayescop.study.schema import Node
 
@@ -63,7 +63,7 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
         functools.partial(attempt, work), tasks, context.workers, context.cluster
     ):
         done[tasks[k]] = result
-        announce(f"{len(done)} of {len(tasks)} done: {'stress ' * tasks[k][0]}{file_name(tasks[k][1])}")
+        announce(f"{len(done)} of {len(tasks)} done: {'stress ' * tasks[k][0]}{tasks[k][1]}")
     results = {name: done[False, name] for name in study.candidates}
     fits = collected({name: x if isinstance(x, str) else x[0] for name, x in results.items()}, ())
     risks = {name: results[name][1] for name in fits}

@@ -60,7 +60,7 @@ class Context:
         if path.exists():
             try:
                 if (found := load(path))._extra.get("study_key") == key:
-                    announce(f"reusing the saved fit of {file_name(name)}")
+                    announce(f"reusing the saved fit of {name}")
                     return cast(F, found)
             except InputError as error:
                 announce(f"fitting again: {error}")

@@ -82,7 +82,7 @@ class Tape(Program):
     def gradient(self, name: str) -> Gradient:
         program, wanted = self._program([name])
         point, result = np.empty((1, self._builder.inputs)), np.empty((1, 1))
-        memory = self._new_memory()  # not thread-local: Python forgets a sampler's threads between calls
+        memory = self._new_memory()
 
         def function(z: Array) -> tuple[float, Array]:
             point[0], gradient = z, np.empty_like(point)
