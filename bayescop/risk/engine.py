@@ -20,6 +20,8 @@ from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.simulation import Simulation
 
 METHODS = ("auto", "simulation")
+#: A simulated figure with a larger relative error gets a warning.
+_LARGE_ERROR = 0.05
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Engine:
             warn(doubt)
 
     def run(self, book: Portfolio) -> tuple[Figures, list[str]]:
-        """The figures, and the reasons for any that are infinite."""
+        """The figures, and notes on any that are infinite or imprecise."""
         axes = self.axes_of(book)
         found = tails.probe(self.draws, book, axes, self.condition)
         figures = self._layered(book)
@@ -66,7 +68,7 @@ class Engine:
                 figures = self._simulation(book, axes, found).run(self.paths, spread)
         infinite, is_es = found.infinite(), np.array([measure.kind == "ES" for measure in self.measures])
         if not (infinite.any() and is_es.any()):
-            return figures, []
+            return figures, self._imprecise(figures)
         nothing = np.array([np.inf] + [np.nan] * len(book))
         figures.draws[infinite[:, None] & is_es] = figures.predictive[is_es] = nothing
         figures.error[is_es] = np.nan
@@ -75,7 +77,17 @@ class Engine:
             if infinite.all()
             else f" in {infinite.sum()} of {infinite.size} draws, and so is the predictive ES"
         )
-        return figures, [f"ES is infinite{share}: {'; '.join(found.reasons)}."]
+        return figures, [f"ES is infinite{share}: {'; '.join(found.reasons)}.", *self._imprecise(figures)]
+
+    def _imprecise(self, figures: Figures) -> list[str]:
+        return [
+            f"The simulation of {measure.label} has an error of {error:.2g} in {value:.3g}. Raise paths"
+            + ("; if the error stays, this ES may not exist." if measure.kind == "ES" else ".")
+            for measure, value, error in zip(
+                self.measures, figures.predictive[:, 0], figures.error[:, 0], strict=True
+            )
+            if figures.method == "simulation" and measure.level >= 0.9 and error > _LARGE_ERROR * abs(value)
+        ]
 
     def exceedance(self, book: Portfolio, losses: Array) -> Array:
         """P(loss > x) for each draw, and each of the given losses x."""

@@ -21,7 +21,7 @@ class RiskFigures:
 
     The draws' spread is the uncertainty of the figure, and gives the band. The predictive value is the
     figure for the loss mixed over all draws, and is the one to set capital by. `notes` says why a figure
-    is infinite, and `problems` why the fit behind it should not be trusted.
+    is infinite or imprecise, and `problems` why the fit behind it should not be trusted.
     """
 
     def __init__(

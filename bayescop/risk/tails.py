@@ -8,14 +8,17 @@ import numpy as np
 from bayescop._law import Draws
 from bayescop._parallel import slices
 from bayescop._types import Array
+from bayescop.risk import corners
 from bayescop.risk.measures import Condition
 from bayescop.risk.portfolio import Portfolio
+from bayescop.risk.positions import Monotone
 
 _SIDES = ("left", "right")
+_MOST_REASONS = 4
 
 
 class Tails(NamedTuple):
-    """What probing each factor's two tails found, with the other factors at their medians.
+    """What probing each factor's two tails found: with the other factors at their medians, and in `corners`.
 
     The loss grows as (tail probability)^−growth, so its mean exists only if growth is below 1.
     `growth` has shape (draw, factor, side); `size`, the loss at a typical draw's 1-in-1000 move, (factor, side).
@@ -82,4 +85,16 @@ def probe(draws: Draws, book: Portfolio, axes: list[int], condition: Condition |
                 reasons.append(
                     f"the {_SIDES[side]} tail of {name!r} has an index at or below {power[side]:.3g}"
                 )
-    return Tails(growth, size, reasons)
+    if not all(isinstance(position, Monotone) for position in book.values()):
+        free = [j for j in axes if condition is None or j != condition.axis or condition.side]
+        for corner, together in corners.growths(
+            draws, book, free, moves[:, 0], growth[draws.size // 2].copy()
+        ):
+            sides = dict(zip(*corner, strict=True))
+            if condition is not None and sides.get(condition.axis) == int(condition.side < 0):
+                continue
+            growth[:, *corner] = np.maximum(growth[:, *corner], together[:, None])
+            if (together >= 1 - 1e-9).any():
+                names = " and ".join(repr(draws.factors[j]) for j in corner.axes[:3])
+                reasons.append(f"the loss grows too fast when {names} are in their tails together")
+    return Tails(growth, size, list(dict.fromkeys(reasons))[:_MOST_REASONS])
