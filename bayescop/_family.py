@@ -82,6 +82,19 @@ class Family:
                 self._check_prior(name, parameter, value)
             elif not (value is None or isinstance(value, Family) or xp.is_symbolic(value)):
                 object.__setattr__(self, name, self._checked(name, parameter, value))
+                if parameter.kind != "weights" and hasattr(value, "axes"):  # a pandas table or column
+                    axes = value.axes if parameter.kind == "correlation" else value.axes[:1]
+                    labels = [(name, [str(label) for label in axis]) for axis in axes]
+                    self.__dict__.setdefault("_labels", []).extend(labels)
+
+    def _check_labels(self, names: Sequence[str]) -> None:
+        """Values count by position, so a label that is one of the names must stand where that name does."""
+        for name, labels in self.__dict__.get("_labels", ()):
+            if any(label != own and label in names for label, own in zip(labels, names, strict=False)):
+                raise InputError(
+                    f"{type(self).__name__}: {name} is labelled {labels[:8]}, but the model has the order "
+                    f"{list(names[:8])}. Put it in that order, with .loc."
+                )
 
     def _check_prior(self, name: str, parameter: Parameter, prior: Prior) -> None:
         suited = {"correlation": "LKJCorr", "weights": "Dirichlet"}.get(parameter.kind)
@@ -154,6 +167,7 @@ class Family:
 
     def _for(self, factors: Sequence[str]) -> Self:
         """A copy in which whatever was given by the factors' names is in their order."""
+        self._check_labels(factors)
         fields: dict[str, Any] = {}
         for name, value in self._fields().items():
             if isinstance(value, Family):
@@ -244,6 +258,13 @@ def probabilities_of(name: str, values: Any, ends: bool = True) -> Any:
             strictly = "" if ends else "strictly "
             raise InputError(f"{name} must lie {strictly}between 0 and 1; got {array[wrong][0]:g}{where}.")
     return array
+
+
+def refuse_reordered(name: str, values: Any, rows: Any) -> None:
+    """Rows are matched by position, so a pandas column with the labels `rows` in another order is refused."""
+    index = values.index if hasattr(values, "axes") else None
+    if index is not None and not index.equals(rows) and len(index) == len(rows) and index.isin(rows).all():
+        raise InputError(f"The rows of {name} are in another order than the data's: put them in one order.")
 
 
 def plain(value: Any) -> Any:

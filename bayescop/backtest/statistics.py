@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special, stats
 
 from bayescop._errors import InputError
-from bayescop._family import numbers_of
+from bayescop._family import numbers_of, refuse_reordered
 from bayescop._parallel import slices
 from bayescop._types import Array
 from bayescop.risk.measures import checked_level
@@ -22,6 +22,8 @@ def _series(losses: Any, **forecasts: Any) -> list[Array]:
         raise InputError("losses must be one column of one or more finite numbers.")
     given = {name: numbers_of(name, values) for name, values in forecasts.items()}
     for name, values in given.items():
+        if hasattr(losses, "axes"):
+            refuse_reordered(name, forecasts[name], losses.index)
         if values.shape not in ((), actual.shape):
             raise InputError(f"{name} must be one number, or one for each of the {actual.size} losses.")
     return [actual, *(np.broadcast_to(values, actual.shape) for values in given.values())]

@@ -95,5 +95,5 @@ class Elliptical(Correlated):
 
     def _with_tau(self, tau: Any) -> Self:
         if np.ndim(tau) == 2:
-            return dataclasses.replace(self, rho=np.sin(np.pi / 2 * np.asarray(tau, dtype=float)))
+            return dataclasses.replace(self, rho=np.sin(np.multiply(tau, np.pi / 2)))
         return super()._with_tau(tau)

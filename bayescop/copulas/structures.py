@@ -72,6 +72,7 @@ class Blocks(Correlation):
                 raise InputError(f"Blocks: within must name the sectors {list(names)}; got {list(by_name)}.")
             self.__dict__["within"] = [by_name[name] for name in names]
         super().__post_init__()
+        self._check_labels(names)
         if isinstance(self.within, float):
             self.__dict__["within"] = np.full(len(names), self.within)
         if np.shape(self.within if isinstance(self.within, np.ndarray) else names) != (len(names),):

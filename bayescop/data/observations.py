@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop._errors import InputError, unknown
+from bayescop._family import refuse_reordered
 from bayescop._types import Array
 from bayescop.data._wording import count, row_labels
 
@@ -175,6 +176,7 @@ def _censoring(table: pd.DataFrame, flags_by_name: Mapping[str, Any]) -> Array |
     for name, given in flags_by_name.items():
         if name not in table:
             raise unknown("censored column", name, table.columns)
+        refuse_reordered(f"the censoring flags of {name!r}", given, table.index)
         flags = np.asarray(given)
         if flags.shape != (len(table),) or not np.isin(flags, (0, 1)).all():
             raise InputError(f"The censoring flags of {name!r} must be {len(table)} values, each 0 or 1.")
