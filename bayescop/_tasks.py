@@ -2,12 +2,14 @@
 
 import contextlib
 import dataclasses
+import importlib
 import signal
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent import futures
 from typing import Any, TypeVar
 
+from bayescop import _compat
 from bayescop._errors import BayescopWarning, InputError
 from bayescop._parallel import single_threaded_blas, thread_map, worker_count
 
@@ -73,15 +75,39 @@ def completed(
         with connected(cluster) as client:
             yield from _on_cluster(client, function, items)
     elif count > 1:
-        yield from _on_processes(function, items, worker_count(workers))
+        yield from _on_processes(function, items, count)
     else:
         yield from ((k, _alone(function, item)) for k, item in enumerate(items))
 
 
-def _on_processes(function: Callable[[T], R], items: Sequence[T], count: int) -> Iterator[tuple[int, R]]:
+def _pool(count: int) -> Any:
     import loky
 
-    pool = loky.get_reusable_executor(count, timeout=60, initializer=_start_worker, env=_ONE_THREAD)
+    return loky.get_reusable_executor(count, timeout=60, initializer=_start_worker, env=_ONE_THREAD)
+
+
+def _import(module: str) -> None:
+    importlib.import_module(module)
+    _compat.pymc()
+
+
+@contextlib.contextmanager
+def started_early(tasks: int, workers: int | None, module: str) -> Iterator[None]:
+    """Has the local processes for this many tasks import PyMC and a module, while the caller prepares them."""
+    if (count := min(worker_count(workers), tasks)) == 1:
+        yield
+        return
+    pool = _pool(count)
+    try:
+        for _ in range(count):
+            pool.submit(_import, module)
+        yield
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _on_processes(function: Callable[[T], R], items: Sequence[T], count: int) -> Iterator[tuple[int, R]]:
+    pool = _pool(count)
     waiting = {pool.submit(_alone, function, item): k for k, item in enumerate(items)}
     try:
         for future in futures.as_completed(waiting):

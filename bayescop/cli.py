@@ -93,12 +93,13 @@ def _execute(arguments: argparse.Namespace) -> int:
         write_text(arguments.out, starting_study(arguments.files, arguments.out.parent, options))
         print(printable(f"Wrote {arguments.out}. Put in your exposures, then: bayescop run {arguments.out}"))
         return 0
-    from bayescop.report import terminal
-
     if arguments.command == "demo":
-        from bayescop.study.demo import run_demo
+        from bayescop._tasks import started_early
 
-        report, page = run_demo(arguments.out or Path("results/demo"), arguments.seed, arguments.workers)
+        with started_early(3, arguments.workers, "bayescop.study.analysis"):
+            from bayescop.study.demo import run_demo
+
+            report, page = run_demo(arguments.out or Path("results/demo"), arguments.seed, arguments.workers)
     else:
         from bayescop.study.runner import run_study
 
@@ -106,6 +107,8 @@ def _execute(arguments: argparse.Namespace) -> int:
         report, page = run_study(
             arguments.study, arguments.data, arguments.out, arguments.workers, arguments.cluster, module
         )
+    from bayescop.report import terminal
+
     print(f"{terminal.text(report)}\n\nReport: {printable(str(page))}")
     return 0 if report.converged else NOT_CONVERGED
 

@@ -100,7 +100,7 @@ class Backtest:
         for level in dict.fromkeys(measure.level for measure in self._asked):
             hits = {model: self.losses > self._forecast(model, "VaR", level) for model in self.models}
             table = pd.DataFrame(hits).groupby(years).sum()
-            table.insert(0, "expected", years.value_counts() * (1 - level), allow_duplicates=True)
+            table.insert(0, "expected", (years.value_counts() * (1 - level)).round(9), allow_duplicates=True)
             parts[Measure("VaR", level).label] = table
         return marked(pd.concat(parts, names=["measure"]), self.problems)
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
 import tempfile
@@ -65,7 +66,7 @@ class _FirstCompilation(event.Listener):
             self.told, folder = True, cache_folder()
             if folder is None or not _just_told(folder / "compiling"):
                 kept = "they are kept for later runs" if folder else "set BAYESCOP_CACHE_DIR to keep them"
-                announce(f"compiling numerical kernels, which takes about half a minute; {kept}")
+                announce(f"compiling numerical kernels, which takes about 20 seconds; {kept}")
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -74,13 +75,31 @@ class _FirstCompilation(event.Listener):
 event.register("numba:compile", _FirstCompilation())
 
 
+def _unhindered(compile_for: Callable[[Any], Any], signature: Any) -> Any:
+    """Compile without garbage collection, and with room on Python's stack. The two save a quarter of the time.
+
+    Python keeps frames in small chunks, and maps a new one at every call across a chunk's end, where Numba's
+    deep recursion spends much of its time. This frame claims to be huge, and so starts a chunk with room for all.
+    """
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return compile_for(signature)
+    finally:
+        if collecting:
+            gc.enable()
+
+
+_unhindered.__code__ = _unhindered.__code__.replace(co_stacksize=1 << 16)
+
+
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, without the GIL, with IEEE arithmetic (no exceptions), and keep the code."""
     folder, default = cache_folder(), numba.config.CACHE_DIR
     # Numba reads this setting when a function is decorated, so other libraries' caches stay where they are.
     numba.config.CACHE_DIR = str(folder) if folder else default
     try:
-        return numba.njit(
+        compiled = numba.njit(
             cache=folder is not None,
             nogil=True,
             error_model="numpy",
@@ -90,6 +109,9 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
         )(function)
     finally:
         numba.config.CACHE_DIR = default
+    if hasattr(compiled, "compile"):  # not under NUMBA_DISABLE_JIT
+        compiled.compile = functools.partial(_unhindered, compiled.compile)
+    return compiled
 
 
 def helper(function: Callable[..., Any], **options: Any) -> Any:
@@ -108,6 +130,11 @@ def large_helper(function: Callable[..., Any]) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """A helper that is merged into its callers' loops, so that they can be vectorised."""
     return helper(function, forceinline=True)
+
+
+def stage(function: Callable[..., Any]) -> Any:
+    """A large part of one kernel. Its source is merged into that kernel, so that it is not optimised twice."""
+    return helper(function, inline="always")
 
 
 def reduction(function: Callable[..., Any]) -> Any:

@@ -10,6 +10,8 @@ equation with ∂φ/∂p on the right. The skewing factor T_{nu+1} is read from 
 
 A table is a flat array: a header, then one record a panel. A record holds the coefficients, in
 eight lanes, and then the panel's ends. The first and last panels are straight lines to infinity.
+
+Constants go to helpers as `np.int64`, since Numba would compile a helper again for each plain one.
 """
 
 import math
@@ -18,7 +20,7 @@ import numpy as np
 
 from bayescop._types import Array
 from bayescop.special import simd
-from bayescop.special.jit import helper, inline, large_helper
+from bayescop.special.jit import helper, inline, large_helper, stage
 from bayescop.special.simd import DEGREE, LANES, horner_lanes
 
 NODES = DEGREE + 1
@@ -117,7 +119,7 @@ def forward(table: Array, z: Array, out: Array, work: Array) -> None:
             root = y if y > 1e150 else math.sqrt(1.0 + y * y)
             s[i] = math.copysign(simd.log(y + root), block[i])
             rate[i] = stretch / root
-        _locate(table, S_LOW, s[: block.size], records)
+        _locate(table, np.int64(S_LOW), s[: block.size], records)
         for i in range(block.size):
             x[i] = (s[i] - _field(table, records[i], MIDDLE)) * _field(table, records[i], PER_HALF)
         _evaluate(table, records, x[: block.size], lanes)
@@ -136,7 +138,7 @@ def inverse(table: Array, v: Array, out: Array, work: Array) -> None:
     z, rate, steps = work[_SMALL + 3 * _BLOCK :], work[_SMALL + 4 * _BLOCK :], work[_SMALL + 5 * _BLOCK :]
     for first in range(0, v.size, _BLOCK):
         block, lanes = v[first : first + _BLOCK], out[first * LANES :]
-        _locate(table, V_LOW, block, records)
+        _locate(table, np.int64(V_LOW), block, records)
         for i in range(block.size):
             record = records[i]
             t = (block[i] - _field(table, record, V_LOW)) * _field(table, record, PER_RISE)
@@ -246,7 +248,7 @@ def _store(table: Array, nodes: Array, s: Array, panels: int) -> None:
         record[SLOPE_LOW] = record[SLOPE_HIGH] = 0.0
 
 
-@helper
+@stage
 def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> None:
     """Build a table. If `skewed`, the start of `work` holds the table for (0, nu + 1)."""
     stretch, width, even, side = _layout(alpha, nu)
@@ -302,11 +304,11 @@ def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> N
     meet = centre + DEGREE * (round(median / width) if abs(median) < even * width else 0)
     ratios[0] = ratios[3 * (n - 1)] = math.nan
     for start in range(n - 1, meet, -DEGREE):
-        _integrate(nodes, s, phi, ratios, start, -1, work)
+        _integrate(nodes, s, phi, ratios, start, np.int64(-1), work)
     above, above_alpha, above_nu = ratios[3 * meet], ratios[3 * meet + 1], ratios[3 * meet + 2]
     if skewed:
         for start in range(0, meet, DEGREE):
-            _integrate(nodes, s, phi, ratios, start, 1, work)
+            _integrate(nodes, s, phi, ratios, start, np.int64(1), work)
     else:
         for i in range(3 * meet):
             ratios[i] = ratios[3 * (n - 1 - i // 3) + i % 3]

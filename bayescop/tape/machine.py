@@ -11,7 +11,7 @@ import numpy as np
 
 from bayescop._types import Array
 from bayescop.special import simd
-from bayescop.special.jit import helper, inline, kernel, reduction
+from bayescop.special.jit import helper, inline, large_helper, reduction, stage
 from bayescop.special.simd import LANES
 from bayescop.special.skewt_kernels import read
 from bayescop.special.skewt_table import FIRST, SECOND, build
@@ -201,7 +201,7 @@ def _elementwise_back(op: Array, i: int, value: Array, adjoint: Array, g: Array,
                     to[0] += _sum(n, spare)
 
 
-@helper
+@stage
 def _forward(program: Array, indices: Array, value: Array, slope: Array, tables: Array, work: Array) -> None:
     for step in range(program.shape[0]):
         op = program[step]
@@ -252,7 +252,7 @@ def _skewt_back(n: int, first: Array, second: Array, lanes: Array, to_x: Array) 
     return by_alpha, by_nu
 
 
-@helper
+@stage
 def _reverse(
     program: Array, indices: Array, value: Array, slope: Array, adjoint: Array, spare: Array
 ) -> None:
@@ -304,7 +304,7 @@ def _reverse(
             _fill(g, n, 0.0)
 
 
-@kernel
+@large_helper
 def run(
     program: Array,
     indices: Array,
