@@ -29,9 +29,11 @@ def _thread_pools() -> Any:
     return threadpoolctl.ThreadpoolController()
 
 
-def single_threaded_blas() -> contextlib.AbstractContextManager[Any]:
-    """Keeps linear algebra from starting threads of its own beside ours."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+@contextlib.contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Keeps linear algebra from starting threads beside ours, and from rounding by the number of cores."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 def thread_map(function: Callable[[T], R], items: Iterable[T], workers: int | None) -> Iterator[R]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescop._law import evenly
+from bayescop._parallel import single_threaded_blas
 from bayescop._types import Array
 from bayescop.comparison import bridge
 from bayescop.credit.likelihood import DefaultModel
@@ -46,6 +47,7 @@ class Sampled(NamedTuple):
         )
 
 
+@single_threaded_blas()
 def sample_defaults(model: DefaultModel, request: Request) -> Sampled:
     """By the coarsest rule that is accurate enough, which a trial near the mode foretells."""
     for fineness in _FINENESS:

@@ -13,7 +13,7 @@ import numpy as np
 from bayescop import _compat
 from bayescop._errors import InputError, unknown
 from bayescop._family import whole_number
-from bayescop._parallel import single_threaded_blas, worker_count
+from bayescop._parallel import worker_count
 from bayescop._types import Array, Gradient
 from bayescop.inference.laplace import Mode
 
@@ -78,8 +78,7 @@ def sample(
         return y
 
     run = _nutpie if settings.sampler == "nutpie" else _pymc
-    with single_threaded_blas():
-        trace, variable = run(make_round_gradient, start, mode.point.size, settings, seed, workers, progress)
+    trace, variable = run(make_round_gradient, start, mode.point.size, settings, seed, workers, progress)
     names = {"diverging": "diverging", "energy": "energy", "logp": "lp", "lp": "lp", "n_steps": "n_steps"}
     names |= {"depth": "tree_depth", "tree_depth": "tree_depth", "step_size": "step_size"}
     stats = {

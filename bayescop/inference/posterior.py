@@ -8,6 +8,7 @@ import numpy as np
 
 from bayescop._errors import announce
 from bayescop._law import Draws, Law
+from bayescop._parallel import single_threaded_blas
 from bayescop._types import Array
 from bayescop.copulas import Independence
 from bayescop.data.observations import Observations
@@ -43,11 +44,11 @@ def until_converged(
     attempt: Callable[[Settings], tuple[T, Diagnostics]],
     request: Request,
     size: int,
-    small_steps: bool = False,
+    target_accept: float = Settings.target_accept,
 ) -> tuple[T, Diagnostics]:
     """Sample `size` parameters; and again, harder, if that went badly and the user left the effort to us."""
     # Among hundreds of parameters, the largest R-hat of short chains passes its limit by chance.
-    usual = Settings(draws=1000 if size > 60 else 500, target_accept=0.95 if small_steps else 0.8)
+    usual = Settings(draws=1000 if size > 60 else 500, target_accept=target_accept)
     settings = dataclasses.replace(usual, **request.given)  # type: ignore[arg-type]
     for left in reversed(range(_ATTEMPTS)):
         if request.progress:
@@ -62,6 +63,14 @@ def until_converged(
     return result, diagnostics
 
 
+def _target_accept(law: Law, data: Observations) -> float:
+    """Higher where the posterior bends sharply: at a moving end of the support, or a mixture's small weight."""
+    if any(margin._needs_small_steps(x) for margin, x in zip(law.margins, data.x, strict=True)):
+        return 0.95
+    return 0.9 if any(leaf.parameter.kind == "weights" for leaf in law.free()) else Settings.target_accept
+
+
+@single_threaded_blas()
 def sample_posterior(
     law: Law, data: Observations, request: Request, two_stage: bool = False, start: Law | None = None
 ) -> Sampled:
@@ -93,7 +102,7 @@ def sample_posterior(
         diagnostics = Diagnostics.of(samples, variables.labels(), trace.stats["diverging"], settings)
         return (Draws(law, data.factors, values, settings.chains), trace), diagnostics
 
-    small_steps = any(margin._needs_small_steps(x) for margin, x in zip(law.margins, data.x, strict=True))
-    (draws, trace), diagnostics = until_converged(attempt, request, target.space.size, small_steps)
+    accept = _target_accept(law, data)
+    (draws, trace), diagnostics = until_converged(attempt, request, target.space.size, accept)
     stats = {name: np.asarray(value) for name, value in trace.stats.items()}
     return Sampled(draws, stats, diagnostics, target.space.priors())

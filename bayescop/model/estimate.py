@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayescop._errors import ConvergenceWarning, InputError, warn
 from bayescop._law import Draws, Law
+from bayescop._parallel import single_threaded_blas
 from bayescop._summary import NOT_CONVERGED, marked
 from bayescop.data.observations import Observations
 from bayescop.inference import maximum
@@ -80,6 +81,7 @@ class Estimate:
         )
 
 
+@single_threaded_blas()
 def estimate(law: Law, data: Observations, method: str, errors: bool = True) -> Estimate:
     variables, notes, problems, fitted = Variables(law, data.factors), list[str](), list[str](), law
     se = pd.Series(np.nan, variables.labels())

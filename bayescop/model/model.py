@@ -146,8 +146,9 @@ class Model(Drawn):
             For a column, flags that are true where the real value is at least the one recorded; or the
             name of the column of `data` that holds them.
         draws, tune, chains, target_accept, sampler
-            By default 4 chains of 200 + 500 draws at 0.8, by "nutpie" (or "pymc"). Unless `draws` or
-            `tune` is given, a run that converges poorly is repeated with more effort, at most twice.
+            By default 4 chains of 200 + 500 draws by "nutpie" (or "pymc"), at 0.8 or, for mixtures and few
+            extremes, more. Unless `draws` or `tune` is given, a run that converges poorly is repeated with more
+            effort, at most twice.
         start
             An earlier fit of this model, from whose posterior mean the search for the mode may start.
         """

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import threadpoolctl
 from scipy import special, stats
 
 import bayescop as bc
@@ -195,3 +196,10 @@ def test_every_family_converges_on_the_japan_data(japan, seed):
         assert fit.summary()["ess_bulk"].min() >= 1000
     assert set(bc.compare(fits, criteria=[]).index[:2]) == {"gaussian_mixture", "t"}
     assert fits["t"].summary().loc["copula_rho", "mean"] == pytest.approx(0.459, abs=0.01)
+
+
+def test_a_seed_fixes_the_fit_whatever_the_threads_of_linear_algebra(moves, fit):
+    for threads in (1, 3):
+        with threadpoolctl.threadpool_limits(threads):
+            again = fit.model.fit(moves, seed=1, progress=False, workers=threads)
+        np.testing.assert_array_equal(again.summary(), fit.summary())
