@@ -4,6 +4,7 @@ import contextlib
 import functools
 import inspect
 import math
+import types
 import warnings
 from collections.abc import Iterator, Mapping
 from importlib import metadata
@@ -62,12 +63,25 @@ def inference_data(groups: Mapping[str, Any], attrs: Mapping[str, Any] | None = 
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
 
 
+@contextlib.contextmanager
+def _without_numba() -> Iterator[None]:
+    """ArviZ 0.23 would compile a variance in every process, for a quarter of a second."""
+    switch = (
+        arviz().Numba if arviz().__version__.startswith("0.") else types.SimpleNamespace(numba_flag=False)
+    )
+    before, switch.numba_flag = switch.numba_flag, False
+    try:
+        yield
+    finally:
+        switch.numba_flag = before
+
+
 def convergence_statistics(samples: Array) -> Array:
     """Bulk ESS, tail ESS and R-hat, one row each, of an array of (chain, draw, parameter)."""
     import xarray as xr
 
     az, data = arviz(), xr.Dataset({"x": (("chain", "draw", "parameter"), samples)})
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), _without_numba():
         ess = [az.ess(data, method="bulk")["x"], az.ess(data, method="tail", prob=(0.05, 0.95))["x"]]
         if len(samples) == 1:  # a lone chain's halves are compared
             half = samples.shape[1] // 2

@@ -18,7 +18,7 @@ DATA = Path(os.environ.get("BAYESCOP_DATA", ROOT.parent / "shared" / "data"))
 JAPAN = DATA / "japan_2007_2012.csv"
 JOINT_T = bc.Model(bc.margins.SkewT(), bc.copulas.StudentT())
 BOOK = {"stocks": bc.Linear("nikkei225", 500), "bonds": bc.Linear("jgb_5y", -350)}
-warnings.filterwarnings("ignore", "Volatility clusters")
+warnings.filterwarnings("ignore", "Volatility clusters|PyTensor could not link to a BLAS")
 
 
 def simulated(rows=ROWS):

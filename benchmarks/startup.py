@@ -33,10 +33,16 @@ def measure():
         JOINT_T.fit(x, seed=1, progress=False)
     result = times | {"compile": compiling.duration if compiling.done else 0.0, "end": time.time()}
     with event.install_recorder("numba:compile") as later:
-        JOINT_T.fit(x[:900], seed=1, progress=False)
+        JOINT_T.fit(x[:400], seed=1, progress=False)
         for copula in (bc.copulas.Gumbel(), bc.copulas.Gumbel().flip()):
             bc.Model(JOINT_T.margins, copula).fit(x[:300], seed=1, progress=False)
     print(json.dumps(result | {"later": len(later.buffer) // 2}))
+
+
+def new_process(environment):
+    start, command = time.time(), [sys.executable, "-c", "from benchmarks.startup import measure; measure()"]
+    found = json.loads(subprocess.run(command, env=environment, capture_output=True, check=True).stdout)
+    return found | {"overhead": found["end"] - start - found["sampling"]}
 
 
 def main():
@@ -44,14 +50,13 @@ def main():
 
     with tempfile.TemporaryDirectory() as folder:
         fresh = os.environ | {"BAYESCOP_CACHE_DIR": f"{folder}/fit"}
-        for state in ("cold", "warm"):
-            start = time.time()
-            command = [sys.executable, "-c", "from benchmarks.startup import measure; measure()"]
-            found = json.loads(subprocess.run(command, env=fresh, capture_output=True, check=True).stdout)
-            overhead = found["end"] - start - found["sampling"]
-            parts = {name: found[name] for name in ("import", "compile", "sampling")}
-            parts["other"] = overhead - found["import"] - found["compile"]
-            print(f"{state} fit: " + ", ".join(f"{name} {value:.1f} s" for name, value in parts.items()))
+        runs = [new_process(fresh) for _ in range(6)]
+        cold, found = runs[0], sorted(runs[1:], key=lambda run: run["overhead"] / run["sampling"])[2]
+        for state, run in (("cold", cold), ("warm", found)):
+            run["other"] = run["overhead"] - run["import"] - run["compile"]
+            parts = (f"{name} {run[name]:.1f} s" for name in ("import", "compile", "sampling", "other"))
+            print(f"{state} fit: {', '.join(parts)}")
+        overhead = found["overhead"]
         show(
             "warm overhead, in times the sampling", overhead / found["sampling"], f"{overhead:.1f} s", most=2
         )

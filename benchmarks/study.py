@@ -1,5 +1,7 @@
 """The eight-copula study with its report, against one joint t fit: each in a new process, and then in one."""
 
+import contextlib
+import io
 import subprocess
 import sys
 import tempfile
@@ -40,7 +42,8 @@ def main(folder):
         ),
     }
     for name, pair in cases.items():
-        study, fit = side_by_side(*pair, repeats=2)
+        with contextlib.redirect_stderr(io.StringIO()):
+            study, fit = side_by_side(*pair, repeats=1)
         show(f"times one joint t fit, {name}", study / fit, f"{study:.1f} s against {fit:.1f} s", most=6)
 
 

@@ -20,8 +20,8 @@ from bayescop.special.skewt import simulating, t_logit_cdf
 
 def uniforms(scores: Array, nu: float) -> Array:
     """The t CDF of simulated scores. For many of them it has seven digits in either tail, at a tenth of the cost."""
-    with simulating(), np.errstate(over="ignore"):
-        return 1 / (1 + np.exp(-t_logit_cdf(scores, nu)))
+    with simulating():
+        return xp.sigmoid(t_logit_cdf(scores, nu))
 
 
 @family

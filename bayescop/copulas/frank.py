@@ -54,9 +54,24 @@ class Frank(Archimedean):
         rest = xp.expm1(-theta * high) + xp.exp(gap) * xp.expm1(theta * (high - 1))
         return xp.log(-theta * xp.expm1(-theta) / xp.square(rest)) + gap
 
+    def _is_moderate_pair(self, d: int) -> bool:
+        """Whether plain exponentials neither cancel nor underflow. They take half the time of the careful forms."""
+        return d == 2 and isinstance(self.theta, float) and 0.5 <= abs(self.theta) <= 100
+
+    def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
+        if not self._is_moderate_pair(d):
+            return super()._sample(size, d, rng)
+        u = rng.random((2, size))
+        odds = (1 - u[1]) * np.exp(-self.theta * u[0])
+        u[1] = np.log((odds + u[1]) / (odds + u[1] * math.exp(-self.theta))) / self.theta
+        return u
+
     def _uniform_logpdf(self, u: Array, d: int) -> Array:
         if d > 2:
             return super()._uniform_logpdf(u, d)
+        if self._is_moderate_pair(d):
+            end, (a, b) = math.exp(-self.theta), np.exp(-self.theta * u)
+            return np.log(self.theta * (1 - end) * a * b / np.square(a * (1 - b) + (b - end)))
         return self._pair_logpdf(abs(off_zero(self.theta)), u[0] if self.theta >= 0 else 1 - u[0], u[1])
 
     def _logpdf(self, v: Tensor, d: int) -> Tensor:

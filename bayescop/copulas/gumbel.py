@@ -32,7 +32,7 @@ class Gumbel(Archimedean, Pickands):
     def _logpdf_of_logs(self, x: Tensor, log_x: Tensor, d: int) -> Tensor:
         """For x = −log u. With t = Σ x_j^theta and z = t^(1/theta), ψ's d-th derivative is ± e^−z t^−d P_d(z)."""
         theta = self.theta
-        log_t = xp.logsumexp(theta * log_x)
+        log_t = xp.logaddexp(*(theta * log_x[j] for j in range(2))) if d == 2 else xp.logsumexp(theta * log_x)
         log_z = log_t * (1 / theta)
         z = xp.exp(log_z)
         if d == 2:

@@ -16,6 +16,7 @@ from bayescop.copulas import Flipped
 from bayescop.risk.legs import FAR, Exposure, Leg, half_line
 from bayescop.risk.measures import Measure, add_up
 from bayescop.risk.tails import Tails
+from bayescop.special import xp
 
 _CUTS = np.sinh(np.linspace(-4.2, 4.2, 85))
 #: The coarser of two rules may be this far off; the finer one, which is used, is far closer.
@@ -92,11 +93,11 @@ class Block:
             y = np.maximum(tops[own] - r, -FAR)
             loss, log_density = self.legs[own].loss_and_log_density(y)
             y_other, log_density_other = self.legs[other].logit_and_log_density(x - loss)
-            d_own = np.where((y > -FAR) & (y_other < FAR), special.expit(y) * special.expit(-y), 0.0)
+            d_own = np.where((y > -FAR) & (y_other < FAR), xp.sigmoid(y) * xp.sigmoid(-y), 0.0)
             log_crossing = np.where(d_own > 0, np.log(d_own) + log_density_other, -np.inf)
             d_other = np.where(np.isfinite(log_density), np.exp(log_crossing - log_density), 0.0)
             *given, log_copula = self.copula._slopes(np.stack([y, y_other] if own == 0 else [y_other, y]))
-            beyond, within = d_own * special.expit(-given[own]), d_other * special.expit(given[other])
+            beyond, within = d_own * xp.sigmoid(-given[own]), d_other * xp.sigmoid(given[other])
             density = np.where(log_crossing > -300, np.exp(log_copula + log_crossing), 0.0)
             density = np.where(np.isfinite(density), density, 0.0)
             loss = np.where(np.isfinite(loss), loss, 0.0)
@@ -113,7 +114,7 @@ class Block:
         if len(self.legs) == 1:
             y, log_density = self.legs[0].logit_and_log_density(x)
             density, above = np.exp(log_density), self.legs[0].mean_above(y) if means else 0 * x
-            return AtLoss(special.expit(-y), density, above, density * x, np.zeros(x.shape))
+            return AtLoss(xp.sigmoid(-y), density, above, density * x, np.zeros(x.shape))
         # Either leg gives the probability; the one with the larger losses gives it more accurately.
         main = int(np.argmax(np.ptp(self.at_cuts[:, 0, 30:55], axis=1)))
         while True:

@@ -66,7 +66,7 @@ class _FirstCompilation(event.Listener):
             self.told, folder = True, cache_folder()
             if folder is None or not _just_told(folder / "compiling"):
                 kept = "they are kept for later runs" if folder else "set BAYESCOP_CACHE_DIR to keep them"
-                announce(f"compiling numerical kernels, which takes about 20 seconds; {kept}")
+                announce(f"compiling numerical kernels, which can take 20 seconds; {kept}")
 
     def on_end(self, ended: Any) -> None:
         pass

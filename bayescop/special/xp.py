@@ -13,6 +13,9 @@ from scipy import linalg, special
 
 from bayescop._types import Tensor
 
+#: An array this long is worth a kernel.
+_LONG = 4096
+
 
 def is_symbolic(*values: Any) -> bool:
     return any(hasattr(value, "owner") for value in values)
@@ -38,6 +41,17 @@ def _either(numeric: Callable[..., Any], name: str) -> Callable[..., Tensor]:
     return function
 
 
+def _logistic(numeric: Callable[[Any], Any], name: str) -> Callable[..., Tensor]:
+    def function(x: Any) -> Any:
+        if type(x) is not np.ndarray or x.size < _LONG:
+            return numeric(x)
+        from bayescop.special import logistic
+
+        return logistic.apply(name, x)
+
+    return _either(function, name)
+
+
 def _softplus(x: Any) -> Any:
     return np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
 
@@ -57,7 +71,7 @@ log = _either(np.log, "log")
 log1p = _either(np.log1p, "log1p")
 maximum = _either(np.maximum, "maximum")
 minimum = _either(np.minimum, "minimum")
-sigmoid = _either(special.expit, "sigmoid")
+sigmoid = _logistic(special.expit, "sigmoid")
 sqrt = _either(np.sqrt, "sqrt")
 square = _either(np.square, "sqr")
 tanh = _either(np.tanh, "tanh")
@@ -65,9 +79,9 @@ where = _either(np.where, "switch")
 dot = _either(np.dot, "dot")
 zeros_like = _either(lambda x: np.zeros(np.shape(x)), "zeros_like")
 #: log(1 + e^x)
-softplus = _either(_softplus, "softplus")
+softplus = _logistic(_softplus, "softplus")
 #: log(1 − e^x), for x ≤ 0
-log1mexp = _either(_log1mexp, "log1mexp")
+log1mexp = _logistic(_log1mexp, "log1mexp")
 
 
 def stack(values: Sequence[Tensor]) -> Tensor:
@@ -110,7 +124,7 @@ def logsumexp(x: Tensor) -> Tensor:
 def logaddexp(*terms: Tensor) -> Tensor:
     def add(a: Tensor, b: Tensor) -> Tensor:
         gap = maximum(a, -1e300) - maximum(b, -1e300)
-        return where(gap > 0, a, b) + log1p(exp(where(gap > 0, -gap, gap)))
+        return where(gap > 0, a, b) + softplus(where(gap > 0, -gap, gap))
 
     return functools.reduce(add, terms)
 
