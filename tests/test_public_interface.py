@@ -14,6 +14,7 @@ def signature(function):
     """Names, kinds and defaults; not annotations, which programs do not depend on."""
     found = inspect.signature(function)
     kept = [x.replace(annotation=x.empty) for x in found.parameters.values() if x.name != "self"]
+    kept = [x for x in kept if not x.name.startswith("_")]
     return str(inspect.Signature(kept))
 
 
@@ -42,6 +43,8 @@ def entries(name, thing):
         # Results are not made by users, so their constructors are private.
         returned = issubclass(thing, bc.Posterior | bc.Estimate | Exception) or hasattr(thing, "summary")
         yield name if returned or not makers else name + signature(makers[0]).replace("(cls, ", "(")
+        if returned and dataclasses.is_dataclass(thing):
+            yield from (f"{name}.{field.name}" for field in dataclasses.fields(thing))
         yield from members(name, thing)
     elif callable(thing):
         yield name + signature(thing)
