@@ -13,8 +13,9 @@ _SCORES, _STEP = np.linspace(-8.0, 8.0, 65, retstep=True)
 
 
 def _logit(u: Array) -> Array:
-    odds = 1 - u
-    return np.log(np.divide(u, odds, out=odds), out=odds)
+    from bayescop.special import logistic
+
+    return logistic.apply("logit", u)
 
 
 @lru_cache(16)

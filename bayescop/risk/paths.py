@@ -65,7 +65,7 @@ class Design:
         tail = np.searchsorted(edges[1:-1], rising, side="right").take(cell)
         within = np.clip((uniform[0] - edges[tail]) / self.chances.ravel()[tail], 1e-16, 1 - 1e-16)
         log_p = np.maximum(self.stretch * np.log(within), -_FAR)
-        logit = (1 - 2 * (tail & 1)) * (log_p - np.log(-np.expm1(log_p)))
+        logit = (1 - 2 * (tail & 1)) * (log_p - xp.log1mexp(log_p))
         return Base(tail >> 1, logit, Points(uniform[1:-1], len(self.axes)), np.ones(size))
 
     def _conditional_base(self, uniform: Array, axis: int) -> Base:

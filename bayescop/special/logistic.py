@@ -6,7 +6,7 @@ from bayescop._types import Array
 from bayescop.special import simd
 from bayescop.special.jit import large_helper
 
-NAMES = ("sigmoid", "softplus", "log1mexp")
+NAMES = ("sigmoid", "softplus", "log1mexp", "logit")
 
 
 @large_helper
@@ -18,9 +18,12 @@ def _apply(which: int, x: Array, y: Array) -> None:
     elif which == 1:
         for j in range(x.size):
             y[j] = (x[j] if x[j] > 0.0 else 0.0) + simd.log1p(simd.exp(-abs(x[j])))
-    else:
+    elif which == 2:
         for j in range(x.size):
             y[j] = simd.log1p(-simd.exp(x[j])) if x[j] < -0.693 else simd.log(-simd.expm1(x[j]))
+    else:
+        for j in range(x.size):
+            y[j] = simd.log(x[j] / (1.0 - x[j]))
 
 
 def apply(name: str, x: Array) -> Array:

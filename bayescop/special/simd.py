@@ -13,6 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from bayescop._types import Array
 from bayescop.special.jit import inline
 
 LANES = 8
@@ -24,6 +25,13 @@ _LOG2_LOW = 1.9082149292705877e-10
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ATANH_SERIES = tuple(2 / k for k in range(21, 1, -2))
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, 1, -1))
+
+
+def aligned(*shape: int) -> Array:
+    """Zeros that start at a cache line. Eight lanes that straddle two lines are slower to load and store."""
+    size = math.prod(shape)
+    block = np.zeros(size + LANES)
+    return block[-block.ctypes.data // 8 % LANES :][:size].reshape(shape)
 
 
 @intrinsic

@@ -72,10 +72,10 @@ def _value(x: Tensor, alpha: Tensor, nu: Tensor, inverted: bool) -> Tensor:
 
 
 def _buffers() -> tuple[Array, Array]:
-    from bayescop.special import skewt_kernels, skewt_table
+    from bayescop.special import simd, skewt_kernels, skewt_table
 
     if not hasattr(_scratch, "buffers"):
-        _scratch.buffers = skewt_kernels.lane_buffer(), np.empty(skewt_table.WORKSPACE)
+        _scratch.buffers = skewt_kernels.lane_buffer(), simd.aligned(skewt_table.WORKSPACE)
     return _scratch.buffers
 
 
@@ -83,10 +83,10 @@ def _buffers() -> tuple[Array, Array]:
     cachetools.LRUCache(64 << 20, getsizeof=lambda tables: tables.nbytes), lock=threading.Lock()
 )
 def _tables(parameters: bytes) -> Array:
-    from bayescop.special import skewt_kernels
+    from bayescop.special import simd, skewt_kernels
 
     alpha, nu = np.frombuffer(parameters).reshape(2, -1).copy()
-    tables = np.empty((alpha.size, skewt_kernels.largest_table(alpha, nu)))
+    tables = simd.aligned(alpha.size, skewt_kernels.largest_table(alpha, nu))
     skewt_kernels.build_tables(alpha, nu, tables, _buffers()[1])
     return tables
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayescop._types import Array
 from bayescop.special.jit import kernel, large_helper
-from bayescop.special.simd import LANES
+from bayescop.special.simd import LANES, aligned
 from bayescop.special.skewt_table import (
     CAPACITY,
     FIRST,
@@ -69,4 +69,4 @@ def read_lanes(x: Array, alpha: Array, nu: Array, inverted: bool) -> Array:
 
 
 def lane_buffer() -> Array:
-    return np.empty(_CHUNK * LANES)
+    return aligned(_CHUNK * LANES)

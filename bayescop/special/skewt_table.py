@@ -36,7 +36,7 @@ RECORD = (NODES + 1) * LANES
 WIDTH = 0.5
 MOST_PANELS_A_SIDE = 128
 CAPACITY = HEADER + (2 * MOST_PANELS_A_SIDE + 2) * RECORD
-_MOST_NODES = 2 * MOST_PANELS_A_SIDE * DEGREE + 1
+_MOST_NODES = 2 * MOST_PANELS_A_SIDE * DEGREE + LANES  # a multiple of LANES keeps what follows aligned
 _BLOCK = 256
 # Scratch space: the inner table, then rows of one number a node, then room for a panel or a block of points.
 _ROWS = 10
@@ -263,7 +263,7 @@ def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> N
         rows[4 * n :],
         rows[5 * n : 6 * n],
     )
-    tail, ratios, nodes = rows[6 * n :], rows[7 * n :], rows[_ROWS * n :]
+    tail, ratios, nodes = rows[6 * n :], rows[7 * n :], rows[_ROWS * _MOST_NODES :]
     for panel in range(side):
         low, high = _edge(panel, width, even), _edge(panel + 1, width, even)
         for j in range(NODES):

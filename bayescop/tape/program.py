@@ -11,6 +11,7 @@ import pytensor
 
 from bayescop._errors import announce
 from bayescop._types import Array, Gradient, Tensor
+from bayescop.special.simd import aligned
 from bayescop.special.skewt_table import CAPACITY, WORKSPACE
 from bayescop.tape import machine
 from bayescop.tape.builder import Builder, Slot
@@ -59,11 +60,10 @@ class Tape(Program):
         """The machine's buffers for one thread. Pages that it never touches cost nothing."""
         # An odd number of cache lines between the buffers keeps them out of each other's cache sets.
         length = (self._builder.size // 512 + 1) * 512 + 136
-        block = np.zeros(4 * length + 8)
-        buffers = block[-block.ctypes.data // 8 % 8 :][: 4 * length].reshape(4, length)
+        buffers = aligned(4, length)
         for data, start in self._builder.constants.items():
             buffers[0, start : start + len(data) // 8] = np.frombuffer(data)
-        return self._indices, buffers, np.zeros((self._builder.tables, CAPACITY)), np.zeros(WORKSPACE)
+        return self._indices, buffers, aligned(self._builder.tables, CAPACITY), aligned(WORKSPACE)
 
     def evaluate(self, names: Sequence[str], points: Array) -> dict[str, Array]:
         program, wanted = self._program(names)
