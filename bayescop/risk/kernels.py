@@ -5,12 +5,34 @@ import math
 import numpy as np
 
 from bayescop._types import Array
+from bayescop.special import simd
 from bayescop.special.jit import kernel
 
 _CELLS, _PER_LOGIT = 256, 8.0
 _DIGIT = 11
 #: The binary digits of a Sobol point.
 SOBOL_BITS = 30
+
+
+@kernel
+def pushed(uniform: Array, chances: Array, stretch: float, far: float) -> tuple[Array, Array]:
+    """Each path's factor and logit. Its uniform picks a tail by the `chances`, and its place in that is stretched.
+
+    There is one uniform in each of as many equal cells, so the tails can be dealt out cell by cell.
+    """
+    size, tail, start = uniform.size, 0, 0.0
+    owner, axis = np.empty(size, np.uint64), np.empty(size, np.int64)
+    logit, sign = np.empty(size), np.empty(size)
+    for i in range(size):
+        owner[np.uint64(uniform[i] * size)] = i
+    for i in owner:
+        while uniform[i] >= start + chances[tail] and tail < chances.size - 1:
+            tail, start = tail + 1, start + chances[tail]
+        axis[i], sign[i], logit[i] = tail >> 1, 1 - 2 * (tail & 1), (uniform[i] - start) / chances[tail]
+    for j in range(size):
+        log_p = max(stretch * simd.log(min(max(logit[j], 1e-16), 1 - 1e-16)), -far)
+        logit[j] = sign[j] * (log_p - simd.log(-simd.expm1(log_p)))
+    return axis, logit
 
 
 @kernel

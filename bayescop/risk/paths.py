@@ -16,7 +16,7 @@ from bayescop._types import Array
 from bayescop.copulas import Independence
 from bayescop.copulas.points import Points
 from bayescop.risk import sobol
-from bayescop.risk.kernels import tail_powers
+from bayescop.risk.kernels import pushed, tail_powers
 from bayescop.risk.measures import Condition
 from bayescop.risk.tails import Tails
 from bayescop.special import xp
@@ -58,23 +58,16 @@ class Design:
         uniform = sobol.scrambled(self.rows + 2, size, np.random.default_rng(seed))
         if self.condition is not None:
             return self._conditional_base(uniform, self.axes.index(self.condition.axis))
-        edges = np.concatenate([[0.0], np.cumsum(self.chances)])
-        # The first row has one point in each of `size` equal cells; in their order, tails are found fastest.
-        cell, rising = (uniform[0] * size).astype(int), np.empty(size)
-        rising[cell] = uniform[0]
-        tail = np.searchsorted(edges[1:-1], rising, side="right").take(cell)
-        within = np.clip((uniform[0] - edges[tail]) / self.chances.ravel()[tail], 1e-16, 1 - 1e-16)
-        log_p = np.maximum(self.stretch * np.log(within), -_FAR)
-        logit = (1 - 2 * (tail & 1)) * (log_p - xp.log1mexp(log_p))
-        return Base(tail >> 1, logit, Points(uniform[1:-1], len(self.axes)), np.ones(size))
+        axis, logit = pushed(uniform[0], self.chances.ravel(), self.stretch, _FAR)
+        return Base(axis, logit, Points(uniform[1:-1], len(self.axes)), np.ones(size))
 
     def _conditional_base(self, uniform: Array, axis: int) -> Base:
         """With the given factor taken, half the paths instead have one of their uniforms pushed to an end."""
         inputs, size = uniform[:-1].copy(), uniform.shape[1]
-        pushed = np.flatnonzero(uniform[-1] < 0.5)
-        row = (2 * uniform[-1, pushed] * len(inputs)).astype(int)
+        chosen = np.flatnonzero(uniform[-1] < 0.5)
+        row = (2 * uniform[-1, chosen] * len(inputs)).astype(int)
         logits = special.logit(inputs)
-        logits[row, pushed] = np.clip(3 * logits[row, pushed], -34.0, 34.0)
+        logits[row, chosen] = np.clip(3 * logits[row, chosen], -34.0, 34.0)
 
         def logistic(v: Array) -> Array:
             return special.expit(v) * special.expit(-v)
