@@ -16,7 +16,11 @@ def _stretched(loadings: Array) -> Array:
 
 
 class Loadings(Block):
-    """Rows that are each uniform in the unit ball, up to a rotation that they share.
+    """Rows that are each uniform in the unit ball, with a spread and a rotation that they share.
+
+    The stretched rows are normal, with a covariance that is inverse Wishart(I, k + 1) and is integrated out.
+    Were they independent, every column would count as one more row of data on the strength of each factor,
+    and with more columns than rows the prior would set it.
 
     The stretched rows are B = Q T. The matrix T is lower triangular with a positive diagonal, which fixes
     the rotation, and the first columns of the orthogonal Q lie along the `rough` loadings, so that this
@@ -42,10 +46,17 @@ class Loadings(Block):
         for mirror in reversed(self.mirrors):
             b = b - mirror * xp.dot(mirror.T, b)
         log_stretch = xp.log1p(xp.square(b).sum(axis=1))
-        ball = k / 2 * math.log(math.pi) - math.lgamma(k / 2 + 1)
+        lower = xp.cholesky(np.eye(k) + xp.dot(b.T, b))
+        constant = special.multigammaln((d + k + 1) / 2, k) - special.multigammaln((k + 1) / 2, k)
+        of_b = (
+            constant
+            - d * k / 2 * math.log(math.pi)
+            - xp.log(lower[np.arange(k), np.arange(k)]).sum() * (d + k + 1.0)
+        )
+        log_prior = of_b + (k / 2 + 1) * log_stretch.sum()
         rotations = k * math.log(2) + k * k / 2 * math.log(math.pi) - special.multigammaln(k / 2, k)
         log_jacobian = rotations + (z[:k] * np.arange(k, 0.0, -1)).sum() - (k / 2 + 1) * log_stretch.sum()
-        return Mapped(b * xp.exp(-0.5 * log_stretch)[:, None], np.float64(-d * ball), log_jacobian)
+        return Mapped(b * xp.exp(-0.5 * log_stretch)[:, None], log_prior, log_jacobian)
 
     def inverse(self, value: Array) -> Array:
         k, t = self.shape[1], _stretched(value)
@@ -58,9 +69,10 @@ class Loadings(Block):
         return np.hstack([np.log(z[:, :k]), z[:, k:]])
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        # All but two coordinates of a point on a sphere are uniform in the ball.
-        normal = rng.standard_normal((count, self.shape[0], self.shape[1] + 2))
-        return normal[..., 2:] / np.linalg.norm(normal, axis=-1, keepdims=True)
+        d, k = self.shape
+        roots = np.linalg.qr(rng.standard_normal((count, k + 1, k)), mode="r")
+        b = np.linalg.solve(roots, rng.standard_normal((count, k, d))).mT
+        return b / np.sqrt(1 + np.square(b).sum(axis=-1, keepdims=True))
 
     def describe(self) -> str:
-        return "each column's loadings uniform in the unit ball"
+        return "each column's loadings uniform in the unit ball, with a shared spread"
