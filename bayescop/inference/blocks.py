@@ -16,6 +16,9 @@ from bayescop.margins.base import Frame
 from bayescop.priors import Prior
 from bayescop.special import xp
 
+#: Up to this many factors, the default prior of a correlation matrix is LKJ(1).
+_MOST_FOR_LKJ = 5
+
 
 class Mapped(NamedTuple):
     """A parameter's value, its log prior and the log Jacobian; `operand` is the value as formulas want it."""
@@ -155,6 +158,32 @@ class LKJ(Block):
         return repr(Prior._default("LKJCorr", eta=self.eta))
 
 
+class PairwiseUniform(LKJ):
+    """The correlations of an inverse Wishart(I, d + 1) matrix, each uniform (Barnard, McCulloch and Meng 2000).
+
+    LKJ weighs on the strength of a common factor like about d² rows of independent data. This prior does not.
+    """
+
+    def __init__(self, d: int) -> None:
+        super().__init__(d, 1.0)
+
+    def forward(self, z: Tensor) -> Mapped:
+        mapped, d, half = super().forward(z), self.d, (self.d + 1) / 2
+        lower = mapped.operand.lower
+        log_det = 2 * xp.log(lower[np.arange(d), np.arange(d)]).sum()
+        precisions = xp.square(xp.solve_lower(lower, np.eye(d))).sum(axis=0)
+        constant = d * math.lgamma(half) - special.multigammaln(half, d)
+        return mapped._replace(log_prior=constant - 2 * half * log_det - half * xp.log(precisions).sum())
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        root = np.linalg.pinv(rng.standard_normal((count, self.d + 1, self.d)))
+        root /= np.linalg.norm(root, axis=-1, keepdims=True)
+        return root @ root.mT
+
+    def describe(self) -> str:
+        return "each correlation uniform, as of an inverse Wishart matrix"
+
+
 class Simplex(Block):
     """Weights under a Dirichlet prior, from their log ratios to the last one."""
 
@@ -186,6 +215,8 @@ def block_of(leaf: Leaf, d: int, flat: bool) -> Block:
     prior = leaf.value if leaf.value and not flat else leaf.parameter.prior(0.0, 1.0)
     if kind == "weights":
         return Simplex(np.broadcast_to(np.asarray(prior.params["a"], dtype=float), shape))
+    if leaf.value is None and shape and shape[0] > _MOST_FOR_LKJ and not flat:
+        return PairwiseUniform(shape[0])
     if prior.name == "LKJCorr":
         return LKJ(shape[0] if shape else 2, prior.params["eta"])
     if shape:

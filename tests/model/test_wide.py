@@ -9,6 +9,7 @@ import bayescop as bc
 from bayescop._law import Draws, Law
 from bayescop.copulas import Blocks, Equicorrelation, Factors, Gaussian, StudentT
 from bayescop.data.observations import observations_of
+from bayescop.inference.blocks import LKJ, PairwiseUniform
 from bayescop.inference.target import Target
 from bayescop.margins import Normal
 
@@ -148,3 +149,32 @@ def test_hundreds_of_parameters_converge_at_the_first_attempt():
     assert fit.converged and fit._diagnostics.settings.tune == 200 and fit._stats["n_steps"].max() <= 15
     nu = fit.summary(0.99).loc["copula_nu"]
     assert nu["lower"] < 6 < nu["upper"]
+
+
+def test_the_prior_of_a_wide_matrix_is_normalised_with_uniform_pairs():
+    rng, block = np.random.default_rng(1), PairwiseUniform(4)
+    drawn = block.draw(rng, 20_000)
+    assert stats.kstest(drawn[:, 1, 3], stats.uniform(-1, 2).cdf).pvalue > 0.01
+    # The overlap ∫ min(p, q) of two densities is the same from the draws of either.
+    lkj = LKJ(4, 1.0)
+    first, second = (
+        np.exp(
+            [min(q.forward(z).log_prior - p.forward(z).log_prior, 0) for z in p.inverse(p.draw(rng, 2000))]
+        )
+        for p, q in ((block, lkj), (lkj, block))
+    )
+    assert first.mean() == pytest.approx(second.mean(), abs=4 * np.hypot(stats.sem(first), stats.sem(second)))
+
+
+@pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
+@pytest.mark.parametrize(("rho", "d", "n"), [(None, 20, 100), (Factors(1), 100, 50)], ids=["full", "factors"])
+def test_the_prior_does_not_set_the_strength_of_a_common_factor(rho, d, n):
+    x = bc.Model([Normal(0, 1)] * d, Gaussian(0.7)).sample(n, seed=1)
+    model = bc.Model(Normal(mu=0), Gaussian(rho))
+    draws = model.fit(x, seed=1, chains=1, tune=80, draws=150, progress=False)._draws
+    laws = [draws.at(k) for k in range(draws.size)]
+    sigmas = np.array([[margin.sigma for margin in law.margins] for law in laws])
+    sd = np.sqrt([s @ law.copula._correlation._matrix(d) @ s for s, law in zip(sigmas, laws, strict=True)])
+    # The sum is normal, so n rows give its sd with a relative error of 1/√(2n).
+    ratio, error = sd / np.sqrt(np.square(x.sum(axis=1)).mean()), (2 * n) ** -0.5
+    assert ratio.mean() == pytest.approx(1, abs=error) and ratio.std() > 0.6 * error
