@@ -58,7 +58,7 @@ def replicate(case, seed):
     truth = Draws(law, factors, values)
     data = pd.DataFrame(truth.at(0).sample(ROWS, rng).T, columns=factors)
     fit = bc.Model(law.margins, law.copula).fit(
-        data, seed=seed, chains=2, tune=150, draws=200, workers=1, progress=False
+        data, seed=seed, chains=2, tune=150, draws=200, target_accept=0.8, workers=1, progress=False
     )
     below = quantities(fit._draws.thinned(DRAWS)) < quantities(truth).iloc[0]
     return {"divergences": fit.divergences, "ranks": {name: int(rank) for name, rank in below.sum().items()}}
