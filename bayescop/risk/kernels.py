@@ -23,8 +23,8 @@ def pushed(uniform: Array, chances: Array, stretch: float, far: float) -> tuple[
     size, tail, start = uniform.size, 0, 0.0
     owner, axis = np.empty(size, np.uint64), np.empty(size, np.int64)
     logit, sign = np.empty(size), np.empty(size)
-    for i in range(size):
-        owner[np.uint64(uniform[i] * size)] = i
+    for path in range(size):
+        owner[np.uint64(uniform[path] * size)] = path
     for i in owner:
         while uniform[i] >= start + chances[tail] and tail < chances.size - 1:
             tail, start = tail + 1, start + chances[tail]
