@@ -1,5 +1,6 @@
 """What the benchmarks share: the data, a timer, and the form of a result."""
 
+import functools
 import importlib.util
 import os
 import sys
@@ -67,3 +68,13 @@ def show(what, ratio, detail, least=None, most=None):
     met = ratio >= least if most is None else ratio <= most
     target = f"at least {least:g}" if most is None else f"at most {most:g}"
     print(f"{what:<52}{ratio:8.2f}  ({target}: {'met' if met else 'MISSED'})  {detail}", flush=True)
+
+
+def ten_times(name, function, size):
+    """Show how time and memory grow from `function(size)` to ten times that size."""
+    pair = [functools.partial(function, size * times) for times in (1, 10)]
+    what = f"for ten times {size:,}"
+    small, large = side_by_side(*pair, repeats=1)
+    show(f"{name}: time {what}", large / small, f"{large:.1f} s against {small:.1f} s", most=12)
+    small, large = map(peak_megabytes, pair)
+    show(f"{name}: memory {what}", large / small, f"{large:.0f} MB against {small:.0f} MB", most=12)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import bayescop as bc
-from benchmarks._common import ROOT, peak_megabytes, show, side_by_side
+from benchmarks._common import ROOT, show, side_by_side, ten_times
 
 EQUAL = bc.credit.LoanBook(np.full(10_000, 0.005), 1, 1)
 PATHS, TIMED = 100_000, 5_000
@@ -46,23 +46,6 @@ show(
 )
 
 for copula in (bc.copulas.Gaussian(0.2), bc.copulas.StudentT(0.2, 5), bc.copulas.Gumbel(1.2).flip()):
-    name, pair = (
-        bc.copulas._name_of(copula),
-        [functools.partial(unequal, n, copula) for n in (10_000, 100_000)],
-    )
-    small, large = side_by_side(*pair, repeats=1)
-    show(
-        f"{name}: time for ten times 10,000 loans",
-        large / small,
-        f"{large:.1f} s against {small:.1f} s",
-        most=12,
-    )
-    small, large = map(peak_megabytes, pair)
-    show(
-        f"{name}: memory for ten times 10,000 loans",
-        large / small,
-        f"{large:.0f} MB against {small:.0f} MB",
-        most=12,
-    )
+    ten_times(f"{bc.copulas._name_of(copula)}, loans", functools.partial(unequal, copula=copula), 10_000)
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 show("100,000 unequal loans: the whole process, in GB", peak, "with contributions", most=1)

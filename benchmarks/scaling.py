@@ -3,7 +3,7 @@
 import functools
 
 import bayescop as bc
-from benchmarks._common import BOOK, JOINT_T, peak_megabytes, show, side_by_side, simulated
+from benchmarks._common import BOOK, JOINT_T, simulated, ten_times
 
 
 def fit(rows, draws=500):
@@ -22,13 +22,4 @@ CASES = {
     "simulated risk, draws": (functools.partial(risk, method="simulation"), 400),
 }
 for name, (function, size) in CASES.items():
-    pair = [functools.partial(function, size * times) for times in (1, 10)]
-    small, large = side_by_side(*pair, repeats=1)
-    show(f"{name}: time for ten times {size}", large / small, f"{large:.1f} s against {small:.1f} s", most=12)
-    small, large = map(peak_megabytes, pair)
-    show(
-        f"{name}: memory for ten times {size}",
-        large / small,
-        f"{large:.0f} MB against {small:.0f} MB",
-        most=12,
-    )
+    ten_times(name, function, size)
