@@ -26,6 +26,8 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
         raise InputError("A Model cannot have PyTensor parameters. Use Joint inside your own PyMC model.")
     if law.conditional():
         data.require_order("A GARCH margin")
+        if data.censored is not None:
+            raise InputError("A GARCH margin needs every past move, so the data cannot be censored.")
     for margin, name, x in zip(law.margins, data.factors, data.x, strict=True):
         zeros = int(np.sum(x == 0))
         if x.min() == 0 and zeros >= max(3, (0.01 if margin._for_losses else 0.05) * n):

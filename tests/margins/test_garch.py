@@ -78,6 +78,8 @@ def test_bad_input(series):
     model = bc.Model(bc.margins.GARCH())
     with pytest.raises(bc.InputError, match="rising order"):
         model.fit(series.set_axis(pd.date_range("2020", periods=len(series))[::-1]))
+    with pytest.raises(bc.InputError, match="cannot be censored"):
+        model.fit(series, censored={"r": series["r"] > 2})
     with pytest.raises(bc.InputError, match="needs 100"):
         model.fit(series[:50])
     with pytest.raises(bc.InputError, match="no long-run variance"):
