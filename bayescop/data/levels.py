@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayescop._errors import InputError, unknown, warn
 from bayescop.data._wording import count, first_few, row_labels
+from bayescop.data.kinds import remembering
 
 CHANGES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "log": lambda level: np.diff(np.log(level)),
@@ -33,7 +34,7 @@ def changes(levels: pd.DataFrame | pd.Series, how: str | Mapping[Any, str]) -> p
     Rows in which one of these columns is missing are left out *before* changes are taken, so that
     every column of a row spans the same days. A warning reports them, and `attrs["left_out"]` of
     the result lists them with any that `align` left out. The first row has no change and is
-    dropped, unless every kind is "none".
+    dropped, unless every kind is "none". `attrs["changes"]` has each column's kind, which positions check.
     """
     table = _dated_if_possible(_frame(levels, "changes"))
     kinds = _kinds(table, how)
@@ -69,7 +70,7 @@ def changes(levels: pd.DataFrame | pd.Series, how: str | Mapping[Any, str]) -> p
         warn(message)
     earlier = levels.attrs.get("left_out", [])
     result.attrs["left_out"] = sorted({*earlier, *left_out}) if earlier else left_out
-    return result
+    return remembering(result, kinds)
 
 
 def align(*tables: pd.DataFrame | pd.Series) -> pd.DataFrame:

@@ -13,21 +13,26 @@ from bayescop._errors import InputError, unknown
 from bayescop._family import refuse_reordered
 from bayescop._types import Array
 from bayescop.data._wording import count, row_labels
+from bayescop.data.kinds import remembered, remembering
 
 FEWEST_ROWS = 10
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Observations:
-    """`x` has one row a factor. Where `censored` is true, the real value is known only to be at least x."""
+    """`x` has one row a factor. Where `censored` is true, the real value is known only to be at least x.
+
+    `changes` has the kind of change, such as "log", of each factor for which that is known.
+    """
 
     x: Array
     factors: tuple[str, ...]
     index: pd.Index
     censored: Array | None = None
+    changes: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
     def frame(self) -> pd.DataFrame:
-        return pd.DataFrame(self.x.T.copy(), self.index, list(self.factors))
+        return remembering(pd.DataFrame(self.x.T.copy(), self.index, list(self.factors)), self.changes)
 
     def columns(self, axes: Sequence[int]) -> "Observations":
         flags = (
@@ -35,11 +40,13 @@ class Observations:
             if self.censored is None or not self.censored[list(axes)].any()
             else self.censored[list(axes)]
         )
-        return Observations(self.x[list(axes)], tuple(self.factors[j] for j in axes), self.index, flags)
+        factors = tuple(self.factors[j] for j in axes)
+        return dataclasses.replace(self, x=self.x[list(axes)], factors=factors, censored=flags)
 
     def rows(self, part: slice) -> "Observations":
         flags = None if self.censored is None or not self.censored[:, part].any() else self.censored[:, part]
-        return Observations(np.ascontiguousarray(self.x[:, part]), self.factors, self.index[part], flags)
+        x = np.ascontiguousarray(self.x[:, part])
+        return dataclasses.replace(self, x=x, index=self.index[part], censored=flags)
 
     def require_order(self, who: str) -> None:
         """Rows that have dates must run forward in time."""
@@ -110,7 +117,9 @@ def observations_of(
     x = np.array([numbers_in(table[name]) for name in table])
     x.flags.writeable = False
     _check_distinct(x, list(table.columns))
-    return Observations(x, tuple(table.columns), table.index, _censoring(table, flags_by_name))
+    columns = dict(zip(table.columns, x, strict=True))
+    flags = _censoring(table, flags_by_name)
+    return Observations(x, tuple(columns), table.index, flags, remembered(data, columns))
 
 
 def _mapping(censored: Any) -> Mapping[Any, Any]:

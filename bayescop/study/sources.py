@@ -9,6 +9,7 @@ import pandas as pd
 from bayescop._errors import unknown, warn
 from bayescop._tasks import quietly
 from bayescop.data import READ_OPTIONS, align, changes, read_table
+from bayescop.data.kinds import remembering
 from bayescop.data.levels import CHANGES
 from bayescop.data.observations import Observations, observations_of
 from bayescop.study.context import Context
@@ -160,7 +161,7 @@ def observations_from(
     table = table.set_axis(dates[table.index]) if repeats else table
     for name, factor in factors.items():
         table[name] *= factor.scale
-    observations = observations_of(table, list(factors), censored)
+    observations = observations_of(remembering(table, kinds), list(factors), censored)
     span = f"{len(table):,}, from {observations.where(0)} to {observations.where(len(table) - 1)}"
     context.facts.append((label, span))
     if left_out:
