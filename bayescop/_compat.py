@@ -5,22 +5,21 @@ import functools
 import inspect
 import math
 import types
-import warnings
 from collections.abc import Iterator, Mapping
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 
+from bayescop._errors import ignoring
+from bayescop._library_lock import library_lock
 from bayescop._types import Array
 
 
 @contextlib.contextmanager
 def _without_notices() -> Iterator[None]:
     """Silence what these libraries say on import about their own futures, and about a BLAS that we do not use."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=r"\s*ArviZ is undergoing")
-        warnings.filterwarnings("ignore", message="PyTensor could not link to a BLAS")
+    with ignoring(r"\s*ArviZ is undergoing|PyTensor could not link to a BLAS"):
         yield
 
 
@@ -81,7 +80,7 @@ def convergence_statistics(samples: Array) -> Array:
     import xarray as xr
 
     az, data = arviz(), xr.Dataset({"x": (("chain", "draw", "parameter"), samples)})
-    with np.errstate(all="ignore"), _without_numba():
+    with library_lock, np.errstate(all="ignore"), _without_numba():
         ess = [az.ess(data, method="bulk")["x"], az.ess(data, method="tail", prob=(0.05, 0.95))["x"]]
         if len(samples) == 1:  # a lone chain's halves are compared
             half = samples.shape[1] // 2
@@ -111,8 +110,8 @@ def distribution_problem(name: str, params: Mapping[str, Any]) -> str | None:
     from bayescop.tape import constant_value
 
     try:
-        law = distribution(name, params)
-        constant_value(pymc().logp(law, np.float64(0.5), warn_rvs=False))
+        with library_lock:
+            constant_value(pymc().logp(distribution(name, params), np.float64(0.5), warn_rvs=False))
     except (TypeError, ValueError) as error:
         return str(error).splitlines()[0].removeprefix(f"{name}.dist() ")
     return None if all(np.all(~np.isnan(value)) for value in params.values()) else "a setting is not a number"
@@ -138,7 +137,8 @@ def draw(law: Any, rng: np.random.Generator) -> Array:
     """Draw from a PyMC distribution without compiling anything."""
     from pytensor.compile.mode import Mode
 
-    return pymc().draw(law, random_seed=rng, mode=Mode(linker="py", optimizer=None))
+    with library_lock:
+        return pymc().draw(law, random_seed=rng, mode=Mode(linker="py", optimizer=None))
 
 
 def random_seed(rng: Any) -> tuple[Any, Any]:

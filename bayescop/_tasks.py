@@ -2,39 +2,37 @@
 
 import contextlib
 import dataclasses
+import functools
 import importlib
-import signal
-import warnings
+import multiprocessing
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent import futures
 from typing import Any, TypeVar
 
-from bayescop import _compat
-from bayescop._errors import BayescopWarning, InputError
+from bayescop import _compat, _workers
+from bayescop._errors import InputError, held_back
 from bayescop._parallel import single_threaded_blas, thread_map, worker_count
+from bayescop._workers import Died
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 _CONNECT_SECONDS = 10
-_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_DIED = (
+    "A worker process died each time that it was given this task, most likely for lack of memory. "
+    "Try fewer workers, or fewer draws."
+)
 
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
     """Holds back our own warnings, where the caller reports the same things once."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BayescopWarning)
+    with held_back():
         yield
 
 
 def _alone(function: Callable[[T], R], item: T) -> R:
     with quietly(), single_threaded_blas():
         return function(item)
-
-
-def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
 
 
 @contextlib.contextmanager
@@ -66,24 +64,46 @@ def connected(cluster: Any) -> Iterator[Any]:
         yield client
 
 
+def _process_count(tasks: int, workers: int | None) -> int:
+    count = min(worker_count(workers), tasks)
+    return 1 if multiprocessing.current_process().daemon else count  # a daemon may not have children
+
+
 def completed(
-    function: Callable[[T], R], items: Sequence[T], workers: int | None, cluster: Any = None
+    function: Callable[[T], R],
+    items: Sequence[T],
+    workers: int | None,
+    cluster: Any = None,
+    lost: Callable[[str], R] | None = None,
 ) -> Iterator[tuple[int, R]]:
-    """Each item's position and result, as they finish. A task should use one thread, and gives no warnings."""
-    count = min(worker_count(workers), len(items))
+    """Each item's position and result, as they finish. A task should use one thread, and gives no warnings.
+
+    A task whose worker dies is started again. If that keeps happening, its result is `lost(reason)`; or
+    without `lost`, an InputError follows the results of all the other tasks.
+    """
+    count, task = _process_count(len(items), workers), functools.partial(_alone, function)
     if cluster is not None:
         with connected(cluster) as client:
-            yield from _on_cluster(client, function, items)
+            yield from _survivors(_on_cluster(client, task, items), lost)
     elif count > 1:
-        yield from _on_processes(function, items, count)
+        yield from _survivors(_workers.on_processes(task, items, count), lost)
     else:
-        yield from ((k, _alone(function, item)) for k, item in enumerate(items))
+        yield from enumerate(map(task, items))
 
 
-def _pool(count: int) -> Any:
-    import loky
-
-    return loky.get_reusable_executor(count, timeout=60, initializer=_start_worker, env=_ONE_THREAD)
+def _survivors(
+    results: Iterator[tuple[int, R | Died]], lost: Callable[[str], R] | None
+) -> Iterator[tuple[int, R]]:
+    failed = False
+    for position, result in results:
+        if not isinstance(result, Died):
+            yield position, result
+        elif lost is not None:
+            yield position, lost(_DIED)
+        else:
+            failed = True
+    if failed:
+        raise InputError(_DIED)
 
 
 def _import(module: str) -> None:
@@ -94,31 +114,12 @@ def _import(module: str) -> None:
 @contextlib.contextmanager
 def started_early(tasks: int, workers: int | None, module: str) -> Iterator[None]:
     """Has the local processes for this many tasks import PyMC and a module, while the caller prepares them."""
-    if (count := min(worker_count(workers), tasks)) == 1:
+    count = _process_count(tasks, workers)
+    with _workers.prepared(count if count > 1 else 0, _import, module):
         yield
-        return
-    pool = _pool(count)
-    try:
-        for _ in range(count):
-            pool.submit(_import, module)
-        yield
-    finally:
-        pool.shutdown(kill_workers=True)
 
 
-def _on_processes(function: Callable[[T], R], items: Sequence[T], count: int) -> Iterator[tuple[int, R]]:
-    pool = _pool(count)
-    waiting = {pool.submit(_alone, function, item): k for k, item in enumerate(items)}
-    try:
-        for future in futures.as_completed(waiting):
-            result = future.result()
-            yield waiting.pop(future), result
-    finally:
-        if waiting:
-            pool.shutdown(kill_workers=True)
-
-
-def _on_cluster(client: Any, function: Callable[[T], R], items: Sequence[T]) -> Iterator[tuple[int, R]]:
+def _on_cluster(client: Any, task: Callable[[T], R], items: Sequence[T]) -> Iterator[tuple[int, R | Died]]:
     import distributed
 
     try:
@@ -126,12 +127,13 @@ def _on_cluster(client: Any, function: Callable[[T], R], items: Sequence[T]) -> 
     except TimeoutError:
         raise InputError("The cluster has no workers.") from None
     # In a closure, an item is opaque to Dask, which would otherwise search it for tasks of its own.
-    waiting = {
-        client.submit(lambda item=item: _alone(function, item), pure=False): k for k, item in enumerate(items)
-    }
+    waiting = {client.submit(lambda item=item: task(item), pure=False): k for k, item in enumerate(items)}
     try:
         for future in distributed.as_completed(list(waiting), loop=client.loop):
-            result = future.result()
+            try:
+                result = future.result()
+            except distributed.KilledWorker:  # the scheduler has made its own attempts
+                result = Died()
             yield waiting.pop(future), result
     finally:
         client.cancel(list(waiting))
@@ -152,7 +154,7 @@ class Spread:
             yield from thread_map(function, items, self.workers)
             return
         early, following = {}, 0
-        for k, result in _on_cluster(self.client, function, list(items)):
+        for k, result in completed(function, list(items), self.workers, self.client):
             early[k] = result
             while following in early:
                 yield early.pop(following)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from bayescop import _tasks
-from bayescop._errors import ConvergenceWarning, InputError, announce, warn
+from bayescop._errors import ConvergenceWarning, InputError, announce, for_console, warn
 from bayescop._family import seed_of
 from bayescop._types import Array, Seed
 from bayescop.comparison import scores
@@ -34,7 +34,7 @@ class Candidates(Mapping[str, Fit]):
         return len(self._fits)
 
     def __repr__(self) -> str:
-        return f"Candidates(fitted={list(self._fits)}, failures={self.failures})"
+        return for_console(f"Candidates(fitted={list(self._fits)}, failures={self.failures})")
 
 
 def standard_copulas(x: Array) -> dict[str, Copula]:
@@ -116,7 +116,7 @@ def fit_candidates(
     if progress:
         announce(f"fitting {', '.join(names)}")
     task = functools.partial(attempt, work)
-    for k, result in _tasks.completed(task, list(named.values()), workers, cluster):
+    for k, result in _tasks.completed(task, list(named.values()), workers, cluster, lost=str):
         results[names[k]] = result
         if progress:
             announce(f"{len(results)} of {len(names)} done: {names[k]}")

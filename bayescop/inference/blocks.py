@@ -221,7 +221,7 @@ def block_of(leaf: Leaf, d: int, flat: bool) -> Block:
         return LKJ(shape[0] if shape else 2, prior.params["eta"])
     if shape:
         raise InputError(
-            f"The correlation matrix of {shape[0]} factors takes Prior('LKJCorr', eta=…), not {prior!r}. "
+            f"The correlation matrix of {shape[0]} factors takes Prior('LKJCorr', eta=...), not {prior!r}. "
             f"For one correlation that all pairs share, write {leaf.name}=Equicorrelation(prior)."
         )
     return Numbers(density_of(leaf, d, flat))

@@ -121,7 +121,7 @@ class OnTau(Density):
         return np.vectorize(self.copula._strength_at)(taus)
 
     def describe(self, element: int) -> str:
-        return f"sin(πτ/2) uniform, for Kendall's τ from {self.taus[0]:g} to {self.taus[1]:g}"
+        return f"sin(pi tau/2) uniform, for Kendall's tau from {self.taus[0]:g} to {self.taus[1]:g}"
 
 
 def density_of(leaf: Leaf, d: int, flat: bool, centre: Any = 0.0, spread: Any = 1.0) -> Density:

@@ -167,7 +167,7 @@ def from_kendall_tau(copula: Copula, x: Array) -> tuple[Copula, list[str]]:
     if (least := np.linalg.eigvalsh(matrix)[0]) < 1e-6:
         repaired = nearest_correlation(matrix)
         notes.append(
-            f"sin(πτ/2) is not a correlation matrix (smallest eigenvalue {least:.3g}). It was repaired to the "
+            f"sin(pi tau/2) is not a correlation matrix (smallest eigenvalue {least:.3g}). It was repaired to the "
             f"nearest one, which moves a correlation by at most {np.abs(repaired - matrix).max():.3g}."
         )
         matrix = repaired

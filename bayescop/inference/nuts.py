@@ -2,7 +2,6 @@
 
 import ctypes
 import dataclasses
-import logging
 import math
 import threading
 from collections.abc import Callable
@@ -13,6 +12,7 @@ import numpy as np
 from bayescop import _compat
 from bayescop._errors import InputError, unknown
 from bayescop._family import whole_number
+from bayescop._library_lock import library_lock
 from bayescop._parallel import worker_count
 from bayescop._types import Array, Gradient
 from bayescop.inference.laplace import Mode
@@ -162,25 +162,20 @@ def _pymc(
     from bayescop.special.external import LogDensity
 
     pm = _compat.pymc()
-    logger = logging.getLogger("pymc")
-    level = logger.level
-    logger.setLevel(level if progress else logging.ERROR)
-    try:
-        with pm.Model():
-            pm.Potential("log_density", LogDensity(make_gradient())(pm.Flat("y", shape=size))[0])
-            trace = pm.sample(
-                settings.draws,
-                tune=settings.tune,
-                chains=settings.chains,
-                cores=1,
-                step=pm.NUTS(target_accept=settings.target_accept, compile_kwargs={"mode": "FAST_COMPILE"}),
-                initvals=[{"y": start(seed + chain)} for chain in range(settings.chains)],
-                random_seed=seed,
-                progressbar=progress,
-                compute_convergence_checks=False,
-            )
-    finally:
-        logger.setLevel(level)
+    with library_lock, pm.Model(model=None):  # no part of a model that the user has open
+        pm.Potential("log_density", LogDensity(make_gradient())(pm.Flat("y", shape=size))[0])
+        trace = pm.sample(
+            settings.draws,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=1,
+            step=pm.NUTS(target_accept=settings.target_accept, compile_kwargs={"mode": "FAST_COMPILE"}),
+            initvals=[{"y": start(seed + chain)} for chain in range(settings.chains)],
+            random_seed=seed,
+            progressbar=progress,
+            quiet=not progress,
+            compute_convergence_checks=False,
+        )
     if trace["posterior"]["y"].shape[:2] != (settings.chains, settings.draws):
         raise KeyboardInterrupt  # PyMC answers Ctrl-C by returning what it has
     return trace, "y"

@@ -6,6 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop._law import Law
+from bayescop._library_lock import library_lock
 from bayescop._parallel import slices, thread_map
 from bayescop._types import Array, Tensor
 from bayescop.data.observations import Observations
@@ -23,10 +24,11 @@ class Target:
     """
 
     def __init__(self, law: Law, data: Observations, flat: bool = False) -> None:
-        self.space, self.rows = Space(law, data.x, flat), data.x.shape[1]
-        vector = pt.vector("z", shape=(self.space.size,), dtype="float64")
-        point = self.space.forward(vector)
-        pointwise = self._pointwise(point, data.censored)
+        with library_lock:
+            self.space, self.rows = Space(law, data.x, flat), data.x.shape[1]
+            vector = pt.vector("z", shape=(self.space.size,), dtype="float64")
+            point = self.space.forward(vector)
+            pointwise = self._pointwise(point, data.censored)
         total = pointwise.sum()
         self._paths = {f"value {k}": paths for k, paths in enumerate(point.values)}
         outputs = {

@@ -3,7 +3,7 @@
 import base64
 import io
 import itertools
-import warnings
+import threading
 from importlib import resources
 from typing import Any
 
@@ -11,15 +11,17 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
+from bayescop._errors import ignoring
 from bayescop.report.content import Plot, Report, Sheet
 
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "bayescop", "font.size": 9.5, "text.usetex": False}
+#: Matplotlib's settings are the whole process's, so one plot at a time changes them and puts them back.
+_drawing = threading.Lock()
 
 
 def image(plot: Plot) -> str:
     """The plot as a data address. Its text stays text, so the reader's own fonts draw any script."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", message="Glyph .* missing from")
+    with _drawing, matplotlib.rc_context(_STYLE), ignoring("Glyph .* missing from"):  # type: ignore[arg-type]
         figure, svg = Figure(figsize=(4.7, plot.height), layout="constrained"), io.BytesIO()
         plot.draw(ax=figure.subplots())
         figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))

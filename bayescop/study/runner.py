@@ -3,13 +3,12 @@
 import dataclasses
 import importlib
 import platform
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from bayescop import _compat, _tasks
-from bayescop._errors import BayescopWarning, ConvergenceWarning, InputError
+from bayescop._errors import ConvergenceWarning, InputError, held_back
 from bayescop._parallel import worker_count
 from bayescop._summary import UNTRUSTED
 from bayescop._version import __version__
@@ -62,14 +61,10 @@ def published(make: Callable[[], Report], context: Context, **fields: str) -> tu
     existing = next(folder for folder in (context.out, *context.out.parents) if folder.exists())
     if not existing.is_dir():
         raise InputError(f"Cannot write results to {context.out}: {existing} is a file.")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", BayescopWarning)
+    with held_back() as given:
         report = make()
-    ours = [x for x in caught if issubclass(x.category, BayescopWarning)]
-    for other in (x for x in caught if x not in ours):
-        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
-    ours.sort(key=lambda x: not issubclass(x.category, ConvergenceWarning))
-    told = [str(x.message) for x in ours if not str(x.message).startswith(UNTRUSTED)]
+    given.sort(key=lambda warning: not isinstance(warning, ConvergenceWarning))
+    told = [str(warning) for warning in given if not str(warning).startswith(UNTRUSTED)]
     versions = {"bayescop": __version__, "Python": platform.python_version(), **_compat.versions()}
     facts = [
         *context.facts,

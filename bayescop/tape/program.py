@@ -10,6 +10,7 @@ import numpy as np
 import pytensor
 
 from bayescop._errors import announce
+from bayescop._library_lock import library_lock
 from bayescop._types import Array, Gradient, Tensor
 from bayescop.special.simd import aligned
 from bayescop.special.skewt_table import CAPACITY, WORKSPACE
@@ -98,16 +99,18 @@ class Compiled(Program):
         self._functions: dict[tuple[object, ...], Any] = {}
         self._lock = threading.Lock()
 
+    def _compile(self, names: Sequence[str], gradient: bool) -> Any:
+        outputs = [self._outputs[name] for name in names]
+        if gradient:
+            outputs.append(pytensor.grad(outputs[0], self._vector, disconnected_inputs="ignore"))
+        return pytensor.function([self._vector], outputs, mode="NUMBA", on_unused_input="ignore")
+
     def _call(self, names: Sequence[str], z: Array, gradient: bool) -> list[Array]:
         key = (gradient, *names)
+        if key not in self._functions:
+            with library_lock:
+                self._functions[key] = self._functions.get(key) or self._compile(names, gradient)
         with self._lock:
-            if key not in self._functions:
-                outputs = [self._outputs[name] for name in names]
-                if gradient:
-                    outputs.append(pytensor.grad(outputs[0], self._vector, disconnected_inputs="ignore"))
-                self._functions[key] = pytensor.function(
-                    [self._vector], outputs, mode="NUMBA", on_unused_input="ignore"
-                )
             return self._functions[key](z)
 
     def evaluate(self, names: Sequence[str], points: Array) -> dict[str, Array]:
