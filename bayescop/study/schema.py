@@ -8,11 +8,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from bayescop._errors import InputError, unknown
+from bayescop._errors import InputError, unknown, warn
+from bayescop.study import slips
 
 REQUIRED: Any = object()
 NUMBER = (int, float)
 _LARGEST_FILE = 5_000_000
+_PATH_KEYS = ("file", "files", "fit", "zones", "risks", "correlation")
 _WORDS = {
     str: "text",
     int: "a whole number",
@@ -40,13 +42,31 @@ class Node:
                 raise InputError(f"{path} is too large for a study file. Is it the data?")
             raw = path.read_bytes()
             text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-            return cls(tomllib.loads(text), path.name, text)
+            values = tomllib.loads(text)
         except OSError as error:
             raise InputError(f"Cannot read the study {path}: {error.strerror}.") from None
         except UnicodeDecodeError:
-            raise InputError(f"{path} is not UTF-8 text: save the study in that encoding.") from None
+            advice = slips.explain_faults(raw.decode("cp1252", errors="replace"))
+            raise InputError(
+                f"{path} is not UTF-8 text: save it in that encoding. {advice}".strip()
+            ) from None
         except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path} is not valid TOML: {error}.") from None
+            raise InputError(
+                f"{path} is not valid TOML. {slips.explain_faults(text) or f'{error}.'}"
+            ) from None
+        for doubt in slips.split_numbers(text):
+            warn(f"{path.name}: {doubt}")
+        study = cls(values, path.name, text)
+        study._refuse_escaped_paths()
+        return study
+
+    def _refuse_escaped_paths(self) -> None:
+        for key, value in self.values.items():
+            for item in value if isinstance(value, list) else [value]:
+                if isinstance(item, dict):
+                    self.child(key, item)._refuse_escaped_paths()
+                elif key in _PATH_KEYS and isinstance(item, str) and (advice := slips.explain_escapes(item)):
+                    raise self.error(advice, key)
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
@@ -97,7 +117,8 @@ class Node:
             words = [
                 _WORDS.get(kind, "a date") for kind in allowed if kind is not int or float not in allowed
             ]
-            raise self.error(f"This must be {' or '.join(dict.fromkeys(words))}; got {value!r}.", key)
+            advice = slips.explain_quoted_number(value) if int in allowed and isinstance(value, str) else ""
+            raise self.error(f"This must be {' or '.join(dict.fromkeys(words))}; got {value!r}.{advice}", key)
         return value
 
     def choice(self, key: str, options: Iterable[str], default: Any = None) -> Any:
