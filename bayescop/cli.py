@@ -3,6 +3,7 @@
 import argparse
 import io
 import sys
+import tomllib
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -52,6 +53,11 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument(
         "--out", type=Path, default=Path("study.toml"), metavar="FILE", help="default study.toml"
     )
+    init.add_argument(
+        "--kind",
+        choices=["portfolio", "insurance", "extremes", "loans"],
+        help="the kind of study (default: the one that suits the files)",
+    )
     runs = [
         command("run", "run a study, and write its report"),
         command("backtest", "backtest a study's models"),
@@ -77,6 +83,20 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _init(files: Sequence[Path], out: Path, kind: str | None, options: dict[str, Any]) -> None:
+    from bayescop._files import write_text
+    from bayescop.study.starter import starting_study
+
+    if out.exists():
+        raise InputError(f"{out} exists already. Choose another name with --out.")
+    text = starting_study(files, out.parent, options, kind=kind)
+    write_text(out, text)
+    written = tomllib.loads(text)["kind"]
+    choice = "" if kind else " (--kind chooses another)"
+    task = "Put in your exposures" if written == "portfolio" else "Read it through"
+    print(printable(f"Wrote {out}, a study of the kind {written}{choice}. {task}, then: bayescop run {out}"))
+
+
 def _execute(arguments: argparse.Namespace) -> int:
     options = {name: value for name in READ_OPTIONS if (value := getattr(arguments, name, None)) is not None}
     if arguments.command == "inspect":
@@ -85,13 +105,7 @@ def _execute(arguments: argparse.Namespace) -> int:
         print(describe(arguments.file, **options))
         return 0
     if arguments.command == "init":
-        from bayescop._files import write_text
-        from bayescop.study.starter import starting_study
-
-        if arguments.out.exists():
-            raise InputError(f"{arguments.out} exists already. Choose another name with --out.")
-        write_text(arguments.out, starting_study(arguments.files, arguments.out.parent, options))
-        print(printable(f"Wrote {arguments.out}. Put in your exposures, then: bayescop run {arguments.out}"))
+        _init(arguments.files, arguments.out, arguments.kind, options)
         return 0
     if arguments.command == "demo":
         from bayescop._tasks import started_early

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from bayescop._errors import InputError, unknown
 from bayescop.data._calendar import DAY_AND_TIME, is_date, microseconds, readings
-from bayescop.data._grid import Body, Column, Remarks, mask, strings
+from bayescop.data._grid import Body, Column, OptionNeededError, Remarks, mask, strings
 from bayescop.data._numbers import MISSING, cell_error
 from bayescop.data._wording import first_few, row_labels
 from bayescop.data.options import DATE_ORDERS, Options
@@ -87,10 +87,12 @@ def _date_column(body: Body, options: Options, remarks: Remarks) -> int | None:
         return found[0]
     if len(plain) == 1 and twins == plain:
         return plain[0]
-    raise InputError(
+    raise OptionNeededError(
         f"The columns {first_few([repr(body.names[i]) for i in [found[0], *rivals]])} hold different "
         "dates. Set the option date_column to the one that dates the rows. If each series has its own "
-        "dates, read each with date_column and columns, and join them."
+        "dates, read each with date_column and columns, and join them.",
+        "date_column",
+        [body.names[i] for i in found],
     )
 
 
@@ -244,11 +246,12 @@ def sort_by_date(dates: np.ndarray, rows: np.ndarray, repeats: bool, remarks: Re
     repeated = dates[order][1:][np.diff(dates[order]) == np.timedelta64(0, "us")]
     if len(repeated) and not repeats:
         others = len(np.unique(repeated)) - 1
-        raise InputError(
+        raise OptionNeededError(
             f"Duplicate date {row_labels(pd.DatetimeIndex(repeated[:1]))[0]} in rows "
             f"{first_few(list(rows[dates == repeated[0]]))}"
             f"{f' (and {others:,} more repeated)' if others else ''}. Keep one row a date or, if the rows "
-            "are events that can share a date, set the option repeated_dates to true."
+            "are events that can share a date, set the option repeated_dates to true.",
+            "repeated_dates",
         )
     if not _is_ordered(dates):
         steps = np.sign(np.diff(dates).astype(np.int64))

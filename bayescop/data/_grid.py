@@ -15,6 +15,14 @@ MAX_CELLS = 100_000_000
 MAX_COLUMNS = 20_000
 
 
+class OptionNeededError(InputError):
+    """The file is no plain series, but would read as a listing with this option set, perhaps to one of `choices`."""
+
+    def __init__(self, message: str, option: str = "", choices: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.option, self.choices = option, choices
+
+
 def check_bytes(size: int, what: str) -> None:
     if size > MAX_BYTES:
         raise InputError(

@@ -118,8 +118,8 @@ def observations_of(
     x.flags.writeable = False
     _check_distinct(x, list(table.columns))
     columns = dict(zip(table.columns, x, strict=True))
-    flags = _censoring(table, flags_by_name)
-    return Observations(x, tuple(columns), table.index, flags, remembered(data, columns))
+    at_limit = _censoring(table, flags_by_name)
+    return Observations(x, tuple(columns), table.index, at_limit, remembered(data, columns))
 
 
 def _mapping(censored: Any) -> Mapping[Any, Any]:

@@ -73,7 +73,8 @@ def read_with_remarks(path: str | os.PathLike[str], given: Mapping[str, Any]) ->
     try:
         return _table(_body(_load(Path(path)), options, remarks), options, remarks), remarks
     except InputError as error:
-        raise InputError(printable(f"{os.fspath(path)}: {error}")) from None
+        error.args = (printable(f"{os.fspath(path)}: {error}"),)
+        raise
 
 
 def _load(path: Path) -> bytes:
