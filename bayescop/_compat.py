@@ -133,12 +133,29 @@ def support(law: Any) -> tuple[float, float]:
     return float(np.min(ends)), float(np.max(ends))
 
 
-def draw(law: Any, rng: np.random.Generator) -> Array:
-    """Draw from a PyMC distribution without compiling anything."""
+def plain_mode() -> Any:
+    """PyTensor's mode that compiles nothing."""
     from pytensor.compile.mode import Mode
 
+    return Mode(linker="py", optimizer=None)
+
+
+def draw(law: Any, rng: np.random.Generator) -> Array:
+    """Draw from a PyMC distribution without compiling anything."""
     with library_lock:
-        return pymc().draw(law, random_seed=rng, mode=Mode(linker="py", optimizer=None))
+        return pymc().draw(law, random_seed=rng, mode=plain_mode())
+
+
+def unpacked_correlations(value: Any) -> Any:
+    """The matrix for PyMC 5's `LKJCorr`, which is the vector of its upper triangle; anything else as it is."""
+    if value.ndim != 1 or type(getattr(value.owner, "op", None)).__name__ != "LKJCorrRV":
+        return value
+    import pytensor.tensor as pt
+
+    d = int(pt.get_underlying_scalar_constant_value(value.owner.inputs[2]))
+    where = np.full((d, d), d * (d - 1) // 2)
+    where[np.triu_indices(d, 1)] = where.T[np.triu_indices(d, 1)] = np.arange(where[0, 0])
+    return pt.concatenate([value, np.ones(1)])[where]
 
 
 def random_seed(rng: Any) -> tuple[Any, Any]:

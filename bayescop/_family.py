@@ -80,7 +80,11 @@ class Family:
             value = getattr(self, name)
             if isinstance(value, Prior):
                 self._check_prior(name, parameter, value)
-            elif not (value is None or isinstance(value, Family) or xp.is_symbolic(value)):
+            elif xp.is_symbolic(value):
+                from bayescop._symbolic import understood
+
+                self.__dict__[name] = understood(f"{type(self).__name__}: {name}", parameter.kind, value)
+            elif not (value is None or isinstance(value, Family)):
                 object.__setattr__(self, name, self._checked(name, parameter, value))
                 if parameter.kind != "weights" and hasattr(value, "axes"):  # a pandas table or column
                     axes = value.axes if parameter.kind == "correlation" else value.axes[:1]

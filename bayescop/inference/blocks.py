@@ -56,7 +56,7 @@ def constrain(z: Tensor, density: Density, frame: Frame) -> tuple[Tensor, Tensor
     return lower + (upper - lower) * xp.sigmoid(z), xp.log(upper - lower) - xp.softplus(z) - xp.softplus(-z)
 
 
-def unconstrain(value: Array, density: Density, frame: Frame) -> Array:
+def unconstrain(value: Tensor, density: Density, frame: Frame) -> Tensor:
     """The z for a value; NaN for a value out of range."""
     lower, upper = _limits(density, frame)
     with np.errstate(all="ignore"):
@@ -64,10 +64,10 @@ def unconstrain(value: Array, density: Density, frame: Frame) -> Array:
             return (value - frame.origin) / frame.unit
         if frame.straight and lower is not None:
             distance = (value - lower) * (1.0 if upper is None else (upper - lower) / (upper - value))
-            return xp.log_expm1_of_log(np.log(distance / frame.unit))
+            return xp.log_expm1_of_log(xp.log(distance / frame.unit))
         if lower is None or upper is None:
-            return np.log((value - lower if upper is None else upper - value) / frame.unit)
-        return np.log((value - lower) / (upper - value))
+            return xp.log((value - lower if upper is None else upper - value) / frame.unit)
+        return xp.log((value - lower) / (upper - value))
 
 
 class Block(ABC):

@@ -28,14 +28,58 @@ class MarginGroup:
         free = sorted((leaf for leaf in margin._leaves() if leaf.free), key=lambda x: order.index(x.path))
         self.leaves = {leaf.path: leaf for leaf in free}
         self.densities = {leaf.path: density_of(leaf, d, flat, self.centre, self.spread) for leaf in free}
+        self.size = len(columns) * len(free)
 
     def paths(self, path: str) -> list[str]:
         return [f"margins.{column}.{path}" for column in self.columns]
 
-    def frame(self, path: str, known: Mapping[str, Tensor]) -> Frame:
+    def frame(self, path: str, known: Mapping[str, Tensor], x: Tensor = None) -> Frame:
+        """A parameter's frame, given those before it; for other data x than the group's, with their limits."""
         if self.margin._is_symbolic():  # a frame must not depend on the variables of a user's model
-            return Margin._frame(self.margin._bind(known), path, self.x, self.centre, self.spread)
-        return self.margin._bind(known)._frame(path, self.x, self.centre, self.spread)
+            leaf: Any = self.leaves[path]
+            return Margin._frame(leaf.owner, leaf.name, self.x, self.centre, self.spread)
+        return self.margin._bind(known)._frame(path, self.x if x is None else x, self.centre, self.spread)
+
+    def limited_by_data(self) -> bool:
+        """Whether the data rule out part of a parameter's range, as they do where it moves the support."""
+        known: dict[str, Tensor] = {}
+        for path in self.densities:
+            frame, known[path] = self.frame(path, known), np.ones(len(self.columns))
+            if np.ndim(frame.lower) or np.ndim(frame.upper):
+                return True
+        return False
+
+    def split(self, vector: Tensor) -> dict[str, Tensor]:
+        """Each parameter's part of a vector of this group's size."""
+        count = len(self.columns)
+        return {path: vector[k * count : (k + 1) * count] for k, path in enumerate(self.densities)}
+
+    def forward(self, z: Tensor, x: Tensor = None) -> tuple[dict[str, Tensor], Tensor]:
+        """The parameters, with one element a column, and the log Jacobian."""
+        known: dict[str, Tensor] = {}
+        log_jacobian = np.float64(0.0)
+        for path, part in self.split(z).items():
+            known[path], jacobian = constrain(part, self.densities[path], self.frame(path, known, x))
+            log_jacobian = log_jacobian + jacobian.sum()
+        return known, log_jacobian
+
+    def inverse(self, values: Mapping[str, Tensor], x: Tensor = None) -> list[Tensor]:
+        """Each parameter's part of z."""
+        known: dict[str, Tensor] = {}
+        parts = []
+        for path, density in self.densities.items():
+            parts.append(unconstrain(values[path], density, self.frame(path, known, x)))
+            known[path] = values[path]
+        return parts
+
+    def log_prior(self, values: Mapping[str, Tensor]) -> Tensor:
+        return sum(density.logp(values[path]).sum() for path, density in self.densities.items())
+
+    def draw(self, rng: np.random.Generator, count: int) -> dict[str, Array]:
+        """Draws from the prior, with one row a draw and one column a factor."""
+        return {
+            path: density.draw(rng, (count, len(self.columns))) for path, density in self.densities.items()
+        }
 
 
 class Point(NamedTuple):
@@ -66,7 +110,7 @@ class Space:
             for leaf in law.copula._leaves("copula.")
             if leaf.free
         }
-        self.margin_size = sum(len(group.columns) * len(group.densities) for group in self.groups)
+        self.margin_size = sum(group.size for group in self.groups)
         self.size = self.margin_size + sum(block.size for block in self.blocks.values())
 
     @functools.cached_property
@@ -78,15 +122,10 @@ class Space:
         values: dict[str | tuple[str, ...], Tensor] = {}
         log_prior = log_jacobian = np.float64(0.0)
         for group in self.groups:
-            known: dict[str, Tensor] = {}
-            for path, density in group.densities.items():
-                part, start = z[start : start + len(group.columns)], start + len(group.columns)
-                known[path], jacobian = constrain(part, density, group.frame(path, known))
-                values[tuple(group.paths(path))] = known[path]
-                log_prior, log_jacobian = (
-                    log_prior + density.logp(known[path]).sum(),
-                    log_jacobian + jacobian.sum(),
-                )
+            known, jacobian = group.forward(z[start : start + group.size])
+            values |= {tuple(group.paths(path)): value for path, value in known.items()}
+            log_prior, log_jacobian = log_prior + group.log_prior(known), log_jacobian + jacobian
+            start += group.size
             margins.append(group.margin._bind({path: value[:, None] for path, value in known.items()}))
         for path, block in self.blocks.items():
             mapped, start = block.forward(z[start : start + block.size]), start + block.size
@@ -96,11 +135,9 @@ class Space:
 
     def _inverse_parts(self, values: Mapping[str, Array]) -> Iterator[Array]:
         for group in self.groups:
-            known: dict[str, Tensor] = {}
-            for path, density in group.densities.items():
-                frame = group.frame(path, known)
-                known[path] = np.stack([values[full] for full in group.paths(path)], axis=-1)
-                yield unconstrain(known[path], density, frame)
+            yield from group.inverse(
+                {path: np.stack([values[full] for full in group.paths(path)], -1) for path in group.densities}
+            )
         for path, block in self.blocks.items():
             yield block.inverse(np.asarray(values[path], dtype=float))
 
@@ -112,10 +149,8 @@ class Space:
         """Draws from the prior."""
         values: dict[str, Array] = {}
         for group in self.groups:
-            for path, density in group.densities.items():
-                values |= dict(
-                    zip(group.paths(path), density.draw(rng, (count, len(group.columns))).T, strict=True)
-                )
+            for path, drawn in group.draw(rng, count).items():
+                values |= dict(zip(group.paths(path), drawn.T, strict=True))
         return values | {path: block.draw(rng, count) for path, block in self.blocks.items()}
 
     def priors(self) -> dict[str, str]:

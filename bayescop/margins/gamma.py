@@ -5,7 +5,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayescop._errors import InputError
 from bayescop._family import Parameter, family
 from bayescop._types import Array, Tensor
 from bayescop.margins.base import Frame
@@ -43,7 +42,9 @@ class Gamma(Positive):
 
     def _quantile(self, v: Tensor) -> Tensor:
         if xp.is_symbolic(v, self.alpha):
-            raise InputError("The quantile of a Gamma margin needs numbers for q and alpha.")
+            upper, tail = v > 0, xp.sigmoid(-xp.abs(v))
+            z = xp.where(upper, xp.gammainccinv(self.alpha, tail), xp.gammaincinv(self.alpha, tail))
+            return self.sigma * z
         return self.sigma * gamma.quantile(v, self.alpha)
 
     def _guess(self, x: Array) -> dict[str, float]:

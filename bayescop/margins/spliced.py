@@ -107,7 +107,7 @@ class Spliced(Margin):
 
     def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
         if name.startswith("body."):
-            return self.body._frame(name.removeprefix("body."), np.minimum(x, self.threshold), centre, spread)
+            return self.body._frame(name.removeprefix("body."), xp.minimum(x, self.threshold), centre, spread)
         return Frame() if name == "share" else self._tail._frame(name, x - self.threshold, centre, spread)
 
     def _needs_small_steps(self, x: Array) -> bool:

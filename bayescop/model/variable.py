@@ -14,7 +14,7 @@ pm = _compat.pymc()
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point  # noqa: E402
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none  # noqa: E402
 from pymc.distributions.transforms import _default_transform  # noqa: E402
-from pymc.logprob.abstract import _logprob  # noqa: E402
+from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob  # noqa: E402
 from pymc.logprob.transforms import LogOddsTransform  # noqa: E402
 from pymc.pytensorf import normalize_rng_param  # noqa: E402
 from pytensor.tensor.random.utils import normalize_size_param  # noqa: E402
@@ -27,7 +27,8 @@ class Callbacks:
     """The functions see a matrix of rows, and each parameter with its own axes after at most one of rows.
 
     `width` is None for single numbers, `ranks` counts each parameter's own axes, and `unit` says that
-    the values lie between 0 and 1.
+    the values lie between 0 and 1. `log_jacobian` is the part of the log-density that `find_MAP` leaves out.
+    `check` sees the value and the parameters as PyMC gives them, before any density is built.
     """
 
     width: int | None
@@ -36,6 +37,11 @@ class Callbacks:
     draw: Callable[..., Array]
     start: Callable[..., Tensor]
     unit: bool = False
+    log_jacobian: Callable[..., Tensor] | None = None
+    check: Callable[[Tensor, Sequence[Tensor]], None] | None = None
+    logcdf: Callable[..., Tensor] | None = None
+    logsf: Callable[..., Tensor] | None = None
+    quantile: Callable[..., Tensor] | None = None
 
     def flat(self, parameters: Sequence[Tensor], size: Sequence[Tensor]) -> list[Tensor]:
         flat = []
@@ -102,11 +108,13 @@ def _size(op: RowsRV, value: Tensor) -> list[Tensor]:
     return [value.shape[k] for k in range(value.ndim - bool(op.callbacks.width))]
 
 
-@_logprob.register(RowsRV)
-def _log_density(
-    op: RowsRV, values: Sequence[Tensor], rng: Any, size: Any, *parameters: Tensor, **_: Any
+def _at_rows(
+    op: RowsRV, function: Callable[..., Tensor] | None, value: Tensor, parameters: Sequence[Tensor]
 ) -> Tensor:
-    (value,), callbacks = values, op.callbacks
+    """One number for each row of the value, broadcast against the parameters."""
+    if function is None:
+        raise NotImplementedError("Joint has a CDF and a quantile only for one margin alone.")
+    callbacks, value = op.callbacks, pt.as_tensor(value).astype("float64")
     rows = [
         p[(..., *[0] * rank)] for p, rank in zip(parameters, callbacks.ranks, strict=True) if p.ndim > rank
     ]
@@ -114,7 +122,42 @@ def _log_density(
         value = pt.broadcast_arrays(value, *(p[..., None] if callbacks.width else p for p in rows))[0]
     lengths, width = _size(op, value), callbacks.width or 1
     matrix = pt.specify_shape(value.reshape((-1, width)), (None, width))
-    return callbacks.logp(matrix, *callbacks.flat(parameters, lengths)).reshape(lengths)
+    result = function(matrix, *callbacks.flat(parameters, lengths)).reshape(lengths)
+    return pt.specify_shape(result, value.type.shape[: len(lengths)])
+
+
+@_logprob.register(RowsRV)
+def _log_density(
+    op: RowsRV,
+    values: Sequence[Tensor],
+    rng: Any,
+    size: Any,
+    *parameters: Tensor,
+    use_jacobian: bool = True,
+    **_: Any,
+) -> Tensor:
+    (value,), callbacks = values, op.callbacks
+    if callbacks.check:
+        callbacks.check(value, parameters)
+    density = _at_rows(op, callbacks.logp, value, parameters)
+    if use_jacobian and callbacks.log_jacobian:
+        return density + _at_rows(op, callbacks.log_jacobian, value, parameters)
+    return density
+
+
+@_logcdf.register(RowsRV)
+def _log_cdf(op: RowsRV, value: Tensor, rng: Any, size: Any, *parameters: Tensor, **_: Any) -> Tensor:
+    return _at_rows(op, op.callbacks.logcdf, value, parameters)
+
+
+@_logccdf.register(RowsRV)
+def _log_survival(op: RowsRV, value: Tensor, rng: Any, size: Any, *parameters: Tensor, **_: Any) -> Tensor:
+    return _at_rows(op, op.callbacks.logsf, value, parameters)
+
+
+@_icdf.register(RowsRV)
+def _quantile(op: RowsRV, value: Tensor, rng: Any, size: Any, *parameters: Tensor, **_: Any) -> Tensor:
+    return _at_rows(op, op.callbacks.quantile, value, parameters)
 
 
 @_support_point.register(RowsRV)
