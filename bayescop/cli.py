@@ -27,6 +27,8 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
             "type": _number_or_text if int in types else str,
             "nargs": "+" if list in types else None,
         }
+        if types == (str, list):  # The file's name may follow, so each item takes a flag of its own.
+            how, meaning = {"action": "append"}, f"{meaning} (repeat the flag for several)"
         if bool in types:
             how = {"action": "store_true", "default": None}
         group.add_argument(f"--{name.replace('_', '-')}", help=meaning, **how)
@@ -99,6 +101,9 @@ def _init(files: Sequence[Path], out: Path, kind: str | None, options: dict[str,
 
 def _execute(arguments: argparse.Namespace) -> int:
     options = {name: value for name in READ_OPTIONS if (value := getattr(arguments, name, None)) is not None}
+    for name, value in options.items():
+        if READ_OPTIONS[name][0] == (str, list) and len(value) == 1:
+            options[name] = value[0]
     if arguments.command == "inspect":
         from bayescop.data import describe
 

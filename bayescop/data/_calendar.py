@@ -47,14 +47,35 @@ _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _ERA = re.compile(rf"({'|'.join(_ERAS)})\.? ?(\d\d?|元)(?:{_GAP}|年 ?)(\d\d?)(?:{_GAP}|月 ?)(\d\d?)日?")
 _MONTHLY = re.compile(r"(?P<y>\d{4})(?:[-/年]|-?m)(?P<m>\d\d?)月?|(?P<m2>\d\d?)[-/](?P<y2>\d{4})")
 _QUARTERLY = re.compile(r"(?P<y>\d{4})[- ]?q(?P<q>[1-4])|q(?P<q2>[1-4])[- /]?(?P<y2>\d{4})")
-TIME = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AaPp][Mm])? ?(?:[A-Z]{1,4}|Uhr)? ?(?:[-+]\d\d(?::?\d\d)?)?"
+TIME = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AaPp][Mm])? ?(?:[A-Z]{1,4}|Uhr)? ?(?:[-+]\d\d?(?::?\d\d)?)?"
 DAY_AND_TIME = rf"^(?P<day>.*?)(?:(?:T|,? +)(?P<time>{TIME}))?$"
 _CLOCK = re.compile(r"(\d+):(\d+)(?::([\d.,]+))? ?([ap]m)?", re.IGNORECASE)
+_OFFSET = re.compile(r"([-+])(\d\d?):?(\d\d)?$")
+# Hours ahead of UTC. CST and IST each name several zones, and are not here.
+_ZONE_HOURS = {
+    "Z": 0,
+    "UTC": 0,
+    "GMT": 0,
+    "BST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "MEZ": 1,
+    "MESZ": 2,
+    "EET": 2,
+    "EEST": 3,
+}
+_ZONE_HOURS |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_ZONE_HOURS |= {"HKT": 8, "SGT": 8, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11}
 
 
 def is_date(cell: str) -> bool:
+    return any(day_readings(cell))
+
+
+def day_readings(cell: str) -> Readings:
+    """`readings` of a cell that may end in a time of day."""
     match = re.match(DAY_AND_TIME, cell) if len(cell) < 80 else None
-    return match is not None and any(readings(match["day"]))
+    return readings(match["day"]) if match else _NO_DATE
 
 
 def readings(cell: str) -> Readings:
@@ -111,13 +132,22 @@ def _date(year: str, month: str | int, day: str | int) -> datetime.date | None:
 
 
 def microseconds(time: str) -> int | None:
-    """The local time of day, with any zone ignored so that a close stays on its own day."""
+    """The local time of day. 24:00 is the day's end."""
     match = _CLOCK.match(time)
     if match is None:
         return None if time else 0
     hour, minute, second = int(match[1]), int(match[2]), float((match[3] or "0").replace(",", "."))
-    if hour > (12 if match[4] else 23) or minute > 59 or second >= 60:
+    if hour > (12 if match[4] else 23 + (minute == second == 0)) or minute > 59 or second >= 60:
         return None
     if match[4]:
         hour = hour % 12 + 12 * (match[4].lower() == "pm")
     return round((3600 * hour + 60 * minute + second) * 1e6)
+
+
+def offset(time: str) -> int | None:
+    """The minutes by which a time says that it is ahead of UTC, if it does."""
+    if match := _OFFSET.search(time):
+        minutes = 60 * int(match[2]) + int(match[3] or 0)
+        return None if minutes > 15 * 60 else minutes if match[1] == "+" else -minutes
+    hours = _ZONE_HOURS.get(re.split("[^A-Z]", time)[-1])
+    return None if hours is None else 60 * hours

@@ -1,6 +1,7 @@
 """Find a table's date column, and read it in the one order that fits all of its cells."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayescop._errors import InputError, unknown
-from bayescop.data._calendar import DAY_AND_TIME, is_date, microseconds, readings
+from bayescop.data._calendar import DAY_AND_TIME, is_date, readings
 from bayescop.data._grid import Body, Column, OptionNeededError, Remarks, mask, strings
 from bayescop.data._numbers import MISSING, cell_error
+from bayescop.data._serials import NUMERIC, UNIX, Verdict, as_dates, as_numbers, form_of, verdict
+from bayescop.data._times import Stamps, add_time_column, read_times, with_offsets
 from bayescop.data._wording import first_few, row_labels
+from bayescop.data.headings import is_label, is_volume, words
 from bayescop.data.options import DATE_ORDERS, Options
 
 _DATE_NAME = re.compile(
@@ -21,9 +25,10 @@ _DATE_NAME = re.compile(
 )
 # These may as well count days or periods from 1.
 _PERIOD_NAME = re.compile(r"day|tag|jour|month|monat|time|zeit|period|quarter|week|year|jahr|年")
+_DATE_WORD = re.compile(
+    r"(?:date|dt|datum|time|stamp|month|ymd?|yyyymm(?:dd)?)\b|\b(?:ts|epoch|unix|day|period)\b"
+)
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
-_UNIX_EPOCH = np.datetime64("1970-01-01", "us")
 _ORDINAL_OF_1970 = 719_163
 
 
@@ -31,50 +36,71 @@ def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
+def is_called_date(name: str) -> bool:
+    return _DATE_NAME.fullmatch(_letters(name)) is not None
+
+
 def names_dates(name: str) -> bool:
     """Whether this is what a column of dates or periods is usually called."""
-    return bool(_DATE_NAME.fullmatch(_letters(name)) or _PERIOD_NAME.fullmatch(_letters(name)))
+    return is_called_date(name) or _PERIOD_NAME.fullmatch(_letters(name)) is not None
 
 
-def find_dates(body: Body, options: Options, remarks: Remarks) -> tuple[list[int], np.ndarray | None]:
-    """The positions of the columns that give the dates, and the dates in the file's order."""
-    if options.date_column in body.names:
-        position: int | None = body.names.index(str(options.date_column))
-    elif options.date_column is None:
-        position = _date_column(body, options, remarks)
-    elif options.date_column == "none":
+def find_dates(body: Body, options: Options, remarks: Remarks) -> tuple[list[int], Stamps | None]:
+    """The positions of the columns that give the dates and times, and those in the file's order."""
+    (asked,), names = options.date_column or (None,), [name.casefold() for name in body.names]
+    in_parts = {"year", "month", "day"} <= set(names)
+    if asked in body.names:
+        position, *twins = (j for j, name in enumerate(body.names) if name == asked)
+        if any(not body.columns[j].written().equals(body.columns[position].written()) for j in twins):
+            raise InputError(
+                f"Several columns of different dates are called {asked!r}. Give each its own name."
+            )
+        used = [position]
+    elif asked is None:
+        used = _date_column(body, options, remarks, by_values=not in_parts)
+    elif asked == "none":
         return [], None
     else:
-        raise unknown("date_column", options.date_column, [*body.names, "none"])
+        raise unknown("date_column", asked, [*body.names, "none"])
 
-    names = [name.casefold() for name in body.names]
-    if position is not None:
-        used, column = [position], body.columns[position]
-    elif {"year", "month", "day"} <= set(names):
+    if used:
+        column = body.columns[used[0]]
+    elif in_parts:
         used = [names.index(part) for part in ("year", "month", "day")]
         column = Column(pc.binary_join_element_wise(*(body.columns[i].written() for i in used), "-"))
     else:
         return [], None
     name = "-".join(body.names[i] for i in used)
     remarks.facts["Date column"] = name
-    return used, _read(name, column, body.rows, options.date_order, remarks)
+    stamps = read_dates(name, column, body.rows, options.date_order, remarks)
+    return add_time_column(body, used, stamps, options, remarks)
 
 
-def _date_column(body: Body, options: Options, remarks: Remarks) -> int | None:
-    probe = np.unique(np.linspace(0, len(body.rows) - 1, 25).astype(int))
+def _date_column(body: Body, options: Options, remarks: Remarks, by_values: bool) -> list[int]:
+    """The position of the column of dates, if there is one."""
+    probe = body.probe()
     samples = {
         position: [cell for cell in column.take(probe).written().to_pylist() if cell not in MISSING]
         for position, column in enumerate(body.columns)
         if body.names[position] not in options.text_columns
     }
     found = [i for i, cells in samples.items() if cells and _holds_dates(body.names[i], cells, i == 0)]
+    varying = any(len(set(samples[i])) > 1 for i in found)
+    if by_values and not varying and (numeric := _by_values(body, samples, remarks)):
+        return numeric
     if not found:
         if _may_be_serials(samples.get(0, []), len(body.rows)):
             remarks.doubts.append(
                 f"Column {body.names[0]!r} was read as numbers, but may hold Excel dates. Set the option "
                 "date_column to its name or to 'none'."
             )
-        return None
+        remarks.doubts.extend(
+            f"The numbers in {body.names[i]!r}, such as {cells[0]}, are no known form of date, so the rows stay in "
+            "the file's order. If they are oldest first, set the option date_column to 'none'."
+            for i, cells in samples.items()
+            if _letters(body.names[i]) == "date" and cells and not {"0", "1"} & {cells[0]}
+        )
+        return []
 
     # A date of issue repeated on every row is no rival, nor is a copy of the first column.
     found = [i for i in found if len(set(samples[i])) > 1] or found[:1]
@@ -84,45 +110,60 @@ def _date_column(body: Body, options: Options, remarks: Remarks) -> int | None:
     # But 'Date, A, Date.1, B' is two series side by side, and B must not be given the dates of A.
     twins = [i for i in found if re.match(r"date|column \d", body.names[i].casefold())]
     if not rivals:
-        return found[0]
+        return found[:1]
     if len(plain) == 1 and twins == plain:
-        return plain[0]
+        return plain
     raise OptionNeededError(
         f"The columns {first_few([repr(body.names[i]) for i in [found[0], *rivals]])} hold different "
-        "dates. Set the option date_column to the one that dates the rows. If each series has its own "
-        "dates, read each with date_column and columns, and join them.",
+        "dates. Set the option date_column to the one that dates the rows. If each is the dates of "
+        "the series beside it, list them all in date_column.",
         "date_column",
         [body.names[i] for i in found],
     )
 
 
 def _holds_dates(name: str, cells: list[str], leftmost: bool) -> bool:
+    """Whether the column's text, or its heading with its digits, shows dates."""
     if 2 * sum(map(is_date, cells)) >= len(cells):
         return True
-    letters, forms = _letters(name), [_numeric_form(cell) for cell in cells]
-    form = max(forms, key=forms.count)
-    if _DATE_NAME.fullmatch(letters) and letters not in ("data", "dt"):
+    letters, unnamed = _letters(name), name == "column 1"
+    called_date = is_called_date(name) and letters not in ("data", "dt")
+    called_period = names_dates(name) or "date" in re.split(r"[\W_]", name.casefold())
+    if not (called_period or leftmost):
+        return False
+    numbers = as_numbers(strings(cells))
+    form = form_of(numbers)
+    if called_date:
         # Under this name, anything but a counter is a date or an error.
         return bool(form) or not any(re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in cells)
-    if names_dates(name) or "date" in re.split(r"[\W_]", name.casefold()):
-        periods = ("month", "monat", "period")
-        return form in ("yyyymmdd", "unix") or (form == "yyyymm" and letters in periods)
-    unnamed = name == "column 1"
-    compact = set(forms) == {"yyyymmdd"} or (unnamed and set(forms) == {"yyyymm"})
-    return leftmost and compact and cells in (sorted(cells), sorted(cells, reverse=True))
+    if called_period:
+        months = form == "yyyymm" and letters in ("month", "monat", "period")
+        return months or form.startswith("yyyymmdd") or (form == UNIX and not (numbers % 1 > 0).any())
+    compact = form == "yyyymmdd" or (unnamed and form == "yyyymm")
+    return compact and not np.isnat(as_dates(numbers, form)).any() and _is_ordered(numbers)
 
 
-_NUMERIC_FORMS = {
-    "yyyymmdd": r"^(?:1[89]|2[01])\d\d(?:0[1-9]|1[0-2])[0-3]\d$",
-    "yyyymm": r"^(?:1[89]|2[01])\d\d(?:0[1-9]|1[0-2])$",
-    "yyyy": r"^(?:1[89]|2[01])\d\d$",
-    "Excel": r"^[1-7]\d{4}(?:[.,]\d+)?$",
-    "unix": r"^\d{9,10}(?:\d{3})?$",
-}
-
-
-def _numeric_form(cell: str) -> str:
-    return next((form for form, pattern in _NUMERIC_FORMS.items() if re.match(pattern, cell)), "")
+def _by_values(body: Body, samples: dict[int, list[str]], remarks: Remarks) -> list[int]:
+    """The position of the column whose numbers are surely dates. Where that is unclear, a doubt says so."""
+    numbers, verdicts = {}, {}
+    for j, cells in samples.items():
+        name = body.names[j]
+        hinted = _DATE_WORD.search(words(name)) is not None
+        if not any(re.fullmatch(r"-?(?:\d{6,}(?:[.,]\d+)?|[\d.]+[eE]\+?\d+)", cell) for cell in cells):
+            continue
+        if (hinted or not (is_label(name) or is_volume(name))) and form_of(as_numbers(strings(cells))):
+            numbers[j] = as_numbers(body.columns[j].written())
+            verdicts[j] = verdict(numbers[j], hinted)
+    sure = [j for j in verdicts if verdicts[j] is Verdict.DATES]
+    # The times at which a bar opens and closes are no rivals.
+    if sure and all(np.ptp(numbers[j] - numbers[sure[0]]) == 0 for j in sure):
+        return sure[:1]
+    if doubtful := [repr(body.names[j]) for j in verdicts if verdicts[j] is not Verdict.NUMBERS]:
+        remarks.doubts.append(
+            f"The numbers in {first_few(doubtful)} may be dates, but were read as numbers. Set the option "
+            "date_column to the column that dates the rows, or to 'none'."
+        )
+    return []
 
 
 def _may_be_serials(cells: list[str], rows: int) -> bool:
@@ -132,20 +173,23 @@ def _may_be_serials(cells: list[str], rows: int) -> bool:
     return abs(np.sign(steps).sum()) == len(steps) and abs(steps.sum()) <= 31 * rows
 
 
-def _read(name: str, column: Column, rows: np.ndarray, order: str | None, remarks: Remarks) -> np.ndarray:
+def read_dates(name: str, column: Column, rows: np.ndarray, order: str | None, remarks: Remarks) -> Stamps:
     cells = column.written()
-    if re.match(r"\d{4}-\d\d-\d\d", cells[0].as_py()):
-        try:
-            return cells.cast(pa.timestamp("us")).to_numpy()
-        except pa.ArrowInvalid:
-            pass
-
-    dates = np.full((len(DATE_ORDERS), len(rows)), "NaT", dtype="datetime64[us]")
-    numeric = mask(pc.match_substring_regex(cells, r"^\d+(?:[.,]\d+)?$"))
+    if stamps := _from_iso(cells):
+        return stamps
+    numeric = mask(pc.match_substring_regex(cells, NUMERIC))
+    dates = np.full((1 if numeric.all() else len(DATE_ORDERS), len(rows)), "NaT", dtype="datetime64[us]")
+    stamps = Stamps(dates[0])
     if numeric.any():
-        dates[:, numeric] = _from_numbers(cells.filter(numeric), remarks)
+        numbers = as_numbers(cells.filter(numeric))
+        form = remarks.facts["Date form"] = form_of(numbers)
+        dates[:, numeric] = as_dates(numbers, form)
+        stamps = Stamps(dates[0], utc=form == UNIX)
+        if numeric.all() and not np.isnat(dates).any():
+            return stamps
     if not numeric.all():
-        dates[:, ~numeric] = _from_text(cells.filter(~numeric))
+        dates[:, ~numeric], times = _from_text(cells.filter(~numeric))
+        stamps = Stamps(dates[0]) if numeric.any() else times
 
     def refuse(bad: np.ndarray, why: str) -> InputError:
         return cell_error(name, column, rows, bad, why)
@@ -165,7 +209,10 @@ def _read(name: str, column: Column, rows: np.ndarray, order: str | None, remark
         raise refuse(np.isnat(by_order[best]), f"is not a date with the {_ORDER_NAMES[best]}, as {source}.")
 
     # Nearly any dd/mm/yy is also a yy/mm/dd, but then the rows are in no order.
-    ordered = [o for o in possible if _is_ordered(by_order[o])]
+    # In a long table they start afresh with each series.
+    turns = {o: _turns(by_order[o]) for o in possible}
+    fewest = min(turns.values())
+    ordered = [o for o in possible if turns[o] <= 2 * fewest and 20 * fewest < len(rows)]
     if "ymd" in possible and ordered:
         possible = ordered if ordered == ["ymd"] else [o for o in possible if o != "ymd" or o in ordered]
     chosen = by_order[possible[0]]
@@ -186,46 +233,56 @@ def _read(name: str, column: Column, rows: np.ndarray, order: str | None, remark
                 "seems to have day and month swapped, as happens when a spreadsheet opens foreign dates: "
                 "the rows are in order only if it has. Mend the dates, or set the option date_order.",
             )
-    return chosen
+    return replace(stamps, local=chosen)
 
 
-def _from_text(cells: pa.ChunkedArray) -> np.ndarray:
-    """The dates in each order, NaT where there is none. Each distinct day and time is parsed once."""
-    days, times = cells, strings([""] * len(cells))
+def _from_iso(cells: pa.ChunkedArray) -> Stamps | None:
+    """The fast path: ISO dates and times, with an offset on each or on none."""
+    first = cells[0].as_py()
+    if not re.match(r"\d{4}-\d\d-\d\d", first):
+        return None
+    zoned = re.search(r":.*(?:Z|[-+]\d\d(?::?\d\d)?)$", first) is not None
+    try:
+        times = cells.cast(pa.timestamp("us", "UTC" if zoned else None)).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    if not zoned:
+        return Stamps(times)
+    if pc.all(pc.ends_with(cells, "Z")).as_py():
+        return Stamps(times, utc=True)
+    endings = pc.dictionary_encode(pc.binary_slice(cells.cast(pa.binary()), -6).combine_chunks())
+    stamps = with_offsets(
+        times, endings.dictionary.cast(pa.string()).to_pylist(), np.asarray(endings.indices)
+    )
+    if stamps.offsets is None or np.isnat(stamps.offsets).any():
+        return None
+    return replace(stamps, local=times + stamps.offsets)
+
+
+def _from_text(cells: pa.ChunkedArray) -> tuple[np.ndarray, Stamps]:
+    """The dates in each order, NaT where there is none; and the times of day. Each distinct day is parsed once."""
+    days, times = cells, Stamps(np.zeros(len(cells), dtype="m8[us]"))
     if pc.any(pc.match_substring(cells, ":")).as_py():
         parts = pc.extract_regex(cells, DAY_AND_TIME)
-        days, times = (pc.struct_field(parts, part).fill_null("") for part in ("day", "time"))
-    days, times = (pc.dictionary_encode(part.combine_chunks()) for part in (days, times))
+        days, clocks = (pc.struct_field(parts, part).fill_null("") for part in ("day", "time"))
+        times = read_times(clocks)
+    days = pc.dictionary_encode(days.combine_chunks())
     ordinals = np.array(
         [[day.toordinal() if day else 0 for day in readings(text)] for text in days.dictionary.to_pylist()]
     )
     midnights = np.where(
         ordinals > 0, (ordinals - _ORDINAL_OF_1970).astype("M8[D]"), np.datetime64("NaT", "D")
     )
-    clocks = np.array([microseconds(text) for text in times.dictionary.to_pylist()], dtype="m8[us]")
-    return midnights[np.asarray(days.indices)].T + clocks[np.asarray(times.indices)]
+    return midnights[np.asarray(days.indices)].T + times.local, times
 
 
-def _from_numbers(cells: pa.ChunkedArray, remarks: Remarks) -> np.ndarray:
-    """Dates written as numbers, all in the form that most of them have; NaT for the rest."""
-    matches = {form: mask(pc.match_substring_regex(cells, regex)) for form, regex in _NUMERIC_FORMS.items()}
-    form = max(matches, key=lambda form: matches[form].sum())
-    dates, fits = np.full(len(cells), "NaT", dtype="datetime64[us]"), matches[form]
-    remarks.facts["Date form"] = {"Excel": "Excel serial numbers", "unix": "Unix time"}.get(form, form)
-    if form.startswith("yyyy"):
-        text = pc.binary_join_element_wise(cells.filter(fits), "0101"[len(form) - 4 :], "")
-        dates[fits] = pd.to_datetime(text.to_pandas(), format="%Y%m%d", errors="coerce")
-        return dates
-    number = pc.replace_substring(cells.filter(fits), ",", ".").cast(pa.float64()).to_numpy()
-    if form == "Excel":
-        dates[fits] = _EXCEL_EPOCH + np.round(number * 86_400).astype("m8[s]")
-    else:
-        dates[fits] = _UNIX_EPOCH + np.where(number > 1e11, number, number * 1000).astype("m8[ms]")
-    return dates
+def _turns(dates: np.ndarray) -> int:
+    """The number of steps against the dates' main direction."""
+    return int(min((dates[1:] < dates[:-1]).sum(), (dates[1:] > dates[:-1]).sum()))
 
 
 def _is_ordered(dates: np.ndarray) -> bool:
-    return bool((dates[1:] >= dates[:-1]).all() or (dates[1:] <= dates[:-1]).all())
+    return _turns(dates) == 0
 
 
 def _swapped(dates: np.ndarray) -> np.ndarray:
@@ -238,25 +295,35 @@ def _swapped(dates: np.ndarray) -> np.ndarray:
     return (exchanged != days) & _is_ordered(exchanged)
 
 
-def sort_by_date(dates: np.ndarray, rows: np.ndarray, repeats: bool, remarks: Remarks) -> np.ndarray | slice:
-    """The positions of the rows, oldest first. Rows of one date keep their order."""
+def sort_by_date(
+    index: pd.DatetimeIndex, rows: np.ndarray, repeats: bool, remarks: Remarks, series: str = ""
+) -> np.ndarray | slice:
+    """The positions of the rows, oldest first. Rows of one date keep their order. `series` names one of several."""
+    dates = index.to_numpy(dtype="M8[us]")
     if (dates[1:] > dates[:-1]).all():
         return slice(None)
     order = np.argsort(dates, kind="stable")
     repeated = dates[order][1:][np.diff(dates[order]) == np.timedelta64(0, "us")]
     if len(repeated) and not repeats:
         others = len(np.unique(repeated)) - 1
+        twice = np.flatnonzero(dates == repeated[0])
+        fault = (
+            f"Duplicate date {row_labels(index[twice[:1]])[0]}{series and f' for {series}'} in rows "
+            f"{first_few(list(rows[twice]))}{f' (and {others:,} more repeated)' if others else ''}."
+        )
+        if index.tz is None and 1 <= index[twice[0]].hour <= 3:
+            fault += " If the clocks went back then, set the option time_zone."
+        if series:
+            raise InputError(f"{fault} Keep one row a date, or list more columns in the option name_column.")
         raise OptionNeededError(
-            f"Duplicate date {row_labels(pd.DatetimeIndex(repeated[:1]))[0]} in rows "
-            f"{first_few(list(rows[dates == repeated[0]]))}"
-            f"{f' (and {others:,} more repeated)' if others else ''}. Keep one row a date or, if the rows "
-            "are events that can share a date, set the option repeated_dates to true.",
+            f"{fault} Keep one row a date or, if the rows are events that can share a date, set the option "
+            "repeated_dates to true. If a column says which series each row belongs to, set name_column to it.",
             "repeated_dates",
         )
     if not _is_ordered(dates):
         steps = np.sign(np.diff(dates).astype(np.int64))
         at = int(np.argmax(steps == (-1 if steps.sum() >= 0 else 1)))
-        before, after = row_labels(pd.DatetimeIndex(dates[at : at + 2]))
+        before, after = row_labels(index[at : at + 2])
         remarks.doubts.append(
             f"The dates are out of order: {after} in row {rows[at + 1]} follows {before}. The rows were "
             "sorted; check that no date is mistyped."

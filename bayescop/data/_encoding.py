@@ -7,6 +7,7 @@ from itertools import islice
 import charset_normalizer
 
 from bayescop._errors import InputError
+from bayescop.data._east_asian import east_asian
 from bayescop.data._grid import Remarks
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -18,6 +19,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _NAMES = {"utf-8-sig": "UTF-8 with a BOM", "cp932": "Shift-JIS (cp932)", "cp1252": "Windows-1252"}
+_NAMES |= {"gb18030": "GBK (gb18030)", "cp950": "Big5 (cp950)"}
 _OTHERS = ["cp932", "euc_jp", "gb18030", "big5", "cp949", "cp1250", "cp1251", "cp1252", "cp1253", "mac_roman"]
 
 
@@ -58,7 +60,7 @@ def _detect(raw: bytes, remarks: Remarks) -> str:
         return "utf-8"
 
     # A table of numbers has few letters, too few for statistical detection to be reliable, so the
-    # two common cases are told by their shape first.
+    # common cases are told by their shape first.
     lines = (line for line in raw.splitlines() if not line.isascii())
     sample = b"\n".join(islice(lines, 200))
     if _is_japanese(_decoded(sample, "cp932")):
@@ -66,14 +68,17 @@ def _detect(raw: bytes, remarks: Remarks) -> str:
     lenient = sample.decode(errors="replace")
     if len(re.findall(r"[^\0-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd"):
         return "utf-8"  # With a damaged byte, whose row the caller reports.
-    if _is_western(_decoded(sample, "cp1252")):
+    guess = east_asian(sample)
+    if guess and guess.sure:
+        return guess.encoding
+    if _is_western(_decoded(sample, "cp1252"), strictly=guess is not None):
         return "cp1252"
-    best = charset_normalizer.from_bytes(sample, cp_isolation=_OTHERS).best()
+    best = guess or charset_normalizer.from_bytes(sample, cp_isolation=_OTHERS).best()
     if best is None:
         raise InputError("The file's encoding cannot be told. Set the option encoding, such as 'cp1252'.")
     remarks.doubts.append(
         f"The encoding is uncertain, and was taken as {best.encoding}. If names look wrong, set the "
-        "option encoding."
+        "option encoding, such as 'gbk', 'big5', 'cp949' or 'cp1251'."
     )
     return best.encoding
 
@@ -97,6 +102,11 @@ def _is_japanese(text: str | None) -> bool:
     return re.search(word, text) is not None
 
 
-def _is_western(text: str | None) -> bool:
-    """In western European text, letters beyond ASCII come one or two at a time."""
-    return text is not None and re.search(r"[^\0-\x7f\xa0–—]{3}", text) is None
+def _is_western(text: str | None, strictly: bool) -> bool:
+    """In western European text, letters beyond ASCII come one or two at a time.
+
+    So they may in Big5, but there most are signs such as ¥ and ¶, which `strictly` takes amiss.
+    """
+    if text is None or (strictly and re.search("[¤-¿].[¤-Æ]|[¤-Æ].[¤-¿]", text)):
+        return False
+    return re.search(r"[^\0-\x7f\xa0–—]{3}", text) is None

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -41,10 +43,19 @@ def check_shape(rows: int, columns: int) -> None:
 
 @dataclass(frozen=True)
 class Remarks:
-    """What reading a file found out: `facts` are for `describe`, and each of `doubts` is a warning."""
+    """What reading a file found out: `facts` are for `describe`, and each of `doubts` is a warning.
+
+    `implied` has the options that would ask for the layout that was recognised.
+    """
 
     facts: dict[str, str] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
+    implied: dict[str, Any] = field(default_factory=dict)
+
+    def add(self, other: "Remarks") -> None:
+        self.facts.update(other.facts)
+        self.doubts.extend(doubt for doubt in other.doubts if doubt not in self.doubts)
+        self.implied.update(other.implied)
 
 
 @dataclass(frozen=True)
@@ -76,7 +87,7 @@ class Column:
         if self.stored is None:
             return text
         # Whole numbers may be dates or codes, and must not be written as 1.6e+12.
-        whole = (self.stored == np.round(self.stored)) & (np.abs(self.stored) < 2**53)
+        whole = (self.stored == np.round(self.stored)) & (np.abs(self.stored) < 2**63)
         integers = pa.array(np.where(whole, self.stored, 0).astype(np.int64), mask=~whole)
         floats = pa.array(self.stored, from_pandas=True)
         return pc.coalesce(integers.cast(pa.string()), floats.cast(pa.string()), text)
@@ -87,21 +98,29 @@ class Column:
 
 @dataclass(frozen=True)
 class Grid:
-    """Every row of a file or sheet: position 0 is row 1. `separator` is None for a sheet."""
+    """Every row of a file or sheet: position 0 is row 1. `separator` is None for a sheet.
+
+    A part of a file has `only` the rows at these positions, and lacks `left` columns before its first.
+    """
 
     columns: list[Column]
     separator: str | None = None
+    only: np.ndarray | None = None
+    left: int = 0
 
     def rows(self, positions: np.ndarray) -> list[tuple[str, ...]]:
         return list(zip(*(c.take(positions).written().to_pylist() for c in self.columns), strict=True))
 
+    @cached_property
     def filled(self) -> np.ndarray:
         """Positions of the rows that are not empty."""
         positions = empty = np.arange(len(self.columns[0].text) if self.columns else 0)
+        if self.only is not None:
+            empty = self.only
         for column in self.columns:
             if len(empty):
                 empty = empty[mask(pc.equal(column.take(empty).written(), ""))]
-        return np.delete(positions, empty)
+        return np.delete(positions, empty) if self.only is None else np.setdiff1d(self.only, empty)
 
 
 @dataclass(frozen=True)
@@ -112,6 +131,10 @@ class Body:
     columns: list[Column]
     rows: np.ndarray
     separator: str | None = None
+
+    def probe(self) -> np.ndarray:
+        """The positions of a few rows, from first to last."""
+        return np.unique(np.linspace(0, len(self.rows) - 1, 25).astype(int))
 
 
 def mask(flags: pa.ChunkedArray) -> np.ndarray:

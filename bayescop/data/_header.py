@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from bayescop.data._calendar import is_date
 from bayescop.data._dates import names_dates
+from bayescop.data.headings import words
 
 Cells = Sequence[str]
 
@@ -14,6 +15,24 @@ _UNIT = re.compile(
     r"[-ymd/.]+|[-=_ ]+|text|string|number|float|int|(?:thousand|[mb]illion)s?)",
     re.IGNORECASE,
 )
+
+
+_NAME_ROW = re.compile(
+    r"(?:security |series |company |instrument )?(?:name|nom|nombre)|bezeichnung|名称|名稱|銘柄名?"
+)
+_CODE_ROW = re.compile(
+    r"(?:\w+ )?(?:code|id|ticker|symbol|mnemonic|isin|ric|sedol|cusip|wkn)|(?:证券|銘柄)?(?:代码|代碼|コード)"
+)
+_FACT_ROW = re.compile(
+    r"(?:\w+ )?(?:currency|curr|ccy|crncy|units?|frequency|source|exchange|scale|multiplier|decimals)"
+    r"|währung|einheit|devise|moneda|通貨|単位|币种|单位|幣別|频率"
+)
+_CURRENCY_SIGN = re.compile(r"[A-Z]{0,2}[$£¥€]|E|Y|SF|USD|EUR|GB[PpX]|JPY|CHF|CAD|AUD|CNY|HKD")
+
+
+def describes_columns(corner: str) -> bool:
+    """Whether a row with this label is one of a vendor's header rows, for name, code, currency and the like."""
+    return any(row.fullmatch(words(corner)) for row in (_NAME_ROW, _CODE_ROW, _FACT_ROW))
 
 
 def is_units(cells: Cells) -> bool:
@@ -37,9 +56,17 @@ def choose_header(rows: Sequence[Cells], used: Sequence[int], dates: int | None)
     ]
     full = [i for i in full if not is_units(rows[i]) and not is_date(rows[i][values[0]])] or full[:1]
     full = [i for i in full if not rows[i][corner].startswith("#")] or full
-    cornerless = [i for i in full if not rows[i][corner]] if dates is not None else []
+    # A vendor labels its rows. That of the names comes before that of the codes, and currencies name nothing.
+    facts = [i for i, row in enumerate(rows) if i not in labelled and _states_facts(row, corner, values)]
+    if any(len({rows[i][j] for j in values}) == max(coverage) for i in full if i not in facts):
+        full = [i for i in full if i not in facts]
+    titled = [i for i in full if _NAME_ROW.fullmatch(words(rows[i][corner]))]
+    from_vendor = describes_columns(rows[full[-1]][corner])
+    cornerless = [i for i in full if not rows[i][corner] and (dates is not None or from_vendor)]
     if labelled:
         main = labelled[-1]
+    elif titled and (from_vendor or not rows[full[-1]][corner]):
+        main = titled[0]
     elif cornerless and full[0] == cornerless[0]:
         main = cornerless[0]
     else:
@@ -51,7 +78,8 @@ def choose_header(rows: Sequence[Cells], used: Sequence[int], dates: int | None)
 
     if named([main]) == len(values):
         return [main]
-    neighbours = [i for i in (main - 1, main + 1, main - 2) if 0 <= i < len(rows) and coverage[i]]
+    near = (*titled[:1], main - 1, main + 1, main - 2)
+    neighbours = sorted((i for i in near if 0 <= i < len(rows) and coverage[i]), key=facts.__contains__)
     # One ticker over several fields: the row of fields is enough.
     if main - 1 in full and not labelled and named([main - 1]) == len(values):
         return [main - 1]
@@ -60,6 +88,12 @@ def choose_header(rows: Sequence[Cells], used: Sequence[int], dates: int | None)
         if named(sorted([*chosen, i])) > named(chosen):
             chosen = sorted([*chosen, i])
     return chosen
+
+
+def _states_facts(row: Cells, corner: int, values: Sequence[int]) -> bool:
+    if _FACT_ROW.fullmatch(words(row[corner])):
+        return True
+    return not describes_columns(row[corner]) and all(_CURRENCY_SIGN.fullmatch(row[j]) for j in values)
 
 
 def join_names(rows: Sequence[Cells], width: int, dates: int | None) -> list[str]:

@@ -16,7 +16,7 @@ from bayescop._errors import InputError
 from bayescop.data._calendar import is_date
 from bayescop.data._dates import names_dates
 from bayescop.data._grid import Body, Grid, Remarks, mask
-from bayescop.data._header import choose_header, is_units, join_names
+from bayescop.data._header import choose_header, describes_columns, is_units, join_names
 from bayescop.data._numbers import MISSING, undress
 from bayescop.data._wording import count, first_few, shorten
 from bayescop.data.options import Options
@@ -77,29 +77,52 @@ class _Shape:
     used: list[int]
 
 
-def find_body(grid: Grid, options: Options, remarks: Remarks) -> Body:
-    """The rows of data under their column names."""
-    filled = grid.filled()
+def _look(grid: Grid, positions: np.ndarray, options: Options) -> list[_Row]:
+    return [
+        _Row(position, cells, tuple(Kind.MISSING if c in options.missing else kind_of(c) for c in cells))
+        for position, cells in zip(positions.tolist(), grid.rows(positions), strict=True)
+    ]
+
+
+def _edge(grid: Grid) -> int:
+    """How many rows at either end are looked at one by one."""
+    return max(30, min(_EDGE_ROWS, _EDGE_CELLS // max(1, len(grid.columns))))
+
+
+def top_cells(grid: Grid, options: Options) -> list[tuple[str, ...]]:
+    """Each column's first cells, with the rows that the options rule out left aside."""
+    positions = grid.filled[: grid.filled.searchsorted(options.last_row)] if options.last_row else grid.filled
+    if options.header_row and options.first_row:
+        positions = positions[(positions < max(options.header_row)) | (positions >= options.first_row - 1)]
+    return list(zip(*grid.rows(positions[: _edge(grid)]), strict=True))
+
+
+def _survey(grid: Grid, options: Options) -> tuple[_Shape, int, list[_Row]]:
+    """The table's shape, the position at which its data start, and its last rows."""
+    filled, edge = grid.filled, _edge(grid)
     filled = filled[: filled.searchsorted(options.last_row)] if options.last_row else filled
     floor = options.first_row - 1 if options.first_row else max(options.header_row or (0,))
     candidates = filled[filled.searchsorted(floor) :]
-    edge = max(30, min(_EDGE_ROWS, _EDGE_CELLS // max(1, len(grid.columns))))
-
-    def look(positions: np.ndarray) -> list[_Row]:
-        return [
-            _Row(position, cells, tuple(Kind.MISSING if c in options.missing else kind_of(c) for c in cells))
-            for position, cells in zip(positions.tolist(), grid.rows(positions), strict=True)
-        ]
-
-    head, tail = look(candidates[:edge]), look(candidates[-edge:])
-    middle = look(candidates[edge : -edge : len(candidates) // 25 + 1])
+    head, tail = _look(grid, candidates[:edge], options), _look(grid, candidates[-edge:], options)
+    middle = _look(grid, candidates[edge : -edge : len(candidates) // 25 + 1], options)
     shape = _shape(head + middle + [row for row in tail if row.position > head[-1].position])
-    start = head[0].position if options.first_row else _start(head, shape, options)
+    return shape, head[0].position if options.first_row else _start(head, shape, options), tail
+
+
+def data_start(grid: Grid, options: Options) -> int:
+    """The position of the first row of data."""
+    return _survey(grid, options)[1]
+
+
+def find_body(grid: Grid, options: Options, remarks: Remarks) -> Body:
+    """The rows of data under their column names."""
+    shape, start, tail = _survey(grid, options)
+    filled = grid.filled[: grid.filled.searchsorted(options.last_row)] if options.last_row else grid.filled
     tail = [row for row in tail if row.position >= start]
     end = tail[-1].position if options.last_row else _end(tail, shape, remarks)
     positions = filled[filled.searchsorted(start) : filled.searchsorted(end + 1)]
 
-    above = look(filled[filled < start][-edge:])
+    above = _look(grid, filled[filled < start][-_edge(grid) :], options)
     if options.header_row is None:
         header = [above[i] for i in choose_header([row.cells for row in above], shape.used, shape.dates)]
         _doubt_skipped_rows(above, header, shape, remarks)
@@ -157,7 +180,8 @@ def _start(rows: list[_Row], shape: _Shape, options: Options) -> int:
         row = rows[i]
         if shape.dates is not None and row.kinds[shape.dates] is Kind.DATE:
             return True
-        if names_dates(row.label):
+        in_labels = shape.dates is not None or row.cells.index(row.label) in shape.numbers
+        if names_dates(row.label) or (in_labels and describes_columns(row.label)):
             return False
         if not row.having(Kind.NUMBER, shape.numbers):
             blank = row.having(Kind.MISSING, shape.numbers) and not row.having(Kind.WORD, shape.numbers)
@@ -224,7 +248,8 @@ def _doubt_skipped_rows(above: list[_Row], header: list[_Row], shape: _Shape, re
         )
         return
     for row in above:
-        if row.position > header[-1].position and not is_units(row.cells):
+        units = is_units(row.cells[1:] if any(row.cells[1:]) else row.cells)
+        if row.position > header[-1].position and not (units or describes_columns(row.label)):
             remarks.doubts.append(
                 f"Row {row.position + 1} ({shorten(row.label)!r}) was skipped as part of the header. Set the "
                 "option first_row to say where the data begin."
@@ -242,7 +267,7 @@ def _body(grid: Grid, positions: np.ndarray, names: list[str], shape: _Shape, re
             short = mask(pc.is_null(column.text))
             if shape.dates is not None:  # A date alone is a day with no values.
                 others = Grid([c for k, c in enumerate(columns) if k != shape.dates])
-                short &= np.isin(np.arange(len(rows)), others.filled())
+                short &= np.isin(np.arange(len(rows)), others.filled)
             if short.any():
                 raise InputError(
                     f"Row {rows[short.argmax()]} has too few cells: it ends before column {name!r} "
@@ -263,7 +288,7 @@ def _body(grid: Grid, positions: np.ndarray, names: list[str], shape: _Shape, re
             if j == 0 and width and _counts_rows(cells.to_pylist()):
                 remarks.facts["Left out"] = "column 1, which has no name and only counts the rows"
                 continue
-        kept[j] = name or f"column {j + 1}"
+        kept[j] = name or f"column {grid.left + j + 1}"
     return Body(list(kept.values()), [columns[j] for j in kept], rows, grid.separator)
 
 

@@ -43,6 +43,7 @@ _DRESSED = re.compile(
     rf"(?P<scale>[kKMBT]?)(?P<after>(?:[-)% ]|{_CURRENCY})*)",
     re.ASCII,
 )
+_ACCOUNTING_ZERO = re.compile(rf" *(?:({_CURRENCY}) *-|- *({_CURRENCY})) *")
 _SPACED = re.compile(r"[1-9]\d{0,2}(?:[ ']\d{3})+(?:[.,]\d*)?")
 _POWERS = {"": 0, "k": 3, "K": 3, "M": 6, "B": 9, "T": 12}
 
@@ -64,9 +65,11 @@ def unquoted(cell: str) -> str:
 
 def undress(cell: str) -> Undressed | None:
     """'($1 234.5)' as ('-1234.5', 0, '$'), or None if the cell is not a number."""
-    match = _DRESSED.fullmatch(unquoted(cell).translate(_NORMAL)) if len(cell) < 400 else None
+    text = unquoted(cell).translate(_NORMAL)
+    match = _DRESSED.fullmatch(text) if len(cell) < 400 else None
     if match is None:
-        return None
+        zero = _ACCOUNTING_ZERO.fullmatch(text.replace("—", "-"))
+        return Undressed("0", 0, zero[1] or zero[2]) if zero else None
     dress, digits = match["before"] + "x" + match["after"], match["digits"]
     signs, units = re.sub(r"[^-+()x]", "", dress), re.findall(f"%|{_CURRENCY}", dress)
     if _SPACED.fullmatch(digits):
@@ -105,6 +108,21 @@ def cell_error(name: str, column: Column, rows: np.ndarray, bad: np.ndarray, why
     """The error for the first of the bad cells."""
     at = int(bad.argmax())
     return InputError(f"Row {rows[at]}, column {name!r}: {shorten(column.cell(at))!r} {why}")
+
+
+def with_padded_zeros(name: str, column: Column, missing: Sequence[str], remarks: Remarks) -> Column:
+    """The accounting format without a currency writes ' 12.50 ', and zero as a dash in the units' place: ' -   '."""
+    head = [cell for cell in column.text.slice(0, 50).to_pylist() if cell]
+    if "-" in missing or not head or not all(re.search(r"\d[ )]$|^ ?-   $", cell) for cell in head):
+        return column
+    zeros = pc.is_in(column.text, pa.array([" -   ", "-   "]))
+    if not pc.any(zeros).as_py():
+        return column
+    remarks.doubts.append(
+        f"The dashes in column {name!r} are padded like a spreadsheet's accounting zero, and were read as 0. "
+        "If they mean no value, list '-' in the option missing."
+    )
+    return Column(pc.if_else(zeros, "0", column.text), column.stored)
 
 
 def scan(name: str, column: Column, rows: np.ndarray, missing: Sequence[str]) -> Numbers | None:

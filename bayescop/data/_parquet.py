@@ -2,7 +2,6 @@
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet
 
 from bayescop._errors import InputError
@@ -47,7 +46,7 @@ def _column(cells: pa.ChunkedArray) -> Column:
         nothing = pa.chunked_array([pa.repeat("", len(cells))])
         return Column(nothing, cells.cast(pa.float64(), safe=False).to_numpy())
     if pa.types.is_timestamp(kind):
-        cells = (pc.local_timestamp(cells) if kind.tz else cells).cast(pa.timestamp("us"), safe=False)
+        cells = cells.cast(pa.timestamp("us", kind.tz), safe=False)
     if pa.types.is_nested(kind) or pa.types.is_duration(kind):
         cells = pa.chunked_array(
             [["" if cell is None else str(cell) for cell in cells.to_pylist()]], pa.string()

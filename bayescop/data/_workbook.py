@@ -24,7 +24,6 @@ _DAMAGE = (
     RuntimeError,
     ValueError,
 )
-_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _FAR_CELL = re.compile(rb' r="([A-Z]{2,7})\d+"[^>/]*>')
 _ROW = re.compile(rb'row r="(\d{1,12})"[^>/]*>')
 
@@ -50,8 +49,6 @@ def _check_archive(raw: bytes) -> None:
     """Refuse a small file that unpacks to a huge one, or whose few cells span a huge rectangle."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         check_bytes(sum(part.file_size for part in archive.infolist()), "Unpacked, the workbook")
-        if not _WORKBOOK_PARTS & set(archive.namelist()):
-            raise InputError("This is a zip archive, not a workbook. Unpack it first.")
         for part in archive.infolist():
             # Reading fails where a part is longer than it claims.
             with archive.open(part) as stream:
@@ -81,7 +78,7 @@ def _only_table(book: calamine.CalamineWorkbook) -> tuple[str, Grid]:
     if not grids:
         raise InputError(f"No sheet is visible. Set the option sheet: {first_few(book.sheet_names, 24)}.")
     sizes = {
-        name: sum(Kind.NUMBER in map(kind_of, row) for row in grid.rows(grid.filled()[:300]))
+        name: sum(Kind.NUMBER in map(kind_of, row) for row in grid.rows(grid.filled[:300]))
         for name, grid in grids.items()
     }
     tables = [name for name in grids if sizes[name] >= min(3, max(sizes.values()))]

@@ -1,7 +1,7 @@
 """From levels to changes: join tables on their dates, then difference them over the same days."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from bayescop._errors import InputError, unknown, warn
+from bayescop.data._dates import is_called_date
 from bayescop.data._wording import count, first_few, row_labels
+from bayescop.data.clocks import in_utc, on_one_clock
 from bayescop.data.kinds import remembering
+from bayescop.data.labels import dates_in
 
 CHANGES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "log": lambda level: np.diff(np.log(level)),
@@ -36,7 +39,7 @@ def changes(levels: pd.DataFrame | pd.Series, how: str | Mapping[Any, str]) -> p
     the result lists them with any that `align` left out. The first row has no change and is
     dropped, unless every kind is "none". `attrs["changes"]` has each column's kind, which positions check.
     """
-    table = _dated_if_possible(_frame(levels, "changes"))
+    table = _dated_if_possible(_frame(levels, "changes"), "Taking changes")
     kinds = _kinds(table, how)
     if isinstance(table.index, pd.DatetimeIndex):
         _check_unique(table.index, "The table")
@@ -69,7 +72,7 @@ def changes(levels: pd.DataFrame | pd.Series, how: str | Mapping[Any, str]) -> p
             message += ", but a column taken as 'none' does not." if "none" in kinds.values() else "."
         warn(message)
     earlier = levels.attrs.get("left_out", [])
-    result.attrs["left_out"] = sorted({*earlier, *left_out}) if earlier else left_out
+    result.attrs = {"left_out": sorted({*earlier, *left_out}) if earlier else left_out, **in_utc([levels])}
     return remembering(result, kinds)
 
 
@@ -77,12 +80,12 @@ def align(*tables: pd.DataFrame | pd.Series) -> pd.DataFrame:
     """Join dated tables side by side on the dates that all of them have, oldest first.
 
     A warning reports the other dates, and `attrs["left_out"]` of the result lists them. Missing
-    values on a shared date stay, for `changes` to deal with once the columns are chosen. Dates with
-    a time zone are joined by their local time.
+    values on a shared date stay, for `changes` to deal with once the columns are chosen. Tables with one
+    row a day are joined by their local dates, and other times with a zone as instants.
     """
     if not tables:
         raise InputError("align needs at least one table.")
-    frames = [_joinable(table, f"Table {number}") for number, table in enumerate(tables, start=1)]
+    frames = joinable(tables, [f"Table {number}" for number in range(1, len(tables) + 1)])
     clashes = [name for name, n in Counter(name for f in frames for name in f.columns).items() if n > 1]
     if clashes:
         raise InputError(
@@ -107,8 +110,16 @@ def align(*tables: pd.DataFrame | pd.Series) -> pd.DataFrame:
             f"{first_few(left_out)}. The tables share {count(len(shared), 'date')}."
         )
     earlier = [label for table in tables for label in table.attrs.get("left_out", [])]
-    result.attrs = {"left_out": sorted({*earlier, *left_out})}
+    result.attrs = {"left_out": sorted({*earlier, *left_out}), **in_utc(tables)}
     return result
+
+
+def joinable(tables: Sequence[pd.DataFrame | pd.Series], names: Sequence[str]) -> list[pd.DataFrame]:
+    """The tables on one clock, each with one row a date."""
+    frames = on_one_clock([_dated(table, who) for table, who in zip(tables, names, strict=True)], names)
+    for frame, who in zip(frames, names, strict=True):
+        _check_unique(frame.index, who)
+    return frames
 
 
 def _frame(table: object, who: str) -> pd.DataFrame:
@@ -119,41 +130,25 @@ def _frame(table: object, who: str) -> pd.DataFrame:
     return table
 
 
-def _dated_if_possible(table: pd.DataFrame) -> pd.DataFrame:
+def _dated_if_possible(table: pd.DataFrame, who: str) -> pd.DataFrame:
     """The table with a DatetimeIndex if it holds dates in another form, so that their order is checked."""
-    if (dates := _as_dates(table.index)) is not None:
+    if (dates := dates_in(table.index, who)) is not None:
         return table.set_axis(dates)
     for position, name in enumerate(table.columns):
-        if str(name).casefold() == "date" and (dates := _as_dates(table.iloc[:, position])) is not None:
+        if is_called_date(str(name)) and (dates := dates_in(table.iloc[:, position], who)) is not None:
             return table.drop(columns=name).set_axis(dates.rename("date"))
     return table
 
 
-def _as_dates(labels: pd.Index | pd.Series) -> pd.DatetimeIndex | None:
-    index = pd.Index(labels)
-    if isinstance(index, pd.DatetimeIndex):
-        return index
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    if index.inferred_type not in ("date", "datetime", "string"):
-        return None
-    try:
-        return pd.to_datetime(index, format="ISO8601")
-    except ValueError:
-        return None
-
-
-def _joinable(table: pd.DataFrame | pd.Series, who: str) -> pd.DataFrame:
+def _dated(table: pd.DataFrame | pd.Series, who: str) -> pd.DataFrame:
     if isinstance(table, pd.Series) and table.name is None:
         raise InputError(f"{who} is a Series with no name. Give it one with .rename('name').")
-    frame = _dated_if_possible(_frame(table, who))
+    frame = _dated_if_possible(_frame(table, who), "A join")
     if not isinstance(frame.index, pd.DatetimeIndex):
         raise InputError(f"{who} has no dates to join on. If its file has them, set date_column.")
     if frame.index.empty:
         raise InputError(f"{who} has no rows.")
-    dates = frame.index.tz_localize(None)
-    _check_unique(dates, who)
-    return frame.set_axis(dates)
+    return frame
 
 
 def _kinds(table: pd.DataFrame, how: str | Mapping[Any, str]) -> dict[Hashable, str]:

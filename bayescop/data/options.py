@@ -1,6 +1,7 @@
 """The options of `read_table`, which are also keys of a study file and flags of `bayescop inspect`."""
 
 import codecs
+import zoneinfo
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,9 @@ SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "spa
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _LIST_ITEMS: dict[str, tuple[type, ...]] = {
     "header_row": (int,),
+    "date_column": (str,),
+    "name_column": (str,),
+    "value_column": (str,),
     "columns": (str,),
     "text_columns": (str,),
     "missing": (str, int, float),
@@ -26,9 +30,15 @@ class Options:
     separator: str | None = None
     decimal: str | None = None
     date_order: str | None = None
-    date_column: str | None = None
+    date_column: tuple[str, ...] | None = None
+    time_column: str | None = None
+    time_zone: str | None = None
+    name_column: tuple[str, ...] | None = None
+    value_column: tuple[str, ...] | None = None
     repeated_dates: bool = False
+    member: str | None = None
     sheet: str | int | None = None
+    table: int | None = None
     header_row: tuple[int, ...] | None = None
     first_row: int | None = None
     last_row: int | None = None
@@ -58,8 +68,16 @@ def check_options(given: Mapping[str, Any]) -> Options:
             "a".encode(codecs.lookup(values["encoding"]).name)
         except (LookupError, ValueError):
             raise _invalid("encoding", values["encoding"]) from None
-    if values.get("columns") == ():
-        raise _invalid("columns", [])
+    if "time_zone" in values:
+        try:
+            zoneinfo.ZoneInfo(values["time_zone"])
+        except (KeyError, ValueError, OSError):
+            raise _invalid("time_zone", values["time_zone"]) from None
+    for name in ("columns", "date_column", "name_column", "value_column"):
+        if values.get(name) == ():
+            raise _invalid(name, [])
+    if values.get("table", 1) < 1:
+        raise _invalid("table", values["table"])
     if values.get("header_row") == (0,):
         values["header_row"] = ()
 

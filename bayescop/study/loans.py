@@ -72,6 +72,7 @@ def _book(study: Node, context: Context) -> credit.LoanBook:
         if "data" not in study and any(path.is_file() for path in context.data):
             raise study.error("This study reads no file, so --data has nothing to replace.")
         return _listed_book(study)
+    study = study.with_defaults("book", date_column="none")  # A loan's dates do not order the book.
     node = study.table("book").only(["file", *_AMOUNTS, *_LABELS, *READ_OPTIONS])
     if "data" in study:  # the command line's file is then the counts
         with node.at("file"):

@@ -10,9 +10,10 @@ from bayescop._errors import unknown, warn
 from bayescop._tasks import quietly
 from bayescop.data import READ_OPTIONS, align, changes, read_table
 from bayescop.data.kinds import remembering
-from bayescop.data.levels import CHANGES
+from bayescop.data.levels import CHANGES, joinable
 from bayescop.data.observations import Observations, observations_of
 from bayescop.study.context import Context
+from bayescop.study.drafting import toml_value
 from bayescop.study.schema import NUMBER, REQUIRED, Node
 
 DATA_KEYS = ("file", "files", "from", "to", "change", *READ_OPTIONS)
@@ -88,6 +89,13 @@ def _column(factor: Factor, name: str, key: str, tables: Mapping[str, pd.DataFra
     searched = {file: table for file, table in tables.items() if factor.file in (None, file)}
     having = [file for file, table in searched.items() if name in table]
     if not having:
+        for table in searched.values():
+            for heading in table.select_dtypes(exclude="number"):
+                if table[heading].eq(name).any():
+                    advice = f"For a column for each name there, set name_column = {toml_value(heading)}."
+                    raise factor.node.error(
+                        f"{name!r} is no column, but a name in {heading!r}. {advice}", key
+                    )
         raise factor.node.error(
             unknown("column", name, (x for table in searched.values() for x in table)), key
         )
@@ -104,9 +112,11 @@ def _joined(columns: Mapping[str, pd.Series], data: Node, several: bool) -> pd.D
         return pd.DataFrame(
             {name: column.array for name, column in columns.items()}, next(iter(columns.values())).index
         )
-    with data.at(), quietly():
-        shared = align(*(column.rename(name) for name, column in columns.items())).index
-    levels = pd.concat(columns, axis=1, sort=True)
+    with data.at():
+        tables = joinable([column.rename(name) for name, column in columns.items()], list(map(repr, columns)))
+        with quietly():
+            shared = align(*tables).index
+    levels = pd.concat(tables, axis=1, sort=True)
     inside = levels.loc[shared[0] : shared[-1]]
     if len(inside) < len(levels) and not ("from" in data and "to" in data):
         span = f"{shared[0].date()} to {shared[-1].date()}"
@@ -123,7 +133,7 @@ def _within(levels: pd.DataFrame, data: Node, differenced: bool) -> pd.DataFrame
         return levels
     if not isinstance(levels.index, pd.DatetimeIndex):
         raise data.error("The data has no dates, so it cannot have a date range.")
-    start, days = pd.Timestamp(first or levels.index[0].date()), levels.index.normalize()
+    start, days = pd.Timestamp(first or levels.index[0].date()), levels.index.tz_localize(None).normalize()
     kept = (days >= start) & (days <= pd.Timestamp(last or days[-1]))
     if not kept.any():
         raise data.error(

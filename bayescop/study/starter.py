@@ -59,7 +59,7 @@ def _source(path: Path, folder: Path, given: Mapping[str, Any], kind: str | None
         file = Path(os.path.relpath(path, folder))
     except ValueError:  # on another drive
         file = path.absolute()
-    return Source(file.as_posix(), options, table)
+    return Source(file.as_posix(), remarks.implied | options, table)
 
 
 def _for_a_listing(refusal: OptionNeededError) -> Any:

@@ -140,8 +140,7 @@ def test_year_month_and_day_columns_make_a_date(read):
 
 def test_series_side_by_side_do_not_borrow_each_others_dates(read):
     text = "Date,a,Date.1,b\n2020-01-09,1,2020-01-10,3\n2020-01-10,2,2020-01-14,4\n"
-    with pytest.raises(InputError, match="date_column"):
-        read(text)
+    assert read(text).loc["2020-01-10"].tolist() == [2, 3]
     assert read(text, date_column="Date.1", columns=["b"]).loc["2020-01-14", "b"] == 4
 
 

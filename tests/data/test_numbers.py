@@ -115,3 +115,19 @@ def test_codes_can_be_kept_as_text(column):
 
 def test_a_fault_in_a_column_left_out_does_not_matter(read):
     assert read("a,b\n1,2\n3,oops\n5,6\n", columns=["a"]).to_dict("list") == {"a": [1, 3, 5]}
+
+
+@pytest.mark.parametrize(
+    ("amount", "zero"),
+    [(" $1,200.50 ", " $-   "), ("£1,200.50", "£ -"), ("1.200,50 €", " -   € "), ("¥1200.5", "¥–")],
+)
+def test_an_accounting_zero_is_zero_and_a_bare_dash_is_missing(read, amount, zero):
+    table = read(f"a;b\n{zero};{zero}\n{amount};{zero}\n-;{zero}\n")
+    np.testing.assert_array_equal(table, [[0, 0], [1200.5, 0], [np.nan, 0]])
+
+
+def test_a_padded_dash_is_zero_with_a_warning_until_it_is_called_missing(read):
+    text = "a;b\n 12.50 ;1\n -   ;2\n (3.25);3\n"
+    with pytest.warns(BayescopWarning, match="accounting zero.*option missing"):
+        assert read(text)["a"].tolist() == [12.5, 0, -3.25]
+    np.testing.assert_array_equal(read(text, missing=["-"])["a"], [12.5, np.nan, -3.25])

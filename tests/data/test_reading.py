@@ -1,7 +1,6 @@
 """Options, refusals, `describe`, and files as their publishers serve them."""
 
 import dataclasses
-import gzip
 import pickle
 import re
 from pathlib import Path
@@ -55,10 +54,9 @@ def test_a_wrong_option_is_named(read, options, message):
         (b"date,x\n", "No rows of numbers"),
         (b"<!DOCTYPE html><p>404</p>", "web page"),
         (b'{"x": [1, 2]}', "JSON"),
-        (gzip.compress(b"x\n1\n", mtime=0), "Unpack it"),
         (pickle.dumps([1.5, 2.5]), "not a CSV"),
     ],
-    ids=["empty", "header", "html", "json", "gzip", "pickle"],
+    ids=["empty", "header", "html", "json", "pickle"],
 )
 def test_what_is_not_a_table_is_refused_by_name(read, content, message):
     with pytest.raises(InputError, match=rf"table\.csv: .*{message}"):

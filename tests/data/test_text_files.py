@@ -20,6 +20,13 @@ CLEAN = HEADER + ROWS
     [
         *[(e, "日経平均") for e in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")],
         *[("cp932", name) for name in ("日経平均", "5年", "終値", "トピックス", "為替")],
+        *[
+            ("gbk", name)
+            for name in ("收盘价", "日期", "上证指数", "沪深300", "降雨量", "赔款金额", "收益率")
+        ],
+        *[("big5", name) for name in ("收盤價", "日期", "加權指數", "台積電", "雨量", "成交股數", "美元")],
+        *[("cp949", name) for name in ("종가", "거래량", "코스피")],
+        *[("euc_jp", name) for name in ("日経平均", "終値")],
         *[("cp1252", name) for name in ("Zürich", "Société Générale", "Größe", "€", "Moody’s", "Año", "£m")],
     ],
 )
