@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayescop._errors import InputError, unknown
 from bayescop._family import whole_number
+from bayescop.data.labels import dates_in
 from bayescop.data.observations import FEWEST_ROWS, Observations
 
 _PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
@@ -22,11 +23,12 @@ class Window(NamedTuple):
 
 
 def _dates(data: Observations, setting: str) -> pd.DatetimeIndex:
-    if not isinstance(data.index, pd.DatetimeIndex):
+    dates = dates_in(data.index)
+    if dates is None:
         raise InputError(
             f"{setting} needs the data to have dates as its index; give a number of rows instead."
         )
-    return data.index.tz_localize(None)
+    return dates.tz_localize(None)
 
 
 def _first_row(data: Observations, start: Any) -> int:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 import pyarrow.compute as pc
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from bayescop._errors import InputError, unknown
 from bayescop.data._calendar import day_readings
 from bayescop.data._dates import is_called_date
-from bayescop.data._grid import Column, strings
+from bayescop.data._grid import Column, Remarks, strings
 from bayescop.data._layout import Kind, kind_of
 from bayescop.data._serials import Verdict, as_numbers, form_of, verdict
 from bayescop.data.headings import words
@@ -27,7 +27,9 @@ class Panel:
     title: str
 
 
-def panels(top: Sequence[Sequence[str]], columns: Sequence[Column], options: Options) -> list[Panel]:
+def panels(
+    top: Sequence[Sequence[str]], columns: Sequence[Column], options: Options, remarks: Remarks
+) -> list[Panel]:
     """The panels, if there are several. `top` has each column's first cells, headings included.
 
     The two dates of a claim or of a trade must not pass for two series. So unless the option date_column
@@ -52,20 +54,31 @@ def panels(top: Sequence[Sequence[str]], columns: Sequence[Column], options: Opt
     numbers = [
         j for j, cells in enumerate(top) if j not in starts and Kind.NUMBER in map(kind_of, cells[row:])
     ]
-    cuts = _cuts(top, list(starts), numbers, row)
-    spans = [range(left, right) for left, right in pairwise(cuts)]
-    if not all(any(j in span for j in numbers) for span in spans):
+    # A vendor leaves the panel of an unknown security empty, under the same headings.
+    called = {headings[j] for j in starts} - {""}
+    dates = [
+        j
+        for j, cells in enumerate(top)
+        if j in starts or (row and cells[row - 1] in called and j not in numbers)
+    ]
+    named = {j: headings[j] if j in starts else top[j][row - 1] for j in dates}
+    spans = [range(left, right) for left, right in pairwise(_cuts(top, dates, numbers, row))]
+    empty = [
+        j not in starts or not any(k in span for k in numbers) for j, span in zip(dates, spans, strict=True)
+    ]
+    if empty.count(False) < 2:
         return _unless_listed(listed)
     if not listed:
-        named = {j: headings[j] for j in starts}
         in_order = all(_in_order(top[j][i:]) for j, i in starts.items())
         if not in_order or not _shown(top, named, spans, row) or _are_copies(columns, named):
             return []
     titles = _titles(top, spans, row - 1)
-    return [
-        Panel(slice(span.start, span.stop), headings[j], title)
-        for span, j, title in zip(spans, starts, titles, strict=True)
-    ]
+    for span, title in compress(zip(spans, titles, strict=True), empty):
+        remarks.doubts.append(
+            f"The series {title or f'from column {span.start + 1}'} has no values, and was left out."
+        )
+    found = map(Panel, [slice(span.start, span.stop) for span in spans], named.values(), titles)
+    return [panel for panel, is_empty in zip(found, empty, strict=True) if not is_empty]
 
 
 def _unless_listed(listed: Sequence[str]) -> list[Panel]:
@@ -103,7 +116,7 @@ def _cuts(top: Sequence[Sequence[str]], dates: list[int], numbers: list[int], ro
     def heading(j: int) -> str:
         return _stem(top[j][row - 1]) if row else ""
 
-    if not numbers or numbers[-1] < dates[-1]:
+    if numbers and numbers[0] < dates[0] and numbers[-1] < dates[-1]:
         return [0, *(j + 1 for j in dates[:-1]), len(top)]
     lead = 0
     while lead < dates[0] and (name := heading(dates[0] - lead - 1)):

@@ -149,7 +149,7 @@ def _by_values(body: Body, samples: dict[int, list[str]], remarks: Remarks) -> l
     for j, cells in samples.items():
         name = body.names[j]
         hinted = _DATE_WORD.search(words(name)) is not None
-        if not any(re.fullmatch(r"-?(?:\d{6,}(?:[.,]\d+)?|[\d.]+[eE]\+?\d+)", cell) for cell in cells):
+        if not any(len(cell) > 5 and re.match(NUMERIC, cell) for cell in cells):
             continue
         if (hinted or not (is_label(name) or is_volume(name))) and form_of(as_numbers(strings(cells))):
             numbers[j] = as_numbers(body.columns[j].written())

@@ -1,6 +1,7 @@
 """Long tables, with a row for each date and name: which column names the series, and which hold their values."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -147,6 +148,16 @@ def wide_names(
     remarks.facts["Long table"] = (
         f"{first_few(fields)} for each of {count(len(names.labels), 'name')} in {' and '.join(heading)}"
     )
+    spellings: dict[str, list[str]] = {}
+    for label in names.labels:
+        spellings.setdefault(unicodedata.normalize("NFKC", label).casefold().strip(". "), []).append(
+            repr(label)
+        )
+    if alike := [" and ".join(found) for found in spellings.values() if len(found) > 1]:
+        remarks.doubts.append(
+            f"The names {first_few(alike)} differ only in spelling, but were read as separate series. If they "
+            "are one, spell them alike."
+        )
     remarks.implied["name_column"] = heading[0] if len(heading) == 1 else heading
     return {
         label if len(fields) == 1 else f"{field} {label}": (field, k)

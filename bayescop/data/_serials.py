@@ -6,7 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-NUMERIC = r"^-?\d+(?:[.,]\d+)?(?:[eE]\+?\d+)?$"
+#: A spreadsheet may have given the digits its thousands marks: 20,240,115.
+_GROUPED = r"^\d{1,3}(?:[,. '\xa0]\d{3}){2,}$"
+NUMERIC = rf"^-?\d+(?:[.,]\d+)?(?:[eE]\+?\d+)?$|{_GROUPED}"
 UNIX, EXCEL = "Unix time", "Excel serial numbers"
 #: Longer forms come first, and all come before Unix time, some of whose values have as many digits.
 _COMPACT = ("yyyymmddhhmmss", "yyyymmddhhmm", "yyyymmddhh", "yyyymmdd", "yyyymm", "yyyy")
@@ -28,6 +30,8 @@ def as_numbers(cells: pa.ChunkedArray) -> np.ndarray:
         return cells.cast(pa.int64()).to_numpy().astype(float)
     except pa.ArrowInvalid:
         plain = pc.if_else(pc.match_substring_regex(cells, NUMERIC), cells, None)
+        if pc.any(grouped := pc.match_substring_regex(plain, _GROUPED)).as_py():
+            plain = pc.if_else(grouped, pc.replace_substring_regex(plain, r"\D", ""), plain)
         return pc.replace_substring(plain, ",", ".").cast(pa.float64()).to_numpy()
 
 

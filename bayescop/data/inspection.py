@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayescop.data._wording import aligned, count, printable, row_labels, shorten, width
 from bayescop.data.reading import read_with_remarks
+from bayescop.data.screen import screen_table
 
 _FIRST_ROWS = 5
 _LINE_WIDTH = 110
@@ -15,7 +16,8 @@ _LINE_WIDTH = 110
 def describe(path: str | os.PathLike[str], **options: Any) -> str:
     """The file's format, dates, columns with their missing and tied values, and first rows.
 
-    Takes the options of `read_table`. What that would warn of is part of the text.
+    Takes the options of `read_table`. What that would warn of is part of the text, and so is what the screen
+    finds: codes for missing values, jumps, stale prices, repeated rows and lone extremes.
     """
     table, remarks = read_with_remarks(path, options)
     facts = {
@@ -26,7 +28,7 @@ def describe(path: str | os.PathLike[str], **options: Any) -> str:
     }
     sections = [
         aligned([[name, fact] for name, fact in facts.items()], left=2),
-        [printable(f"Warning: {doubt}") for doubt in remarks.doubts],
+        [printable(f"Warning: {doubt}") for doubt in (*remarks.doubts, *screen_table(table))],
         _columns(table),
         _first_rows(table),
     ]

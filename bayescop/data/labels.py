@@ -34,7 +34,8 @@ def dates_in(labels: pd.Index | pd.Series, who: str | None = None) -> pd.Datetim
         return None
     sample = [str(label).strip() for label in index[:: len(index) // 25 + 1]]
     if 2 * sum(map(is_date, sample)) < len(sample):
-        return dates_in(index.astype(float), who) if index.astype(str).str.fullmatch("[0-9]+").all() else None
+        digits = all(map(str.isdecimal, sample)) and index.astype(str).str.fullmatch("[0-9]+").all()
+        return dates_in(index.astype(float), who) if digits else None
     remarks, column = Remarks(), Column(strings([str(label) for label in index.tolist()]))
     try:
         stamps = read_dates(str(index.name or "index"), column, np.arange(1, len(index) + 1), None, remarks)

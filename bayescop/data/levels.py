@@ -14,6 +14,7 @@ from bayescop.data._wording import count, first_few, row_labels
 from bayescop.data.clocks import in_utc, on_one_clock
 from bayescop.data.kinds import remembering
 from bayescop.data.labels import dates_in
+from bayescop.data.screen import screen_levels
 
 CHANGES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "log": lambda level: np.diff(np.log(level)),
@@ -47,6 +48,10 @@ def changes(levels: pd.DataFrame | pd.Series, how: str | Mapping[Any, str]) -> p
     elif any(kind != "none" for kind in kinds.values()):
         _check_years_ascend(table)
     values = {name: _levels(table[name], kind) for name, kind in kinds.items()}
+
+    differenced = {name: kind for name, kind in kinds.items() if kind != "none"}
+    for doubt in screen_levels(pd.DataFrame(values, table.index), differenced):
+        warn(doubt)
 
     complete = ~np.logical_or.reduce([np.isnan(level) for level in values.values()])
     first = int(any(kind != "none" for kind in kinds.values()))
@@ -218,5 +223,9 @@ def _levels(column: pd.Series, kind: str) -> np.ndarray:
     level = column.to_numpy(dtype=np.float64, na_value=np.nan)
     refuse(np.isinf(level), "which is infinite")
     if kind in ("log", "simple"):
-        refuse(level <= 0, f"but a {kind} change needs positive levels. For yields and spreads use 'diff'")
+        refuse(
+            level <= 0,
+            f"but a {kind} change needs positive levels. For yields and spreads use 'diff'. If it stands for no "
+            "value, list it in the option missing when reading the file",
+        )
     return level

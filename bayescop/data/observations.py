@@ -14,6 +14,8 @@ from bayescop._family import refuse_reordered
 from bayescop._types import Array
 from bayescop.data._wording import count, row_labels
 from bayescop.data.kinds import remembered, remembering
+from bayescop.data.labels import dates_in
+from bayescop.data.screen import screen_rows
 
 FEWEST_ROWS = 10
 
@@ -22,7 +24,8 @@ FEWEST_ROWS = 10
 class Observations:
     """`x` has one row a factor. Where `censored` is true, the real value is known only to be at least x.
 
-    `changes` has the kind of change, such as "log", of each factor for which that is known.
+    `changes` has the kind of change, such as "log", of each factor for which that is known. `screened`
+    marks rows, such as maxima, that were taken from others which have been through the screen.
     """
 
     x: Array
@@ -30,6 +33,7 @@ class Observations:
     index: pd.Index
     censored: Array | None = None
     changes: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    screened: bool = False
 
     def frame(self) -> pd.DataFrame:
         return remembering(pd.DataFrame(self.x.T.copy(), self.index, list(self.factors)), self.changes)
@@ -48,12 +52,16 @@ class Observations:
         x = np.ascontiguousarray(self.x[:, part])
         return dataclasses.replace(self, x=x, index=self.index[part], censored=flags)
 
+    def screen(self) -> list[str]:
+        """Warnings of rows that are likely to be faults of the data."""
+        if self.screened:
+            return []
+        return screen_rows(pd.DataFrame(self.x.T, self.index, list(self.factors)), self.changes)
+
     def require_order(self, who: str) -> None:
-        """Rows that have dates must run forward in time."""
-        dates = self.index
-        if dates.inferred_type == "string":
-            dates = pd.to_datetime(dates, format="ISO8601", errors="coerce", utc=True)
-        if dates.inferred_type not in ("datetime64", "datetime", "date", "period"):
+        """Rows that have dates, in whatever form, must run forward in time."""
+        dates = dates_in(self.index, who)
+        if dates is None:
             return
         if (behind := np.flatnonzero(dates[1:] <= dates[:-1])).size:
             raise InputError(
@@ -85,10 +93,9 @@ def as_frame(data: Any) -> pd.DataFrame:
     for name, times in Counter(table.columns).items():
         if times > 1:
             raise InputError(f"The column {name!r} is duplicated: {times} columns have that name.")
-    dates = [name for name in table if pd.api.types.infer_dtype(table[name]) in ("datetime64", "date")]
-    return (
-        table.set_index(pd.DatetimeIndex(table[dates[0]])).drop(columns=dates) if len(dates) == 1 else table
-    )
+    found = {name: dates_in(table[name]) for name in table if table[name].dtype.kind in "OM"}
+    dated = [name for name, dates in found.items() if dates is not None]
+    return table.set_index(found[dated[0]]).drop(columns=dated) if len(dated) == 1 else table
 
 
 def observations_of(

@@ -117,7 +117,7 @@ def _from_columns(body: Body, options: Options, remarks: Remarks) -> pd.DataFram
     if (options.table or 1) > 1:
         raise InputError(f"The option table is {options.table}, but the file holds 1 table.")
     first_rows = Grid(body.columns).rows(np.arange(min(len(body.rows), 30)))
-    found = panels(list(zip(body.names, *first_rows, strict=True)), body.columns, options)
+    found = panels(list(zip(body.names, *first_rows, strict=True)), body.columns, options, remarks)
 
     def own(panel: Panel) -> Body:
         columns = body.columns[panel.columns]
@@ -173,7 +173,7 @@ def _from_stack(found: list[Part], options: Options, remarks: Remarks) -> pd.Dat
 
 
 def _from_cells(grid: Grid, options: Options, remarks: Remarks) -> pd.DataFrame:
-    found = panels(top_cells(grid, options), grid.columns, options)
+    found = panels(top_cells(grid, options), grid.columns, options, remarks)
     if not found:
         return table_of(find_body(grid, options, remarks), options, remarks)
     grids = [replace(grid, columns=grid.columns[x.columns], left=x.columns.start) for x in found]

@@ -107,7 +107,7 @@ def doubts(law: Law, data: Observations, clustering: bool = True) -> list[str]:
     notes = [text.format(first_few(names)) for text, names in found.items()]
     if 2 < 2 * len(data.x) < data.x.shape[1] and (close := _collinear(data))[0] < 1e-3:
         notes.append(_COLLINEAR.format(close[1]))
-    return notes + _wrong_sign(law, data)
+    return data.screen() + notes + _wrong_sign(law, data)
 
 
 _TIES = "Many values are tied in {}. The model treats them as continuous, which can distort the tails."

@@ -12,6 +12,7 @@ from bayescop.data import READ_OPTIONS, align, changes, read_table
 from bayescop.data.kinds import remembering
 from bayescop.data.levels import CHANGES, joinable
 from bayescop.data.observations import Observations, observations_of
+from bayescop.data.screen import screen_levels
 from bayescop.study.context import Context
 from bayescop.study.drafting import toml_value
 from bayescop.study.schema import NUMBER, REQUIRED, Node
@@ -169,6 +170,11 @@ def observations_from(
     table = changes(levels.reset_index(drop=True) if repeats else levels, kinds)
     left_out = table.attrs["left_out"]
     table = table.set_axis(dates[table.index]) if repeats else table
+    scaled = {
+        name: "none" for name, factor in factors.items() if factor.change == "none" and factor.scale != 1
+    }
+    for doubt in screen_levels(table, scaled):
+        warn(doubt)
     for name, factor in factors.items():
         table[name] *= factor.scale
     observations = observations_of(remembering(table, kinds), list(factors), censored)

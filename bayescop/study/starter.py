@@ -9,6 +9,7 @@ from bayescop._errors import InputError, unknown, warn
 from bayescop.data._grid import OptionNeededError
 from bayescop.data._wording import printable
 from bayescop.data.reading import read_with_remarks
+from bayescop.data.screen import screen_table
 from bayescop.study import contents
 from bayescop.study.drafting import Source
 from bayescop.study.starter_loans import loans_study
@@ -53,7 +54,7 @@ def _source(path: Path, folder: Path, given: Mapping[str, Any], kind: str | None
             options[refusal.option] = _for_a_listing(refusal)
     if first_refusal and (kind or contents.likely_kind(table)) == "portfolio":
         raise first_refusal
-    for doubt in remarks.doubts:
+    for doubt in (*remarks.doubts, *screen_table(table)):
         warn(printable(f"{path.name}: {doubt}"))
     try:
         file = Path(os.path.relpath(path, folder))

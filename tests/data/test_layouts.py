@@ -76,6 +76,11 @@ def test_a_repeated_row_of_a_long_table_is_named(read):
         read(csv(pd.concat([LONG, LONG[:1]])))
 
 
+def test_a_name_in_two_spellings_is_pointed_out(read):
+    with pytest.warns(BayescopWarning, match="'aaa' and 'AAA' differ only in spelling"):
+        read(csv(LONG).replace("AAA", "aaa", 1))
+
+
 def test_a_list_of_claims_is_not_taken_for_series(read):
     rng = np.random.default_rng(1)
     lines = rng.choice(["fire", "flood", "theft", "hail"], 60)
@@ -124,6 +129,13 @@ def test_titles_tell_apart_panels_with_the_same_headings(read):
 def test_naming_one_column_of_dates_does_not_lend_them_to_another_series(read):
     same(read(BESIDE["Date twice"], date_column="Date", columns=["BBB"]), WIDE[["BBB"]].dropna())
     same(read(BESIDE["numbered"], date_column="Date"), WIDE)
+
+
+def test_an_empty_panel_is_left_out_with_a_warning(read):
+    header, first, *rows = BESIDE["Date twice"].splitlines()
+    text = "\n".join([header + ",Date,CCC", first + ",#N/A Invalid Security,", *(row + ",," for row in rows)])
+    with pytest.warns(BayescopWarning, match="from column 5 has no values"):
+        same(read(text), WIDE)
 
 
 def test_dates_may_follow_their_values(read):

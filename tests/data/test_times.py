@@ -34,6 +34,7 @@ NUMERIC = {
     "Unix whose unit changes": (DAYS, np.r_[unix(DAYS[:20], "ms"), unix(DAYS[20:], "us")]),
     "yyyymmdd": (DAYS, DAYS.strftime("%Y%m%d")),
     "yyyymmdd with a point": (DAYS, DAYS.strftime("%Y%m%d.0")),
+    "yyyymmdd with thousands": (DAYS, [f"{int(day):,}" for day in DAYS.strftime("%Y%m%d")]),
     "yyyymm": (MONTHS, MONTHS.strftime("%Y%m")),
     **{form: (HOURS, HOURS.strftime(form)) for form in ("%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S")},
 }
