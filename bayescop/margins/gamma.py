@@ -42,7 +42,8 @@ class Gamma(Positive):
 
     def _quantile(self, v: Tensor) -> Tensor:
         if xp.is_symbolic(v, self.alpha):
-            upper, tail = v > 0, xp.sigmoid(-xp.abs(v))
+            upper = v > 0
+            tail = xp.sigmoid(xp.where(upper, -v, v))
             z = xp.where(upper, xp.gammainccinv(self.alpha, tail), xp.gammaincinv(self.alpha, tail))
             return self.sigma * z
         return self.sigma * gamma.quantile(v, self.alpha)

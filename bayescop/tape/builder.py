@@ -95,7 +95,7 @@ class Builder:
             self.tables += rows * (outputs == 2)
         return self._written[key] + np.arange(outputs * rows * columns).reshape(outputs, -1)
 
-    def elementwise(self, code: int, *values: Value) -> Value:
+    def elementwise(self, code: int, *values: Value, extra: int = 0) -> Value:
         shape = np.broadcast_shapes(*(value.shape for value in values))
         size = math.prod(shape)
         if size == 0:
@@ -111,7 +111,7 @@ class Builder:
                 return self.add(self.multiply(values[1], np.array(-1.0)), values[0])
             else:
                 operands[0] = self._operand(values[0], shape, rows, dense=True)
-        return Slot(self._emit(code, rows, size // rows, operands).reshape(shape))
+        return Slot(self._emit(code, rows, size // rows, operands, extra).reshape(shape))
 
     def add(self, *values: Value) -> Value:
         return functools.reduce(functools.partial(self.elementwise, codes.ADD), values)
@@ -120,7 +120,11 @@ class Builder:
         return functools.reduce(functools.partial(self.elementwise, codes.MULTIPLY), values)
 
     def larger(self, a: Value, b: Value) -> Value:
-        return self.elementwise(codes.SWITCH, self.elementwise(codes.GREATER, b, a), b, a)
+        """NaN if either is; and a at a tie, so that the gradient goes there."""
+        return self.elementwise(codes.SWITCH, self.elementwise(codes.GREATER, b, a, extra=codes.A), b, a)
+
+    def smaller(self, a: Value, b: Value) -> Value:
+        return self.elementwise(codes.SWITCH, self.elementwise(codes.GREATER, a, b, extra=codes.B), b, a)
 
     def sum(self, value: Slot, axis: int) -> Value:
         shape = value.shape

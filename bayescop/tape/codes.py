@@ -22,6 +22,7 @@ FIELDS = 18
     LOG1MEXP,
     SOFTPLUS,
     SIGMOID,
+    TANH,
     GAMMALN,
     COS,
     ARCSIN,
@@ -30,9 +31,10 @@ FIELDS = 18
     ADD,
     SUBTRACT,
     MULTIPLY,
-    # Element by element.
+    # Element by element. For GREATER, EXTRA may name an operand whose being NaN makes it true.
     GREATER,
     GREATER_EQUAL,
+    POWER,
     SWITCH,
     # Whole arrays. EXTRA is the length of the summed axis, or for GATHER where its indices start.
     SUM,
@@ -43,4 +45,4 @@ FIELDS = 18
     # Two outputs, then eight lanes a point. EXTRA says whether alpha matters.
     SKEWT,
     SKEWT_INVERSE,
-) = range(28)
+) = range(30)

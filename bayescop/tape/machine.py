@@ -67,7 +67,10 @@ def _sum(n: int, x: Array) -> float:
 @helper
 def _digamma(x: float) -> float:
     total = 0.0
-    while 0.0 < x < 12.0:
+    if x < 0.0:  # ψ(x) = ψ(1 − x) − π cot πx, with no value at a pole
+        turn = x - np.rint(x)
+        total, x = -math.pi / math.tan(math.pi * turn) if turn else math.nan, 1.0 - x
+    while x < 12.0:
         total, x = total - 1.0 / x, x + 1.0
     y = 1.0 / (x * x)
     return (
@@ -90,7 +93,7 @@ def _function(code: int, n: int, x: Array, y: Array, slope: Array) -> None:
             y[j], slope[j] = r, 0.5 / r
     elif code == codes.ABS:
         for j in range(n):
-            y[j], slope[j] = abs(x[j]), math.copysign(1.0, x[j])
+            y[j], slope[j] = abs(x[j]), np.sign(x[j])
     elif code == codes.EXP:
         for j in range(n):
             y[j] = slope[j] = simd.exp(x[j])
@@ -105,7 +108,7 @@ def _function(code: int, n: int, x: Array, y: Array, slope: Array) -> None:
             y[j], slope[j] = simd.log1p(x[j]), 1.0 / (1.0 + x[j])
     elif code == codes.LOG1MEXP:
         for j in range(n):
-            r = simd.exp(x[j]) / simd.expm1(x[j])
+            r = -simd.exp(x[j]) / abs(simd.expm1(x[j])) if x[j] <= 0.0 else math.nan
             y[j], slope[j] = -simd.log1p(-r), r
     elif code == codes.SOFTPLUS:
         for j in range(n):
@@ -119,6 +122,11 @@ def _function(code: int, n: int, x: Array, y: Array, slope: Array) -> None:
             r = simd.exp(-abs(x[j]))
             larger = 1.0 / (1.0 + r)
             y[j], slope[j] = larger if x[j] > 0.0 else r * larger, r * larger * larger
+    elif code == codes.TANH:
+        for j in range(n):
+            e = simd.expm1(-2.0 * abs(x[j]))
+            r = 1.0 / (2.0 + e)
+            y[j], slope[j] = math.copysign(e * r, x[j]), 4.0 * simd.exp(-2.0 * abs(x[j])) * r * r
     else:
         for j in range(n):
             if code == codes.GAMMALN:
@@ -137,7 +145,7 @@ def _elementwise(op: Array, i: int, value: Array, y: Array) -> None:
     if code <= codes.MULTIPLY:
         sign = -1.0 if code == codes.SUBTRACT else 1.0
         if not op[B + COLUMN_STEP]:
-            factor, term = (b[0], 0.0) if code == codes.MULTIPLY else (1.0, sign * b[0])
+            factor, term = (b[0], -0.0) if code == codes.MULTIPLY else (1.0, sign * b[0])
             for j in range(n):
                 y[j] = a[j] * factor + term
         elif code == codes.MULTIPLY:
@@ -158,11 +166,14 @@ def _elementwise(op: Array, i: int, value: Array, y: Array) -> None:
         for j in range(n):
             p, q, r = a[j] if along_a else a0, b[j] if along_b else b0, c[j] if along_c else c0
             y[j] = q if p != 0.0 else r
+    elif code == codes.POWER:
+        for j in range(n):
+            y[j] = math.pow(a[j] if along_a else a0, b[j] if along_b else b0)
     else:
-        ties = code == codes.GREATER_EQUAL
+        ties, nan_a, nan_b = code == codes.GREATER_EQUAL, op[EXTRA] == A, op[EXTRA] == B
         for j in range(n):
             p, q = a[j] if along_a else a0, b[j] if along_b else b0
-            y[j] = 1.0 if (p > q) | (ties & (p == q)) else 0.0
+            y[j] = 1.0 if (p > q) | (ties & (p == q)) | (nan_a & (p != p)) | (nan_b & (q != q)) else 0.0
 
 
 @helper
@@ -188,6 +199,12 @@ def _elementwise_back(op: Array, i: int, value: Array, adjoint: Array, g: Array,
             _add_multiple(to_b, n, sign, g)
         elif op[B + ACTIVE]:
             to_b[0] += sign * _sum(n, g)
+    elif code == codes.POWER:
+        for j in range(n):
+            at_a, at_b = j * op[A + COLUMN_STEP], j * op[B + COLUMN_STEP]
+            base, power = a[at_a], b[at_b]
+            to_a[at_a] += _chain(g[j], power * math.pow(base, power - 1.0))
+            to_b[at_b] += _chain(g[j], math.pow(base, power) * math.log(base) if base != 0.0 else 0.0)
     elif code == codes.SWITCH:
         along, first = op[A + COLUMN_STEP] > 0, a[0]
         for operand in range(B, C + 1, C - B):
