@@ -15,6 +15,9 @@ from bayescop._errors import ignoring
 from bayescop._library_lock import library_lock
 from bayescop._types import Array
 
+#: The supports that PyMC's transform does not tell: one wraps around, and the other has none.
+_SUPPORTS = {"VonMises": (-math.pi, math.pi), "LogitNormal": (0.0, 1.0)}
+
 
 @contextlib.contextmanager
 def _without_notices() -> Iterator[None]:
@@ -117,20 +120,36 @@ def distribution_problem(name: str, params: Mapping[str, Any]) -> str | None:
     return None if all(np.all(~np.isnan(value)) for value in params.values()) else "a setting is not a number"
 
 
-def support(law: Any) -> tuple[float, float]:
+def support(name: str, params: Mapping[str, Any]) -> tuple[float, float]:
     """The ends of a PyMC distribution's support, from the transform that PyMC would sample it under."""
     import pytensor.tensor as pt
 
     from bayescop.tape import constant_value
 
+    if name in _SUPPORTS:
+        return _SUPPORTS[name]
+    law = distribution(name, params)
     transform = pymc().distributions.transforms._default_transform(law.owner.op, law)
     if transform is None:
         return -math.inf, math.inf
     ends = [
         constant_value(transform.backward(pt.as_tensor(np.float64(z)), *law.owner.inputs))
-        for z in (-800, 800)
+        for z in (-math.inf, math.inf)
     ]
     return float(np.min(ends)), float(np.max(ends))
+
+
+def cdf(name: str, params: Mapping[str, Any], x: float) -> float:
+    """Raises NotImplementedError where PyMC has none."""
+    from bayescop.tape import constant_value
+
+    law = distribution(name, params)
+    if name == "Wald":  # PyMC 5's is wrong unless lam is 1
+        from scipy import stats
+
+        mu, lam, alpha = map(constant_value, law.owner.inputs[-3:])
+        return float(stats.invgauss.cdf(x, mu / lam, alpha, lam))
+    return float(np.exp(constant_value(pymc().logcdf(law, np.float64(x), warn_rvs=False))))
 
 
 def plain_mode() -> Any:

@@ -14,7 +14,6 @@ from bayescop._types import Array, Tensor
 from bayescop.copulas import Copula
 from bayescop.priors import Prior
 from bayescop.special import xp
-from bayescop.tape import constant_value
 
 
 class Density(ABC):
@@ -53,8 +52,11 @@ class FromPyMC(Density):
     """A PyMC distribution, shifted, and truncated to the parameter's range."""
 
     def __init__(self, prior: Prior, label: str, lower: float, upper: float) -> None:
-        self.prior, self.law = prior, _compat.distribution(prior.name, prior.params)
-        low, high = (end + prior.shift for end in _compat.support(self.law))
+        self.prior, self.params, self.shift = prior, dict(prior.params), prior.shift
+        if prior.name == "Wald":  # its alpha is a shift, which PyMC's transform leaves out of the support
+            self.shift += self.params.pop("alpha", 0.0)
+        self.law = _compat.distribution(prior.name, self.params)
+        low, high = (end + self.shift for end in _compat.support(prior.name, self.params))
         self.lower, self.upper = max(low, lower), min(high, upper)
         self.truncated = (self.lower, self.upper) != (low, high)
         self.mass = 1.0
@@ -69,15 +71,14 @@ class FromPyMC(Density):
 
     def _cdf(self, x: float) -> float:
         try:
-            logcdf = _compat.pymc().logcdf(self.law, np.float64(x - self.prior.shift), warn_rvs=False)
+            return _compat.cdf(self.prior.name, self.params, x - self.shift)
         except NotImplementedError:
             raise InputError(
                 f"{self.prior!r} cannot be truncated at {x:g}: choose a prior within the range."
             ) from None
-        return float(np.exp(constant_value(logcdf)))
 
     def logp(self, value: Tensor) -> Tensor:
-        shifted = value - self.prior.shift if self.prior.shift else value
+        shifted = value - self.shift if self.shift else value
         logp = _compat.pymc().logp(self.law, pt.as_tensor(shifted), warn_rvs=False)
         return logp - math.log(self.mass) if self.truncated else logp
 
@@ -85,8 +86,8 @@ class FromPyMC(Density):
         values = np.full(shape, np.nan)
         while (missing := np.isnan(values)).any():
             tries = math.ceil(min(1 / self.mass, 1e6 / values.size))
-            law = _compat.distribution(self.prior.name, self.prior.params, size=(tries, *shape))
-            for fresh in _compat.draw(law, rng) + self.prior.shift:
+            law = _compat.distribution(self.prior.name, self.params, size=(tries, *shape))
+            for fresh in _compat.draw(law, rng) + self.shift:
                 values = np.where(missing & (fresh > self.lower) & (fresh < self.upper), fresh, values)
         return values
 
