@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import ConvergenceWarning, InputError, warn
+from bayescop._errors import ConvergenceWarning, InputError, for_console, warn
 from bayescop._types import Array
 
 NOT_CONVERGED = "NOT CONVERGED"
@@ -26,7 +26,7 @@ class Table(pd.DataFrame):
         return [*filter(None, [self.attrs.get("verdict")]), *self.attrs.get("notes", ()), *problems]
 
     def __repr__(self) -> str:
-        return "\n".join([super().__repr__(), *self._remarks()])
+        return for_console("\n".join([super().__repr__(), *self._remarks()]))
 
     def _repr_html_(self) -> str | None:
         page = super()._repr_html_()

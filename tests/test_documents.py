@@ -1,5 +1,6 @@
 """The examples, and the Python in the README and the docs, run as they stand."""
 
+import io
 import re
 import runpy
 from pathlib import Path
@@ -29,6 +30,7 @@ def test_an_example_runs(path, capsys):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_a_pages_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))  # as on Windows
     names = {"__name__": "__main__"}
     for block in blocks(page):
         exec(compile(block, str(page), "exec"), names)

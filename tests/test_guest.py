@@ -178,8 +178,21 @@ def test_the_number_of_workers_respects_a_containers_quota(monkeypatch):
     assert (worker_count(None), worker_count(3)) == (1, 3)
 
 
-def test_priors_print_on_any_console(clayton_fit):
-    assert str(clayton_fit.priors.to_list()).isascii()
+def test_results_print_on_any_console(fit, clayton_fit, book, monkeypatch):
+    peaks = bc.extremes.peaks_over_threshold(
+        bc.margins.GPD(1, 0.2).sample(300, seed=1), 1, seed=1, progress=False
+    )
+    loans = bc.credit.LoanBook(0.02, [1.0] * 20, 0.5).risk(bc.copulas.Gaussian(0.2))
+    results = [
+        clayton_fit,
+        clayton_fit.priors.to_list(),
+        clayton_fit.risk(book, seed=1),
+        loans.tranches([0, 0.1]),
+    ]
+    results += [bc.compare({"t": fit, "clayton": clayton_fit}), peaks, peaks.summary()]
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert [text for text in map(str, results) if not text.isascii()] == []
+    assert "xi >= 1" in str(peaks)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError, warn
+from bayescop._errors import InputError, for_console, warn
 from bayescop._summary import describe, marked
 from bayescop._types import Array
 from bayescop.model.estimate import Estimate
@@ -82,7 +82,7 @@ class TailFit(Fit):
         return table
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()}\n{self._about_es()}"
+        return for_console(f"{super().__repr__()}\n{self._about_es()}")
 
     def mle(self) -> Estimate:
         """Maximum likelihood on the same maxima or excesses."""
