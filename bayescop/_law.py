@@ -22,10 +22,17 @@ def _logits(u: Array) -> Array:
 
 @family
 class Law(Family):
-    """The joint law of the factors. Its parameters have paths such as `margins.0.nu` and `copula.rho`."""
+    """The joint law of the factors. Its parameters have paths such as `margins.0.nu` and `copula.rho`.
+
+    `changes` has each factor's kind of change, such as "log", or "" where that is not known.
+    """
 
     margins: tuple[Margin, ...]
     copula: Copula
+    changes: tuple[str, ...] | None = None
+
+    def change(self, axis: int) -> str:
+        return self.changes[axis] if self.changes else ""
 
     def free(self) -> list[Leaf]:
         return [leaf for leaf in self._leaves() if leaf.free]
@@ -79,6 +86,11 @@ class Draws:
     @functools.cached_property
     def size(self) -> int:
         return len(next(iter(self.values.values()))) if self.values else 1
+
+    @property
+    def changes(self) -> dict[str, str]:
+        """The kind of change of each factor for which that is known."""
+        return {name: kind for name, kind in zip(self.factors, self.law.changes or (), strict=False) if kind}
 
     def at(self, index: Any) -> Law:
         """The law at one draw; or at a slice or array of them, with parameters of shape (draws, 1, …)."""

@@ -1,8 +1,11 @@
 """A released name or argument is kept for good. To add one, run this file as a script and review the diff."""
 
+import ast
 import dataclasses
 import inspect
 from pathlib import Path
+
+import pytest
 
 import bayescop as bc
 from bayescop import cli
@@ -58,9 +61,57 @@ def interface():
         yield from (f"bayescop {name} {flag}" for flag in sorted(parser._option_string_actions))
 
 
-def test_the_public_interface_is_as_pinned():
-    assert list(interface()) == PINNED.read_text(encoding="utf-8").splitlines()
+def arguments(line):
+    """The positional arguments in order, and the others, each with its default if it has one."""
+    found = ast.parse(f"def f({line.partition('(')[2] or ')'}: pass").body[0].args
+    names = [x.arg for x in found.posonlyargs + found.args]
+    defaults = [None] * (len(names) - len(found.defaults)) + found.defaults
+    pairs = [*zip(names, defaults, strict=True)]
+    pairs += zip([x.arg for x in found.kwonlyargs], found.kw_defaults, strict=True)
+    pairs += [(stars, ast.Constant(())) for stars, x in (("*", found.vararg), ("**", found.kwarg)) if x]
+    return names, {name: default and ast.unparse(default) for name, default in pairs}
+
+
+def honours(current, released):
+    """Whether every call that the released signature took means the same to the current one."""
+    if current == released or "(" not in released:
+        return True
+    (new_order, new), (old_order, old) = arguments(current), arguments(released)
+    kept = all(name in new and default in (None, new[name]) for name, default in old.items())
+    optional = all(new[name] for name in new.keys() - old.keys())
+    return kept and optional and new_order[: len(old_order)] == old_order
+
+
+def pinned():
+    return PINNED.read_text(encoding="utf-8").splitlines()
+
+
+def test_every_pinned_name_and_call_still_works():
+    current = {line.partition("(")[0]: line for line in interface()}
+    for line in pinned():
+        assert honours(current[line.partition("(")[0]], line), line
+
+
+def test_every_public_name_is_pinned():
+    assert not set(interface()) - set(pinned())
+
+
+@pytest.mark.parametrize(
+    ("current", "expected"),
+    [
+        ("f(a, b=1, d=0, *, c=2, e=None)", True),
+        ("f(a=0, b=1, c=2)", True),
+        ("f(a, d=0, b=1, *, c=2)", False),
+        ("f(a, b=3, *, c=2)", False),
+        ("f(a, b=1)", False),
+        ("f(a, b=1, *, c=2, e)", False),
+    ],
+)
+def test_a_signature_may_only_gain_optional_arguments(current, expected):
+    assert honours(current, "f(a, b=1, *, c=2)") == expected
 
 
 if __name__ == "__main__":
-    PINNED.write_text("\n".join(interface()) + "\n", encoding="utf-8")
+    lines = pinned()
+    lines += [line for line in interface() if line not in lines]
+    PINNED.write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -18,12 +18,13 @@ from bayescop._types import Seed
 from bayescop.backtest import schedule
 from bayescop.backtest.forecast import Outcome, Task
 from bayescop.backtest.result import Backtest
-from bayescop.comparison.practice import book_losses, historical, variance_covariance
+from bayescop.comparison.practice import variance_covariance
 from bayescop.data.observations import Observations, observations_of
 from bayescop.model.model import FIT_METHODS, Model, sampler_settings
 from bayescop.model.suitability import doubts
 from bayescop.risk.measures import Levels, Measure, measures_of
 from bayescop.risk.portfolio import as_portfolio
+from bayescop.risk.sample import historical
 
 #: Windows come in runs of this many, in which each starts from the one before. The runs are independent,
 #: and their length is fixed so that the results do not depend on the number of workers.
@@ -124,7 +125,7 @@ def rolling(
     if observations.censored is not None:
         raise InputError("A backtest needs each day's loss, so the data cannot be censored.")
     windows = schedule.windows(observations, window, refit, growing, start)
-    losses = book_losses(observations, book).sum(axis=0)
+    losses = book._on_rows(observations).sum(axis=0)
     # An ES is judged with the VaR at its level.
     measures = list(dict.fromkeys([*asked, *(Measure("VaR", measure.level) for measure in asked)]))
     tasks: dict[str, list[Task]] = {}

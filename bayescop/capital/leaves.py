@@ -55,7 +55,7 @@ def _from_risk(path: str, risk: RiskFigures, measure: Any) -> Leaf:
     values = risk._engine.draws.values if isinstance(risk, Risk) else {}
     # A margin's last parameter survives a swap of the copula, and a change from rows to years.
     source = next((values[key] for key in sorted(values, reverse=True) if np.ptp(values[key]) > 0), draws)
-    notes = tuple(f"{path}: {note}" for note in risk.notes if math.isinf(predictive))
+    notes = tuple(f"{path}: {note}" for note in (risk.notes if math.isinf(predictive) else risk._refutation))
     problems = tuple(f"{path}: {problem}" for problem in risk.problems)
     return Leaf(draws, predictive, hashlib.sha256(source.tobytes()).digest(), problems, notes)
 

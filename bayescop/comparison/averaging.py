@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import integrate, interpolate
+from scipy import special
 
 from bayescop._errors import InputError, unknown, warn
 from bayescop._family import seed_of
@@ -16,7 +16,10 @@ from bayescop._tasks import quietly
 from bayescop._types import Array, Seed
 from bayescop.comparison.table import comparable, compare
 from bayescop.model.fit import Fit
-from bayescop.risk.measures import Figures, Levels, Measure, add_up
+from bayescop.risk.check import Check
+from bayescop.risk.distribution import Mixed
+from bayescop.risk.figures import Figures, by_weight
+from bayescop.risk.measures import Levels
 from bayescop.risk.result import Risk, RiskFigures
 
 _WEIGHTS = {"stacking": "weight", "probability": "probability"}
@@ -26,29 +29,30 @@ NEGLIGIBLE = 2.5e-4
 
 
 class AveragedRisk(RiskFigures):
-    """Each model gives draws in proportion to its weight. `weights` has those, and `risks` each model's own risk."""
+    """The loss mixed over models. `weights` has theirs, and `risks` each model's own risk.
+
+    Under a scenario, a model's weight is multiplied by how likely it makes the scenario.
+    """
 
     def __init__(self, risks: Mapping[str, Risk], weights: pd.Series) -> None:
         self.weights, self.risks = weights, dict(risks)
-        each = list(risks.values())
-        self._shares = weights[list(risks)].to_numpy() / weights[list(risks)].sum()
-        size = max(len(risk._figures.draws) for risk in each)
-        counts = np.diff(np.round(size * np.cumsum([0.0, *self._shares]))).astype(int)
-        draws = np.concatenate(
-            [r._figures.draws[evenly(len(r._figures.draws), n)] for r, n in zip(each, counts, strict=True)]
+        each, given = list(risks.values()), weights[list(risks)].to_numpy()
+        chances = [
+            special.logsumexp(risk._engine.log_chances, b=1 / risk._engine.draws.size) for risk in each
+        ]
+        self._shares = special.softmax(np.log(given) + chances)
+        measures = each[0]._measures
+        law = Mixed([risk._figures.law for risk in each if risk._figures.law], self._shares)
+        method = "/".join(dict.fromkeys(risk.method for risk in each))
+        figures = Figures.of(
+            _interleaved([risk._figures.draws for risk in each], self._shares), law, measures, method
         )
-        predictive, error = (
-            np.tensordot(self._shares, [getattr(risk._figures, field) for risk in each], axes=1)
-            for field in ("predictive", "error")
-        )
-        for k, measure in enumerate(each[0]._measures):
-            if len(each) > 1 and np.isfinite(predictive[k, 0]):
-                predictive[k, 0] = _mixed(each, self._shares, measure, k)
-                predictive[k] = add_up(predictive[k])
-        notes = [f"{name}: {note}" for name, risk in risks.items() for note in risk.notes]
+        records, check = [risk._check.record for risk in each if risk._check], None
+        if len(records) == len(each):
+            check = Check.of(records, self._shares if records[0].direct else given / given.sum(), law)
         problems = [f"{name}: {problem}" for name, risk in risks.items() for problem in risk.problems]
-        figures = Figures(draws, predictive, error, "/".join(dict.fromkeys(risk.method for risk in each)))
-        super().__init__(figures, each[0]._measures, each[0]._parts, 1, notes, problems)
+        super().__init__(figures, measures, each[0]._parts, 1, _doubts(risks), problems, check)
+        self._of_parts = each[0]._of_parts
 
     def sources(self) -> Table:
         """The shares of each measure's posterior variance that come from margins, copula parameters and family.
@@ -71,43 +75,31 @@ class AveragedRisk(RiskFigures):
         return marked(table, self.problems)
 
 
+def _interleaved(each: Sequence[Array], shares: Array) -> Array:
+    """Draws from each model in proportion to its share. The kth is some model's kth, so that equal models stay so."""
+    size = max(map(len, each))
+    owners = np.random.default_rng(0).permutation(by_weight(shares, size))
+    return np.stack([draws[evenly(len(draws), size)] for draws in each])[owners, np.arange(size)]
+
+
+def _doubts(risks: Mapping[str, Risk]) -> list[str]:
+    """The models' notes, each under the names of those that have it unless all do."""
+    holders: dict[str, list[str]] = {}
+    for name, risk in risks.items():
+        for note in risk._doubts:
+            holders.setdefault(note, []).append(name)
+    return [
+        note if len(names) == len(risks) else f"{', '.join(names)}: {note}" for note, names in holders.items()
+    ]
+
+
 def _variance_from(risk: Risk, side: str) -> Array:
-    draws = risk._engine.draws
-    moving = {path: x for path, x in draws.thinned(_FEW_DRAWS).values.items() if path.startswith(side)}
+    engine = risk._engine.thinned(_FEW_DRAWS)
+    moving = {path: x for path, x in engine.draws.values.items() if path.startswith(side)}
     if not moving:
         return np.zeros(len(risk._measures))
-    held = Draws(draws.mean()._bind(dict.fromkeys(moving)), draws.factors, moving)
-    return dataclasses.replace(risk._engine, draws=held).run(risk.book)[0].draws[..., 0].var(axis=0)
-
-
-def _mixed(risks: Sequence[Risk], shares: Array, measure: Measure, k: int) -> float:
-    """The predictive figure of the mixture, from each model's own and from its tail probabilities near by.
-
-    With S the mixture's tail, VaR solves S(x) = p, and ES is VaR + E(L − VaR)⁺/p.
-    """
-    own = np.array([risk._figures.predictive[k, 0] for risk in risks])
-    var, at_level = own, [Measure("VaR", measure.level)]
-    engines = [
-        dataclasses.replace(r._engine, draws=r._engine.draws.thinned(_FEW_DRAWS), measures=at_level)
-        for r in risks
-    ]
-    if measure.kind == "ES":  # an error in this VaR reaches the ES only in the second order
-        var = np.array([e.run(risk.book)[0].predictive[0, 0] for e, risk in zip(engines, risks, strict=True)])
-    if np.ptp(var) <= 1e-9 * np.abs(var).max():
-        return float(shares @ own)
-    knots, grid, tails = np.linspace(var.min(), var.max(), 5), np.linspace(var.min(), var.max(), 2001), []
-    for risk, engine, at in zip(risks, engines, var, strict=True):
-        logs = np.log(np.maximum(engine.exceedance(risk.book, knots).mean(axis=0), 1e-300))
-        curve = interpolate.PchipInterpolator(knots, logs)
-        tails.append(np.exp(curve(grid) - curve(at)))  # in units of p, and exact at the model's own VaR
-    x = float(np.interp(-1.0, -(shares @ tails), grid))
-    if measure.kind == "VaR":
-        return x
-    areas = integrate.cumulative_trapezoid(tails, grid, initial=0)
-    between = [
-        np.interp(x, grid, area) - np.interp(at, grid, area) for area, at in zip(areas, var, strict=True)
-    ]
-    return x + float(shares @ (own - var - between))
+    held = Draws(engine.draws.mean()._bind(dict.fromkeys(moving)), engine.draws.factors, moving)
+    return dataclasses.replace(engine, draws=held).run(risk.book)[0].by_draw[..., 0].var(axis=0)
 
 
 def model_weights(fits: Mapping[str, Fit], weights: str | Mapping[str, float]) -> pd.Series:
@@ -149,7 +141,6 @@ def average_risk(
             for name in chosen.index[chosen > NEGLIGIBLE]
         }
     averaged = AveragedRisk(risks, chosen)
-    next(iter(risks.values()))._engine.check_units(next(iter(risks.values())).book)
     for note in averaged.notes:
         warn(note)
     return averaged

@@ -137,12 +137,12 @@ def prior_sensitivity(fit: Fit, book: Any, var: Levels = None, es: Levels = None
     `shift` is the change for each doubling of the power, in posterior standard deviations; beyond 0.25
     the measure is marked `sensitive`. `book` may be a risk that this fit has given already.
     """
-    ours = _checked(fit)._draws
+    ours = _checked(fit)._row_draws
     risk = book if isinstance(book, Risk) else fit.risk(book, var, es, seed=seed)
     theirs = risk._engine.draws
     if theirs.law != ours.law or not all(np.array_equal(x, theirs.values[k]) for k, x in ours.values.items()):
         raise InputError("That risk does not come from this fit.")
-    values, log_prior = risk._figures.draws[..., 0], fit._stats["log_prior"].ravel()
+    values, log_prior = risk._figures.draws[..., 0], fit._stats["log_prior"].ravel()[risk._figures.picked]
     weights, k = psis.smooth(np.outer(np.array(_POWERS) - 1, log_prior))
     with np.errstate(invalid="ignore"):
         weaker, stronger = np.exp(weights) @ values

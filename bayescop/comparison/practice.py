@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayescop._errors import InputError
 from bayescop._summary import Table, marked
 from bayescop._types import Array, Seed
 from bayescop.data.observations import Observations, observations_of
@@ -15,12 +14,7 @@ from bayescop.model.posterior import drawn
 from bayescop.risk.measures import Levels, Measure, measures_of
 from bayescop.risk.portfolio import Portfolio, as_portfolio
 from bayescop.risk.result import Risk
-from bayescop.risk.sample import Sample
-
-
-def historical(losses: Array, measures: list[Measure]) -> Array:
-    """Each measure of the empirical law of these losses."""
-    return Sample(losses[None], np.full(losses.size, 1 / losses.size)).figures(measures)[:, 0]
+from bayescop.risk.sample import historical
 
 
 def variance_covariance(losses: Array, measures: list[Measure]) -> Array:
@@ -44,23 +38,15 @@ def conventional(
         model = drawn(model, "model must be a fit, an estimate or a fixed model")
     factors = None if model is None else model._draws.factors
     observations = observations_of(data._rows() if isinstance(data, Fit) else data, factors)
+    book = book._for_changes(observations.changes)
     risk = None if model is None else model.risk(book, var, es, seed=seed)
-    return conventional_table(observations, book, measures, risk)
-
-
-def book_losses(data: Observations, book: Portfolio) -> Array:
-    """Each position's loss on each row."""
-    losses = book._losses(data.factors, data.x)
-    if not np.isfinite(losses).all():
-        position, row = np.argwhere(~np.isfinite(losses))[0]
-        raise InputError(f"Position {list(book)[position]!r} gives no number at {data.where(row)}.")
-    return losses
+    return conventional_table(observations, book if risk is None else risk.book, measures, risk)
 
 
 def conventional_table(
     data: Observations, book: Portfolio, measures: list[Measure], risk: Risk | None
 ) -> Table:
-    losses = book_losses(data, book)
+    losses = book._on_rows(data)
     rows = {
         "variance-covariance": variance_covariance(losses.sum(axis=0), measures),
         "historical": historical(losses.sum(axis=0), measures),
@@ -89,4 +75,5 @@ def conventional_table(
         for measure in measures
         if measure.tail * len(data.index) < 1
     ] + ["The historical methods take censored values as recorded."] * (data.censored is not None)
+    table.attrs["notes"][:0] = risk._refutation if risk else ()
     return marked(table, risk.problems if risk else ())

@@ -107,7 +107,7 @@ def tail_score(fit: Fit, book: Portfolio, level: float) -> Any:
 
 def _tail_score(fit: Fit, book: Portfolio, level: float) -> Array:
     data = fit._observations
-    losses = book._losses(data.factors, data.x).sum(axis=0)
+    losses = book._on_rows(data).sum(axis=0)
     threshold = np.quantile(losses, level)
     conditional = fit._draws.law.conditional()
     if np.sum(losses > threshold) < 5 or data.censored is not None or conditional:

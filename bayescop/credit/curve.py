@@ -8,6 +8,8 @@ import numpy as np
 
 from bayescop._types import Array
 from bayescop.credit.states import States
+from bayescop.risk.distribution import Neighbourhood, read
+from bayescop.risk.measures import Measure
 
 
 class Loans(NamedTuple):
@@ -63,10 +65,11 @@ class Curve:
         height = self.survival[k] if self.discrete else (self.survival[k] + self.exceedance(inside)) / 2
         return np.maximum(self._areas[k] - height * (inside - self.points[k]), 0.0) + np.maximum(-x, 0.0)
 
-    def shortfall(self, tail: float) -> float:
-        """The mean of the quantiles in the tail, which counts the part of an atom at VaR that lies in it."""
-        var = self.quantile(tail)
-        return min(var + float(self.excess(var)) / tail, float(self.points[-1]))
+    def figure(self, measure: Measure) -> float:
+        var = self.quantile(measure.tail)
+        at, excess = np.array([[var]]), self.excess(np.array([[var]]))
+        near = Neighbourhood.of_var(np.zeros(1), excess, excess, at)
+        return min(float(read(near, at, measure)[0, 0]), float(self.points[-1]))
 
     def bracket(self, var: float) -> tuple[float, float]:
         """Two thresholds between which lies just the atom at this quantile, or a narrow band around it."""

@@ -16,7 +16,9 @@ from bayescop._types import Array
 from bayescop.copulas import Copula
 from bayescop.credit.curve import Curve, Loans
 from bayescop.credit.losses import Losses
-from bayescop.risk.measures import Figures, Measure
+from bayescop.risk.distribution import add_up
+from bayescop.risk.figures import Figures
+from bayescop.risk.measures import Measure
 from bayescop.risk.result import RiskFigures
 
 _HIGHEST_LEVEL = 1 - 1e-7
@@ -70,7 +72,7 @@ class LoanRisk(RiskFigures):
         checked = evenly(len(every), min(len(every), _CHECKED_DRAWS)).tolist()
         self._book, self._certain, self._measures = book, float(book.certain.sum()), measures
         self._all = _Run(fine, every, fine.survivals(every))
-        self._check = _Run(fine, checked, self._all.survivals[checked])
+        self._checked = _Run(fine, checked, self._all.survivals[checked])
         self._rough = _Run(rough, checked, rough.survivals(checked))
         draws, predictive, error = (x[..., None] for x in self._measured(self._by_curve(self._totals)))
         notes = [
@@ -85,8 +87,7 @@ class LoanRisk(RiskFigures):
             warn(note)
 
     def _totals(self, curve: Curve) -> Array:
-        figures = [(curve.quantile if m.kind == "VaR" else curve.shortfall)(m.tail) for m in self._measures]
-        return np.array(figures) + self._certain
+        return np.array([curve.figure(measure) for measure in self._measures]) + self._certain
 
     @staticmethod
     def _by_curve(figures: Callable[[Curve], Array]) -> Callable[[_Run], Array]:
@@ -95,7 +96,7 @@ class LoanRisk(RiskFigures):
     def _measured(self, figures: Callable[[_Run], Array]) -> tuple[Array, Array, Array]:
         """The draws, the predictive value and the error of figures that come with the predictive row last."""
         values = figures(self._all)
-        gaps = figures(self._rough)[:-1] - values[list(self._check.draws)]
+        gaps = figures(self._rough)[:-1] - values[list(self._checked.draws)]
         return values[:-1], values[-1], np.sqrt(np.square(gaps).mean(axis=0))
 
     def _result(self, figures: Callable[[_Run], Array], index: Any, band: float) -> pd.DataFrame:
@@ -119,12 +120,10 @@ class LoanRisk(RiskFigures):
         at_var = np.maximum(low - high, 0.0)
         at_var *= var / np.maximum(at_var.sum(axis=-1, keepdims=True), 1e-300)
         in_tail = high + spare * at_var if run.losses.engine.discrete else (low + high) / 2
+        in_tail = np.maximum(in_tail, 0.0)  # an inverted transform can end a rounding error below 0
         is_var = np.array([measure.kind == "VaR" for measure in self._measures])[:, None]
         parts = np.where(is_var, at_var, in_tail / tails[:, None])
-        parts = np.maximum(parts, 0.0)  # an inverted transform can end a rounding error below 0
-        return (
-            parts / np.maximum(parts.sum(axis=-1, keepdims=True), 1e-300) * (totals - self._certain) + certain
-        )
+        return add_up(np.concatenate([totals - self._certain, parts], axis=-1))[..., 1:] + certain
 
     @functools.cached_property
     def _contributions(self) -> tuple[Array, Array, Array]:

@@ -105,8 +105,8 @@ def observations_of(
     if isinstance(data, Observations):
         if factors is None or tuple(factors) == data.factors:
             return data
-        flags = () if data.censored is None else zip(data.factors, data.censored, strict=True)
-        return observations_of(data.frame(), factors, dict(flags))
+        named = () if data.censored is None else zip(data.factors, data.censored, strict=True)
+        return observations_of(data.frame(), factors, dict(named))
     table = as_frame(data)
     flags_by_name = {str(name): flags for name, flags in _mapping(censored).items()}
     for name, flags in flags_by_name.items():

@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 from bayescop._errors import InputError, for_console, warn
 from bayescop._summary import describe, marked
 from bayescop._types import Array
 from bayescop.model.estimate import Estimate
 from bayescop.model.fit import Fit
-from bayescop.risk.layers import mixed_root
 
 PERIODS = (10, 50, 100, 200)
 EVERY_ROW = slice(None)
@@ -99,11 +99,21 @@ class TailFit(Fit):
             levels = self._levels(axis, given)
             parts[name] = describe(levels, index, band)
             parts[name]["predictive"] = [
-                mixed_root(lambda x, j=axis: self._frequency(j, x), 1 / period, own)  # type: ignore[misc]
-                for period, own in zip(given, levels.T, strict=True)
+                self._predictive_level(axis, period, own) for period, own in zip(given, levels.T, strict=True)
             ]
         table = pd.concat(parts, names=["factor"]) if len(parts) > 1 else parts[self.factors[0]]
         return marked(table, self.problems)
+
+    def _predictive_level(self, axis: int, period: float, own: Array) -> float:
+        """The level whose frequency, averaged over the draws, has the period that each draw has at its `own`."""
+
+        def excess(level: float) -> float:
+            return float(self._frequency(axis, np.array([level])).mean() - 1 / period)
+
+        low, high = float(own.min()), float(own.max())
+        if excess(low) <= 0 or excess(high) >= 0:  # the draws agree to within rounding
+            return low if excess(low) <= 0 else high
+        return optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-12, maxiter=1000)
 
     def _checked_periods(self, periods: Any) -> Array:
         listed, shortest = list(periods) if np.ndim(periods) else [periods], self._shortest_period()

@@ -7,16 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescop._errors import InputError, warn
-from bayescop._family import seed_of
-from bayescop._law import Draws, Law
+from bayescop._errors import InputError
+from bayescop._law import Draws
 from bayescop._summary import describe
 from bayescop._types import Array, Seed
-from bayescop.copulas import Independence
 from bayescop.data.observations import Observations
 from bayescop.extremes import clusters
 from bayescop.extremes.base import EVERY_ROW, TailFit
-from bayescop.extremes.exact import ExactEngine
+from bayescop.extremes.exceedances import every_exceedance
 from bayescop.extremes.series import one_series, years_of
 from bayescop.inference.diagnostics import Diagnostics
 from bayescop.margins import GEV, GPD, Empirical, Spliced
@@ -25,7 +23,7 @@ from bayescop.model.model import Model
 from bayescop.model.posterior import Posterior
 from bayescop.risk.insurance import Line
 from bayescop.risk.measures import Levels, Measure, measures_of
-from bayescop.risk.portfolio import as_portfolio
+from bayescop.risk.record import Evidence
 from bayescop.risk.result import Risk
 
 
@@ -38,6 +36,10 @@ class PeaksFit(TailFit):
     """
 
     _kind = "extremes.peaks"
+
+    def __init__(self, *parts: Any, **named: Any) -> None:
+        super().__init__(*parts, **named)
+        self.problems += tuple(self._extra.get("every", {}).get("problems", ()))
 
     @property
     def threshold(self) -> float:
@@ -76,27 +78,54 @@ class PeaksFit(TailFit):
         return self._draws.margin_at(0, EVERY_ROW)  # type: ignore[return-value]
 
     @functools.cached_property
-    def _whole(self) -> Posterior:
-        """The posterior of one row's law."""
+    def _row_draws(self) -> Draws:
         excess: Any = self._draws.law.margins[0]
         body = self._extra["body"] if self._extra["body"].size else np.array([self.threshold])
         margin = Spliced(
             Empirical(np.resize(body, max(body.size, 2))), self.threshold, excess.sigma, excess.xi
         )
-        values = {**self._draws.values, "margins.0.share": self._rates["exceedance_share"]}
-        return self._posterior(margin, values)
+        tail = self._extra["every"]["draws"] if "every" in self._extra else self._draws.values
+        return self._of_margin(margin, {**tail, "margins.0.share": self._rates["exceedance_share"]})
+
+    def _of_margin(self, margin: Any, values: dict[str, Array]) -> Draws:
+        return Draws(self._draws.law._changed(margins=(margin,)), self.factors, values, self._draws.chains)
+
+    @property
+    def _only_peaks(self) -> bool:
+        """True for a declustered fit from a file of format 1."""
+        return self._extra["decluster"] is not None and "every" not in self._extra
 
     def _rows(self) -> Observations:
-        if self._extra["decluster"] is not None:
+        if self._only_peaks:
             raise InputError(
-                "A declustered fit keeps only the peaks: give the series as the data, and it as model."
+                "This declustered fit keeps only the peaks: give the series as the data, and it as model."
             )
-        values = np.append(self._extra["body"], self.threshold + self._observations.x[0])
-        return Observations(values[None], self.factors, pd.RangeIndex(values.size))
+        body, excesses, flags = self._extra["body"], self._observations.x[0], self._observations.censored
+        if "every" in self._extra:
+            excesses, flags = self._extra["every"]["excesses"], self._extra["every"]["censored"]
+        values = np.append(body, self.threshold + excesses)
+        censored = None if flags is None else np.append(np.zeros(body.size), flags)[None] > 0
+        return Observations(
+            values[None], self.factors, pd.RangeIndex(values.size), censored, self._draws.changes
+        )
 
-    def _posterior(self, margin: Any, values: dict[str, Array]) -> Posterior:
-        law = Law((margin,), Independence())
-        return Posterior(Draws(law, self.factors, values, self._draws.chains), self.problems)
+    def _evidence(self) -> Evidence:
+        if self._extra["decluster"] is None:
+            return super()._evidence()
+        return Evidence(None if self._only_peaks else self._rows())
+
+    def _cautions(self, measures: list[Measure]) -> list[str]:
+        notes = [
+            f"{measure.label} starts below the threshold, where it rests on the observed values alone and its "
+            "band is too narrow. Choose a higher level, or a lower threshold."
+            for measure in measures
+            if measure.tail > self._rates["exceedance_share"].mean()
+        ]
+        stale = (
+            "This declustered fit was saved with the clusters' peaks alone, which are larger than other "
+            "exceedances, so one row's figures are too high. Fit it again."
+        )
+        return notes + [stale] * self._only_peaks
 
     def _levels(self, axis: int, periods: Array) -> Array:
         return self.threshold + self._excess._excess_at(np.log(self._rate * periods))
@@ -138,17 +167,7 @@ class PeaksFit(TailFit):
 
         Lines and treaties are in closed form.
         """
-        book, measures = as_portfolio(self._book(book)), measures_of(var, es)
-        for measure in measures:
-            if measure.tail > self._rates["exceedance_share"].mean():
-                warn(
-                    f"{measure.label} starts below the threshold, where it rests on the observed values alone and "
-                    "its band is too narrow. Choose a higher level, or a lower threshold."
-                )
-        if options.keys() - {"seed", "workers"}:
-            return self._whole.risk(book, var, es, **options)
-        seed, workers = seed_of(options.get("seed")), options.get("workers")
-        return Risk(ExactEngine(self._whole._draws, measures, seed, workers=workers), book, self.problems)
+        return super().risk(self._book(book), var, es, **options)
 
     def yearly_risk(self, book: Any = None, var: Levels = None, es: Levels = None, **options: Any) -> Risk:
         """`risk` for the largest value of a year, which has a GEV law above the threshold."""
@@ -162,7 +181,8 @@ class PeaksFit(TailFit):
             )
         mu = self.threshold + excess._excess_at(np.log(rate))
         values = {"mu": mu, "sigma": excess.sigma * rate**excess.xi, "xi": excess.xi + 0 * rate}
-        yearly = self._posterior(GEV(), {f"margins.0.{name}": x[:, 0] for name, x in values.items()})
+        draws = self._of_margin(GEV(), {f"margins.0.{name}": x[:, 0] for name, x in values.items()})
+        yearly = Posterior(draws, self.problems)
         return yearly.risk(self._book(book), var, es, **options)
 
     def _covers_years(self, measures: list[Measure]) -> bool:
@@ -170,14 +190,6 @@ class PeaksFit(TailFit):
 
     def _book(self, book: Any) -> Any:
         return {self.factors[0]: Line(self.factors[0])} if book is None else book
-
-    def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
-        """Simulated rows, each from a draw picked at random."""
-        return self._whole.sample(size, seed)
-
-    def simulate(self, rows: int, seed: Seed = None) -> pd.DataFrame:
-        """Simulated independent rows, all from one draw."""
-        return self._whole.simulate(rows, seed)
 
 
 def peaks_over_threshold(
@@ -199,7 +211,7 @@ def peaks_over_threshold(
         Every row, also those below the threshold. Large values are the bad ones.
     decluster
         Exceedances belong to one cluster until this many rows in a row are at or below the threshold, and
-        only each cluster's largest is fitted.
+        only each cluster's largest is fitted. One row's risk then comes from a second fit, to all exceedances.
     per_year
         The number of rows in a year, so that return periods are in years although there are no dates.
     margin
@@ -219,7 +231,9 @@ def peaks_over_threshold(
         notes += _clustering(rows.factors[0], x, threshold)
     fit = Model(margin).fit(peaks.excesses, seed=seed, **options)
     counts = clusters.counts(peaks.sizes, x.size, fit._draws.size, np.random.default_rng([fit.seed, 1]))
-    extra = {"threshold": threshold, "decluster": decluster, "years": years, "rows": x.size}
+    extra: dict[str, Any] = {"threshold": threshold, "decluster": decluster, "years": years, "rows": x.size}
+    if decluster is not None:
+        extra["every"] = every_exceedance(rows, threshold, peaks.sizes, fit, options)
     return PeaksFit._from(
         fit, notes, extra | {"body": np.sort(x[x <= threshold]), "counts": np.array(counts)}
     )

@@ -71,6 +71,15 @@ def _target_accept(law: Law, data: Observations) -> float:
 
 
 @single_threaded_blas()
+def posterior_mode(law: Law, data: Observations) -> Law:
+    if not law.free():
+        return law
+    target = Target(law, data)
+    mode = find_mode(target.program.gradient("log_posterior"), target.start("log_posterior"), target.rows)
+    return Draws(law, data.factors, target.values(mode.point[None])).mean()
+
+
+@single_threaded_blas()
 def sample_posterior(
     law: Law, data: Observations, request: Request, two_stage: bool = False, start: Law | None = None
 ) -> Sampled:

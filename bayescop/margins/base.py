@@ -65,6 +65,14 @@ class Margin(Family, ABC):
     def _quantile(self, v: Tensor) -> Tensor:
         """Return the x with logit F(x) = v."""
 
+    def _logit_below(self, x: Array, inclusive: bool) -> Array:
+        """logit P(X < x), or logit P(X ≤ x). Unlike `_terms`, it is exact for a law with jumps."""
+        return self._terms(x)[0]
+
+    def _observed_values(self, side: int) -> int | None:
+        """If the left (0) or right (1) tail ends with the data, how many values it was taken from."""
+        return None
+
     def _tail_indices(self) -> tuple[Tensor, Tensor]:
         """The powers at which the left and the right tail fall; infinite for a tail lighter than any power."""
         return math.inf, math.inf
@@ -115,6 +123,10 @@ class Margin(Family, ABC):
     def _residuals(self, x: Array) -> tuple["Margin", Array]:
         """A history as independent draws from one law, and that law."""
         return self, x
+
+    def _relative_spreads(self, x: Array) -> tuple[float, Array]:
+        """A centre, and the spread about it of each row of a history as a multiple of the next row's."""
+        return 0.0, np.ones(x.size)
 
     def _given(self, x: Array) -> "Margin":
         """This margin with whatever it takes from the data themselves, rather than through parameters."""

@@ -44,6 +44,14 @@ class Empirical(Margin):
         rank = (np.searchsorted(self.values, x, "left") + np.searchsorted(self.values, x, "right") + 1) / 2
         return np.log(rank / (self.values.size + 1 - rank)), np.zeros(np.shape(x))
 
+    def _logit_below(self, x: Array, inclusive: bool) -> Array:
+        return special.logit(
+            np.searchsorted(self.values, x, "right" if inclusive else "left") / self.values.size
+        )
+
+    def _observed_values(self, side: int) -> int | None:
+        return self.values.size
+
     def _quantile(self, v: Tensor) -> Tensor:
         # The allowance keeps a level such as 0.95 of 100 values at the 95th, whichever way its logit rounds.
         rank = np.ceil(special.expit(v) * self.values.size * (1 - 1e-14)).astype(int)

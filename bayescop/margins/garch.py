@@ -12,6 +12,7 @@ from bayescop._errors import InputError
 from bayescop._family import Parameter, family, numbers_of
 from bayescop._types import Array, Tensor
 from bayescop.margins.base import LOCATION, Frame, Margin, centre_and_spread
+from bayescop.margins.empirical import Empirical
 from bayescop.margins.skewt import SkewT
 from bayescop.priors import Prior
 from bayescop.special import xp
@@ -24,6 +25,9 @@ _OMEGA = Parameter(
 _BETA = Parameter(0.0, 1.0, lambda *_: Prior._default("Beta", alpha=8.0, beta=2.0), closed=True)
 _SKEW = Parameter(prior=lambda *_: Prior._default("Normal", mu=0.0, sigma=2.0))
 _NU = Parameter(2.0, prior=lambda *_: Prior._default("LogNormal", mu=math.log(5), sigma=1.2, shift=2.0))
+# A rule for ∫ z² f(z) dz over z > 0, in log z = 2 sinh t.
+_T = np.arange(-3.0, 5.0, 0.04)
+_SIZES, _LOG_WEIGHTS = np.exp(2 * np.sinh(_T)), 6 * np.sinh(_T) + np.log(np.cosh(_T))
 
 
 def _backcast(x: Array) -> Array:
@@ -37,10 +41,12 @@ def _backcast(x: Array) -> Array:
 class Volatility(Margin):
     """x[t] = mu + sigma[t] z[t], where z is a skew-t with mean 0 and variance 1.
 
-    As a distribution, this is the law of the row after `history`, which a fit takes from its data.
+    As a distribution, this is the law of the row after `history`, which a fit takes from its data. With
+    `residuals`, as in a fit to the ranks, z is one of those values instead.
     """
 
     history: Any = dataclasses.field(default=None, kw_only=True)
+    residuals: Any = dataclasses.field(default=None, kw_only=True)
 
     _conditional_on_past: ClassVar[bool] = True
 
@@ -51,6 +57,12 @@ class Volatility(Margin):
         super().__post_init__()
         if self.history is not None:
             object.__setattr__(self, "history", self._series_of("history", self.history))
+        if self.residuals is not None:
+            object.__setattr__(self, "residuals", Empirical(self.residuals).values)
+
+    @property
+    def _continuous(self) -> bool:  # type: ignore[override]
+        return self.residuals is None
 
     @staticmethod
     def _series_of(name: str, values: Any) -> Array:
@@ -72,6 +84,18 @@ class Volatility(Margin):
     def _mean_reaction(self) -> Tensor:
         return (self._reaction(1.0) + self._reaction(-1.0)) / 2
 
+    def _persistence(self) -> Tensor:
+        """E[reaction(z) z²] + beta. Under a skew, the falls do not carry half of the variance."""
+        up, down = self._reaction(1.0), self._reaction(-1.0)
+        if up is down:
+            return up + self.beta
+        if self.residuals is not None:
+            rises, falls = (np.mean(np.maximum(sign * self.residuals, 0.0) ** 2) for sign in (1, -1))
+            return up * rises + down * falls + self.beta
+        terms = (xp.exp(self._standard._terms(sign * _SIZES)[1] + _LOG_WEIGHTS) for sign in (1, -1))
+        rises, falls = (each.sum(axis=-1, keepdims=each.ndim > 1) for each in terms)
+        return (up * rises + down * falls) / (rises + falls) + self.beta
+
     def _variances(self, x: Array) -> Tensor:
         """The variance of each value on the last axis, and then of the one after them."""
         from bayescop.special.recursion import recur
@@ -90,13 +114,15 @@ class Volatility(Margin):
         if self.history is not None:
             variances = self._variances(self.history)
             return variances[..., -1:] if variances.ndim > 1 else variances[-1]
-        room = 1 - self._mean_reaction() - self.beta
+        room = 1 - self._persistence()
         if not xp.is_symbolic(room) and np.any(room <= 0):
             raise InputError(f"{self!r} has no long-run variance to start from: give it a history.")
         return self.omega / room
 
     @functools.cached_property
-    def _standard(self) -> SkewT:
+    def _standard(self) -> Margin:
+        if self.residuals is not None:
+            return Empirical(self.residuals)
         skew, nu = self.skew, self.nu
         size = xp.exp(xp.log_gamma_ratio(nu / 2, -0.5)) * math.sqrt(2 / math.pi)
         mean = skew / xp.sqrt(1 + xp.square(skew)) * size
@@ -106,10 +132,16 @@ class Volatility(Margin):
     def _scaled_terms(self, x: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
         scale = 1 / xp.sqrt(variance)
         v, logpdf = self._standard._terms((x - self.mu) * scale)
-        return v, logpdf + xp.log(scale)
+        return v, logpdf + xp.log(scale) if self._continuous else logpdf
 
     def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
         return self._scaled_terms(x, self._variance)
+
+    def _logit_below(self, x: Array, inclusive: bool) -> Array:
+        return self._standard._logit_below((x - self.mu) / np.sqrt(self._variance), inclusive)
+
+    def _observed_values(self, side: int) -> int | None:
+        return None if self.residuals is None else self.residuals.size
 
     def _observed(self, x: Tensor) -> tuple[Tensor, Tensor]:
         return self._scaled_terms(x, self._variances(x)[..., :-1])
@@ -132,7 +164,7 @@ class Volatility(Margin):
         return self.mu + shocks
 
     def _tail_indices(self) -> tuple[Tensor, Tensor]:
-        return self.nu, self.nu
+        return (self.nu, self.nu) if self._continuous else super()._tail_indices()
 
     def _innovation(self, free: bool = False) -> Margin:
         if not free:
@@ -140,7 +172,10 @@ class Volatility(Margin):
         return SkewT()._changed(alpha=self.skew, nu=self.nu)
 
     def _residuals(self, x: Array) -> tuple[Margin, Array]:
-        return self._standard, (x - self.mu) / np.sqrt(self._variances(x)[..., :-1])
+        return self._standard, (x - self.mu) * (1 / np.sqrt(self._variances(x)[..., :-1]))
+
+    def _relative_spreads(self, x: Array) -> tuple[float, Array]:
+        return self.mu, np.sqrt(self._variances(x)[:-1] / self._variance)
 
     def _given(self, x: Array) -> Margin:
         return self._changed(history=np.array(x))
@@ -163,6 +198,10 @@ class Volatility(Margin):
         if self._parameters[name] is _REACTION:
             return Frame(unit=0.15 * (1 - self.beta), straight=True)
         return super()._frame(name, x, centre, spread)
+
+    def logpdf(self, x: Tensor) -> Tensor:
+        """The log-density at x; an InputError with `residuals`, which have none."""
+        return super().logpdf(x) if self._continuous else self._standard.logpdf(x)
 
     def volatility(self, x: Any) -> Array:
         """The standard deviation of each value of a series given those before it, and then of the next."""

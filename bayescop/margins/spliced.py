@@ -82,6 +82,15 @@ class Spliced(Margin):
             xp.where(x > self.threshold, xp.where(inside, log_tail, -math.inf), log_body + log_weight),
         )
 
+    def _logit_below(self, x: Array, inclusive: bool) -> Array:
+        if self._continuous:
+            return self._terms(x)[0]
+        in_body = (1 - self.share) * xp.sigmoid(self.body._logit_below(x, inclusive))
+        return xp.where(x > self.threshold, self._terms(x)[0], xp.logit(in_body))
+
+    def _observed_values(self, side: int) -> int | None:
+        return None if side else self.body._observed_values(side)
+
     def _quantile(self, v: Tensor) -> Tensor:
         g = xp.softplus(v) + xp.log(self.share)
         log_u = xp.minimum(xp.log_sigmoid(v), xp.log1p(-self.share)) - self._log_weight()

@@ -102,7 +102,7 @@ def estimate(law: Law, data: Observations, method: str, errors: bool = True) -> 
         warn(" ".join(problems), ConvergenceWarning)
     params = variables.matrix({leaf.path: np.asarray(leaf.value)[None] for leaf in fitted._leaves()})[0]
     model = Model(dict(zip(data.factors, fitted.margins, strict=True)), fitted.copula)
-    model.__dict__["problems"] = tuple(problems)
+    model.__dict__.update(problems=tuple(problems), _fitted_to=data)
     loglik = float(maximum.log_likelihood(fitted, data).sum())
     by_margin = pd.Series(maximum.margin_logliks(fitted, data), list(data.factors))
     return Estimate(

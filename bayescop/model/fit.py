@@ -17,6 +17,8 @@ from bayescop._version import __version__
 from bayescop.data.observations import Observations
 from bayescop.inference.diagnostics import Diagnostics
 from bayescop.model.posterior import Posterior
+from bayescop.risk.measures import Measure
+from bayescop.risk.record import Evidence
 
 if TYPE_CHECKING:
     from bayescop.inference.target import Target
@@ -77,6 +79,18 @@ class Fit(Posterior):
     def _rows(self) -> Observations:
         """The rows whose law `risk` is about."""
         return self._observations
+
+    def _evidence(self) -> Evidence:
+        return Evidence(self._rows(), self._stats["log_prior"].ravel())
+
+    def _cautions(self, measures: list[Measure]) -> list[str]:
+        given = self.model._listed(len(self.factors))
+        if self._draws.law.conditional() or not any(margin._conditional_on_past for margin in given):
+            return []
+        return [
+            "This fit to the ranks was saved without its GARCH margins, so it gives the risk of an average day. "
+            "Fit it again for the next day's."
+        ]
 
     @property
     def divergences(self) -> int:

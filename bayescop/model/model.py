@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import xarray as xr
@@ -18,8 +18,10 @@ from bayescop.data.observations import Observations, observations_of
 from bayescop.inference.nuts import Settings
 from bayescop.inference.variables import Variables
 from bayescop.margins import Empirical, Margin
+from bayescop.margins.garch import Volatility
 from bayescop.model.posterior import Drawn
 from bayescop.model.suitability import doubts, refuse_unsuitable
+from bayescop.risk.record import Evidence
 
 if TYPE_CHECKING:
     from bayescop.model.estimate import Estimate
@@ -39,6 +41,20 @@ def sampler_settings(chosen: Mapping[str, Any]) -> dict[str, Any]:
     return given
 
 
+def _changes(data: Observations) -> tuple[str, ...] | None:
+    return tuple(data.changes.get(name, "") for name in data.factors) if data.changes else None
+
+
+def _ranked(margin: Margin, column: Observations) -> Margin:
+    """The column's own distribution; or for a moving volatility, at its posterior mode, that of the residuals."""
+    if not isinstance(margin, Volatility):
+        return Empirical()
+    from bayescop.inference.posterior import posterior_mode
+
+    fixed = posterior_mode(Model(margin)._law(column), column).margins[0]
+    return fixed._changed(residuals=np.sort(fixed._residuals(column.x[0])[1]))
+
+
 @dataclasses.dataclass(frozen=True, init=False)
 class Model(Drawn):
     """Margins joined by a copula.
@@ -50,6 +66,8 @@ class Model(Drawn):
 
     margins: Margin | dict[str, Margin] | tuple[Margin, ...]
     copula: Copula
+    #: The data, if the parameters are estimates from them.
+    _fitted_to: ClassVar[Observations | None] = None
 
     def __init__(
         self, margins: Margin | Mapping[Any, Margin] | Sequence[Margin], copula: Copula | None = None
@@ -84,24 +102,31 @@ class Model(Drawn):
         )
         for family in (*named.values(), self.copula):
             family._require_values(numbers_only=True)
-        return Draws(Law(tuple(named.values()), self.copula._for(list(named))), tuple(named), {})
+        changes = None if self._fitted_to is None else _changes(self._fitted_to)
+        return Draws(Law(tuple(named.values()), self.copula._for(list(named)), changes), tuple(named), {})
+
+    def _evidence(self) -> Evidence:
+        return Evidence(self._fitted_to)
+
+    def _listed(self, d: int) -> list[Margin]:
+        """The margins of d columns."""
+        if isinstance(self.margins, Margin):
+            return [self.margins] * d
+        margins = list(self.margins.values() if isinstance(self.margins, dict) else self.margins)
+        if len(margins) != d:
+            raise InputError(f"The model has {len(margins)} margins, but the data has {d} columns.")
+        return margins
 
     def _observations(self, data: Any, censored: Mapping[Any, Any] | None = None) -> Observations:
         return observations_of(data, list(self.margins) if isinstance(self.margins, dict) else None, censored)
 
     def _law(self, data: Observations, ranks: bool = False) -> Law:
         """The law for these data, checked against them."""
-        d = len(data.factors)
-        if isinstance(self.margins, Margin):
-            margins = [self.margins] * d
-        else:
-            margins = list(self.margins.values() if isinstance(self.margins, dict) else self.margins)
-        if len(margins) != d:
-            raise InputError(f"The model has {len(margins)} margins, but the data has {d} columns.")
-        margins = [Empirical()] * d if ranks else margins
-        law = Law(
-            tuple(m._given(x) for m, x in zip(margins, data.x, strict=True)), self.copula._for(data.factors)
-        )
+        margins = self._listed(len(data.factors))
+        if ranks:
+            margins = [_ranked(margin, data.columns([j])) for j, margin in enumerate(margins)]
+        given = tuple(margin._given(x) for margin, x in zip(margins, data.x, strict=True))
+        law = Law(given, self.copula._for(data.factors), _changes(data))
         refuse_unsuitable(law, data)
         return law
 
@@ -141,7 +166,8 @@ class Model(Drawn):
             Changes or losses, one column a factor: a pandas or Polars table, or a NumPy array.
         method
             "joint" fits everything at once. "two-stage" fits the margins alone, and then the copula for
-            each of their draws. "ranks" fits the copula to the ranks, and assumes no margins.
+            each of their draws. "ranks" fits the copula to the ranks, and assumes no margins;
+            under a GARCH margin, to the ranks of its residuals at the posterior mode.
         censored
             For a column, flags that are true where the real value is at least the one recorded; or the
             name of the column of `data` that holds them.

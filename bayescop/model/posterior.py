@@ -17,8 +17,9 @@ from bayescop.inference.variables import Variables
 from bayescop.margins import Margin
 from bayescop.model import swaps
 from bayescop.risk.engine import METHODS, Engine
-from bayescop.risk.measures import Levels, measures_of
+from bayescop.risk.measures import Levels, Measure, measures_of
 from bayescop.risk.portfolio import as_portfolio
+from bayescop.risk.record import Evidence
 from bayescop.risk.result import Risk
 from bayescop.risk.scenarios import condition_of
 from bayescop.special.skewt import simulating
@@ -32,6 +33,18 @@ class Drawn:
     _draws: Draws
     #: Why the numbers should not be trusted, in plain words; empty if the fit converged.
     problems: tuple[str, ...] = ()
+
+    @property
+    def _row_draws(self) -> Draws:
+        """The draws of a whole row's law. They differ from `_draws` for a fit to a part of the rows."""
+        return self._draws
+
+    def _evidence(self) -> Evidence:
+        return Evidence()
+
+    def _cautions(self, measures: list[Measure]) -> list[str]:
+        """Warnings that belong with any risk from these draws."""
+        return []
 
     def risk(
         self,
@@ -56,9 +69,9 @@ class Drawn:
         var, es
             A level or a list of them. With neither, VaR 99% and ES 97.5%.
         given
-            A scenario: `At`, `Below` or `Above`.
+            A scenario: `At`, `Below` or `Above`. Each draw then weighs as much as it makes the scenario likely.
         horizon
-            The number of rows' time over which the factors' moves add up.
+            The number of rows' time over which the factors' moves add up; simple returns compound.
         method
             "auto" integrates where it can, which is for monotone positions on one or two factors;
             "simulation" never does.
@@ -69,17 +82,17 @@ class Drawn:
         """
         if method not in METHODS:
             raise unknown("method", method, METHODS)
-        draws, measures = self._draws, measures_of(var, es)
+        draws, measures = self._row_draws, measures_of(var, es)
         condition, horizon = condition_of(given, draws.factors), whole_number("horizon", horizon)
         if condition is not None and horizon > 1:
             raise InputError("A scenario holds for one row's move: give either given or horizon.")
         paths = None if paths is None else whole_number("paths", paths, 256)
         engine = Engine(draws, measures, seed_of(seed), paths, method, workers, condition, horizon, cluster)
-        return Risk(engine, as_portfolio(book), self.problems)
+        return Risk(engine, as_portfolio(book), self.problems, self._evidence(), self._cautions(measures))
 
     def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
         """Simulated rows of the next period, each from a draw picked at random."""
-        draws, rng = self._draws, generator(seed)
+        draws, rng = self._row_draws, generator(seed)
         picked = rng.integers(draws.size, size=whole_number("size", size, 0))
         x = np.empty((len(draws.factors), size))
         order = np.argsort(picked, kind="stable")
@@ -93,7 +106,7 @@ class Drawn:
 
     def simulate(self, rows: int, seed: Seed = None) -> pd.DataFrame:
         """One simulated history, from one draw. Under a GARCH margin, each row depends on those before."""
-        draws, rng = self._draws, generator(seed)
+        draws, rng = self._row_draws, generator(seed)
         x = draws.at(int(rng.integers(draws.size))).history(whole_number("rows", rows, 0), rng)
         return marked(pd.DataFrame(x.T, columns=list(draws.factors)), self.problems)
 
@@ -103,18 +116,18 @@ class Drawn:
         Factors are matched by name, or by `factors`, which maps our names to the other fit's.
         """
         if isinstance(source, Copula):
-            return Posterior(swaps.fixed_copula(self._draws, source, factors), self.problems)
+            return Posterior(swaps.fixed_copula(self._row_draws, source, factors), self.problems)
         other = drawn(source, "with_copula takes a fit or a copula")
-        return Posterior(swaps.copula_from(self._draws, other._draws, factors), _both(self, other))
+        return Posterior(swaps.copula_from(self._row_draws, other._row_draws, factors), _both(self, other))
 
     def with_margins(
         self, source: "Drawn | Mapping[str, Margin]", factors: Mapping[str, str] | None = None
     ) -> "Posterior":
         """This copula with the margins of another fit, or with fixed margins for some of the factors."""
         if isinstance(source, Mapping):
-            return Posterior(swaps.fixed_margins(self._draws, source), self.problems)
+            return Posterior(swaps.fixed_margins(self._row_draws, source), self.problems)
         other = drawn(source, "with_margins takes a fit or a dict of margins")
-        return Posterior(swaps.margins_from(self._draws, other._draws, factors), _both(self, other))
+        return Posterior(swaps.margins_from(self._row_draws, other._row_draws, factors), _both(self, other))
 
 
 def drawn(source: Any, expectation: str) -> Drawn:

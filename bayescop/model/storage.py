@@ -21,8 +21,9 @@ from bayescop.inference.variables import Variables
 from bayescop.model.encoding import decode, encode
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model
+from bayescop.model.row_labels import decode_index, encode_index, zone_from_format_1
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
@@ -32,7 +33,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         "copula": encode(fit.model.copula),
         "law": encode(fit._draws.law),
         "factors": fit.factors,
-        "index": _encode_index(fit._observations.index),
+        "index": encode_index(fit._observations.index),
         "priors": fit._priors,
         "method": fit.method,
         "seed": fit.seed,
@@ -53,6 +54,19 @@ def write(path: str | os.PathLike[str], record: dict[str, Any], groups: dict[str
         temporary.write_bytes(tree.to_netcdf(engine="h5netcdf"))
 
 
+def _from_format_1(record: dict[str, Any]) -> None:
+    """The fields that format 2 added have defaults; but format 1 kept a time zone as whatever it printed as."""
+    if zone := record.get("index", {}).get("zone"):
+        record["index"]["zone"] = zone_from_format_1(zone)
+        if record["index"]["zone"] is None:
+            record["index"]["zone"] = "UTC"
+            record["notes"].append(f"The rows' time zone was saved as {zone!r}, so their times are given in UTC.")
+
+
+#: Each brings a record from its version to the next.
+_MIGRATIONS = {1: _from_format_1}
+
+
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit that its `save` wrote. Nothing in the file is run as code."""
     path = Path(path)
@@ -69,6 +83,8 @@ def load(path: str | os.PathLike[str]) -> Fit:
                 )
             groups = {name: group.to_dataset().load() for name, group in tree.children.items()}
             record = json.loads(tree.attrs["bayescop_record"])
+            for earlier in range(version, FORMAT_VERSION):
+                _MIGRATIONS[earlier](record)
             if record["kind"] == "credit.defaults":  # a fit without margins, from a layer above this one
                 return sys.modules["bayescop"].credit.DefaultFit._restored(record, groups)
             return _fit(record, groups)
@@ -89,7 +105,7 @@ def _fit(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
     table = pd.DataFrame(record["diagnostics"], variables.labels())
     fit = Fit._of_kind(record["kind"])(
         Model(decode(record["margins"]), decode(record["copula"])),
-        Observations(x, factors, _decode_index(record["index"]), censored),
+        Observations(x, factors, decode_index(record["index"]), censored, draws.changes),
         draws,
         stats,
         Diagnostics(table, int(stats["diverging"].sum()), Settings(**record["settings"])),
@@ -99,24 +115,3 @@ def _fit(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
     )
     fit._log_likelihood = groups["log_likelihood"]["x"].to_numpy().reshape(draws.size, x.shape[1])
     return fit
-
-
-def _encode_index(index: pd.Index) -> dict[str, Any]:
-    name = None if index.name is None else str(index.name)
-    if isinstance(index, pd.RangeIndex):
-        return {"name": name, "range": [index.start, index.stop, index.step]}
-    if isinstance(index, pd.DatetimeIndex):
-        zone = None if index.tz is None else str(index.tz)
-        return {"name": name, "times": index.asi8.tolist(), "unit": index.unit, "zone": zone}
-    return {"name": name, "labels": index.tolist() if index.dtype.kind in "iuf" else [str(x) for x in index]}
-
-
-def _decode_index(record: dict[str, Any]) -> pd.Index:
-    if "range" in record:
-        return pd.RangeIndex(*record["range"], name=record["name"])
-    if "labels" in record:
-        return pd.Index(record["labels"], name=record["name"])
-    index = pd.DatetimeIndex(
-        np.array(record["times"], dtype=f"datetime64[{record['unit']}]"), name=record["name"]
-    )
-    return index.tz_localize("UTC").tz_convert(record["zone"]) if record["zone"] else index

@@ -61,7 +61,7 @@ def copula_from(ours: Draws, other: Draws, names: Mapping[str, str] | None) -> D
             if values and np.shape(leaf.value)[:2] == (other.size, 1)
         }
         copula = subset._bind(dict.fromkeys(values), "copula.")
-    return _joined(ours, Law(ours.law.margins, copula), _part(ours, "margins."), values, other)
+    return _joined(ours, ours.law._changed(copula=copula), _part(ours, "margins."), values, other)
 
 
 def margins_from(ours: Draws, other: Draws, names: Mapping[str, str] | None) -> Draws:
@@ -71,7 +71,8 @@ def margins_from(ours: Draws, other: Draws, names: Mapping[str, str] | None) -> 
         for j, axis in enumerate(axes)
         for path, value in _part(other, f"margins.{axis}.").items()
     }
-    law = Law(tuple(other.law.margins[axis] for axis in axes), ours.law.copula)
+    kinds = tuple(other.law.change(axis) or ours.law.change(j) for j, axis in enumerate(axes))
+    law = Law(tuple(other.law.margins[axis] for axis in axes), ours.law.copula, kinds if any(kinds) else None)
     return _joined(ours, law, _part(ours, "copula."), values, other)
 
 
@@ -86,7 +87,7 @@ def fixed_copula(ours: Draws, copula: Copula, names: Mapping[str, str] | None) -
     copula = copula._for(ours.factors)
     copula._require_values(numbers_only=True)
     copula._check_dim(len(ours.factors))
-    return _only(ours, Law(ours.law.margins, copula))
+    return _only(ours, ours.law._changed(copula=copula))
 
 
 def fixed_margins(ours: Draws, margins: Mapping[str, Margin]) -> Draws:
@@ -98,4 +99,4 @@ def fixed_margins(ours: Draws, margins: Mapping[str, Margin]) -> Draws:
             raise InputError(f"The margin for {name!r} must be a margin; got {margin!r}.")
         margin._require_values(numbers_only=True)
         chosen[str(name)] = margin
-    return _only(ours, Law(tuple(chosen.values()), ours.law.copula))
+    return _only(ours, ours.law._changed(margins=tuple(chosen.values())))

@@ -5,7 +5,6 @@ probability falls as p^order, so the loss has no mean if g/order reaches 1.
 """
 
 import itertools
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +12,16 @@ import numpy as np
 from bayescop._law import Draws
 from bayescop._parallel import slices
 from bayescop._types import Array
-from bayescop.risk.portfolio import Portfolio
+from bayescop.copulas import Copula
+from bayescop.copulas.points import Points
+from bayescop.risk.valuation import Valuation
 
 #: The probes' logits. Of the two slopes between them the smaller counts, since a change of sign inflates one.
 _LOGITS = np.array([60.0, 80.0, 100.0])
 
 
 class Corner(NamedTuple):
-    """Factors, and for each its left (0) or right (1) tail."""
+    """Some of the factors that a book reads, and for each its left (0) or right (1) tail."""
 
     axes: tuple[int, ...]
     sides: tuple[int, ...]
@@ -37,14 +38,15 @@ def _growth(losses: Array) -> Array:
     return np.where(np.isposinf(far), np.inf, slopes).min(axis=-1)
 
 
-def _order(draws: Draws, part: slice, corner: Corner) -> Array:
+def _order(draws: Draws, part: slice, axes: list[int], corner: Corner) -> Array:
     """The power at which the corner's probability falls: 1 under tail dependence, and 2 for an independent pair."""
-    copula, size = draws.at(part).copula._subset(corner.axes), len(corner.axes)
+    chosen = [axes[j] for j in corner.axes]
+    copula, size = draws.at(part).copula._subset(chosen), len(chosen)
     if not copula._has_density:
         upper = corner.sides[0] == 1, corner.sides[1] == 1
         return draws.column(np.where(copula._subset([0, 1])._tail_limit(upper) > 0, 1.0, np.inf), part)[:, 0]
     if size > 2:  # these densities take one draw at a time
-        laws = (draws.at(k).copula._subset(corner.axes) for k in range(part.start, part.stop))
+        laws = (draws.at(k).copula._subset(chosen) for k in range(part.start, part.stop))
         logpdf = np.array([law._logpdf(corner.logits, size) for law in laws])
     else:
         logpdf = np.atleast_2d(copula._logpdf(corner.logits[:, None], size))
@@ -52,31 +54,48 @@ def _order(draws: Draws, part: slice, corner: Corner) -> Array:
     return draws.column(np.where(np.isnan(order), np.inf, np.maximum(order, 1.0)), part)[:, 0]
 
 
-def _candidates(axes: list[int]) -> list[Corner]:
-    pairs = itertools.product(itertools.combinations(axes, 2), itertools.product((0, 1), repeat=2))
-    whole = [(tuple(axes), (side,) * len(axes)) for side in (0, 1) if len(axes) > 2]
+def alone(count: int) -> list[Corner]:
+    return [Corner((j,), (side,)) for j in range(count) for side in (0, 1)]
+
+
+def joint(count: int) -> list[Corner]:
+    """Every corner of every pair, and the two in which all factors go one way."""
+    pairs = itertools.product(itertools.combinations(range(count), 2), itertools.product((0, 1), repeat=2))
+    whole = [(tuple(range(count)), (side,) * count) for side in (0, 1) if count > 2]
     return [Corner(*each) for each in (*pairs, *whole)]
 
 
-def growths(
-    draws: Draws, book: Portfolio, axes: list[int], medians: Array, alone: Array
-) -> Iterator[tuple[Corner, Array]]:
-    """g/order for each draw, in every corner where a typical draw's loss outgrows that of each factor `alone`."""
+def directions(copula: Copula, axes: list[int]) -> list[Corner]:
+    """The ways in which a factor can be far out: by itself, unless a copula without a density ties others to it."""
+    if len(axes) == 1 or copula._has_density:
+        return alone(len(axes))
+    paths, found = 256, dict[Corner, None]()
+    uniform = np.random.default_rng(0).random((Points.SHARED + len(axes) + copula._extra_normals(), paths))
+    uniform[0] = np.linspace(1e-9, 1 - 1e-9, paths)
+    for (j,), (side,) in alone(len(axes)):
+        given = np.full(paths, (2 * side - 1) * _LOGITS[0])
+        v = copula._subset(axes)._sample_given(np.full(paths, j), given, Points(uniform, len(axes)))
+        for signs in np.unique(np.where(np.abs(v) == _LOGITS[0], np.sign(v), 0.0), axis=1).T:
+            tied = np.flatnonzero(signs)
+            found[Corner(tuple(tied.tolist()), tuple((signs[tied] > 0).astype(int).tolist()))] = None
+    return list(found)
 
-    def growth(part: slice, corner: Corner) -> Array:
-        x = np.tile(medians[:, None, None], (1, part.stop - part.start, _LOGITS.size))
-        for axis, logits in zip(corner.axes, corner.logits, strict=True):
-            x[axis] = draws.margin_at(axis, part)._quantile(logits)
-        return _growth(book._losses(draws.factors, x.reshape(len(x), -1)).sum(axis=0).reshape(x.shape[1:]))
 
-    typical = slice(draws.size // 2, draws.size // 2 + 1)
-    for corner in _candidates(axes):
-        with np.errstate(all="ignore"):
-            if not growth(typical, corner)[0] > alone[corner.axes, corner.sides].max() + 0.02:
-                continue
-            parts = [growth(part, corner) / _order(draws, part, corner) for part in slices(draws.size, 4096)]
-        found = np.concatenate(parts)
-        yield (
-            corner,
-            np.where(np.isnan(found), 0.0, found),
-        )  # an infinite loss in a corner that is never reached
+def growth(draws: Draws, axes: list[int], valuation: Valuation, corner: Corner) -> Array:
+    """g for each draw. The valuation's factors are the law's `axes`."""
+
+    def of(part: slice) -> Array:
+        x = np.tile(valuation.centre[..., None], (1, part.stop - part.start, _LOGITS.size))
+        for j, logits in zip(corner.axes, corner.logits, strict=True):
+            x[j] = draws.margin_at(axes[j], part)._quantile(logits)
+        return _growth(valuation.losses(x.reshape(len(x), -1))[1].reshape(x.shape[1:]))
+
+    with np.errstate(all="ignore"):
+        return np.concatenate([of(part) for part in slices(draws.size, 4096)])
+
+
+def growth_over_order(draws: Draws, axes: list[int], valuation: Valuation, corner: Corner) -> Array:
+    with np.errstate(all="ignore"):
+        orders = np.concatenate([_order(draws, part, axes, corner) for part in slices(draws.size, 4096)])
+        found = growth(draws, axes, valuation, corner) / orders
+    return np.where(np.isnan(found), 0.0, found)  # an infinite loss in a corner that is never reached

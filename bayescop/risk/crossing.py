@@ -13,8 +13,9 @@ from scipy import special
 from bayescop._law import Draws
 from bayescop._types import Array
 from bayescop.copulas import Flipped
+from bayescop.risk.distribution import Neighbourhood
 from bayescop.risk.legs import FAR, Exposure, Leg, half_line
-from bayescop.risk.measures import Measure, add_up
+from bayescop.risk.measures import Measure
 from bayescop.risk.tails import Tails
 from bayescop.special import xp
 
@@ -23,29 +24,26 @@ _CUTS = np.sinh(np.linspace(-4.2, 4.2, 85))
 _AGREEMENT = 1e-3
 #: A search ends with one Newton step once the logit of the tail probability is this close.
 _CLOSE = 0.02
+_FINEST = 0.005
 
 
 class NotAccurateError(Exception):
     """The integrals did not settle, so the figures must be simulated."""
 
 
-class AtLoss(NamedTuple):
-    """At a loss x, for each draw: P(L > x), the density f, and for each leg E[loss; L > x] and f E[loss | L = x]."""
+class Integrals(NamedTuple):
+    """Each draw's law around a loss by the fine and the coarse rule, with one part a leg; and how far they differ."""
 
-    mass: Array
-    density: Array
-    above: Array
-    at: Array
+    fine: Neighbourhood
+    coarse: Neighbourhood
     error: Array
 
-    def figure(self, measure: Measure, x: Array) -> Array:
-        """The total and each leg's part, after one last Newton step from x."""
-        step = (self.mass - measure.tail) / self.density
-        if measure.kind == "VaR":
-            return add_up(np.hstack([newton(self, measure, x)[1], self.at / self.density]))
-        parts = (self.above - step * self.at) / measure.tail
-        total = parts.sum(axis=1, keepdims=True) - step * step * self.density / (2 * measure.tail)
-        return add_up(np.hstack([total, parts]))
+
+def _neighbourhood(x: Array, mass: Array, density: Array, above: Array, at: Array) -> Neighbourhood:
+    excess = above.sum(axis=1, keepdims=True) - x * mass
+    return Neighbourhood(
+        mass.copy(), np.zeros_like(mass), density.copy(), excess, above, np.zeros_like(at), at
+    )
 
 
 class Block:
@@ -84,10 +82,7 @@ class Block:
     def _halves(self, x: Array, means: bool) -> tuple[Array, Array]:
         """The integrals by the fine and the coarse rule: for each leg, mass, density, above and at."""
         tops = [leg.logit_and_log_density(cut)[0] for leg, cut in zip(self.legs, self._cut(x), strict=True)]
-        r, weights = half_line(
-            self.step, self.reach + max(0.0, *(np.minimum(top, 40.0).max() for top in tops))
-        )
-        rules = np.stack([weights, np.where(np.arange(r.size) % 2, 0.0, 2 * weights)], axis=1)
+        r, rules = half_line(self.step, self.reach + max(0.0, *(np.minimum(top, 40.0).max() for top in tops)))
         sums = np.zeros((2, 4, self.size, 2))
         for own, other in ((0, 1), (1, 0)):
             y = np.maximum(tops[own] - r, -FAR)
@@ -108,13 +103,17 @@ class Block:
                 sums[own, 2] += self.legs[own].mean_above(tops[own])
         return sums[..., 0], sums[..., 1]
 
-    def at_loss(self, x: Array, means: bool, rough: bool = False, least: float = 0.0) -> AtLoss:
+    def at_loss(self, x: Array, means: bool, rough: bool = False, least: float = 0.0) -> Integrals:
         """Errors are relative to the probability, or `least` if more: x may be past a draw's largest loss."""
         x = self._rows(x)
         if len(self.legs) == 1:
             y, log_density = self.legs[0].logit_and_log_density(x)
-            density, above = np.exp(log_density), self.legs[0].mean_above(y) if means else 0 * x
-            return AtLoss(xp.sigmoid(-y), density, above, density * x, np.zeros(x.shape))
+            density, above = (
+                np.exp(log_density),
+                self.legs[0].mean_above(y) if means else np.zeros((self.size, 2)),
+            )
+            rules = (_neighbourhood(x, xp.sigmoid(-y), density, above[:, [k]], density * x) for k in (0, 1))
+            return Integrals(next(rules), next(rules), np.zeros(self.size))
         # Either leg gives the probability; the one with the larger losses gives it more accurately.
         main = int(np.argmax(np.ptp(self.at_cuts[:, 0, 30:55], axis=1)))
         while True:
@@ -126,45 +125,50 @@ class Block:
                 scale = np.abs(fine[:, 2].sum(axis=0)) + fine[main, 0] ** 2 / fine[main, 1]
                 scale = np.maximum(scale, least * np.abs(x[:, 0]))
                 error = np.maximum(np.abs(error), np.where(np.isfinite(scale), gap / scale, 0.0))
-            at = AtLoss(
-                fine[main, :1].T, fine[main, 1:2].T, fine[:, 2].T, fine[:, 3].T, np.abs(error)[:, None]
+            rules = (
+                _neighbourhood(x, s[main, :1].T, s[main, 1:2].T, s[:, 2].T, s[:, 3].T) for s in (fine, coarse)
             )
-            unsettled = ~(np.abs(error) < _AGREEMENT)
-            if rough or not unsettled.any():
-                return at
-            if self.step < 0.005:
-                raise NotAccurateError
+            found = Integrals(next(rules), next(rules), np.abs(error))
+            unsettled = ~(found.error < _AGREEMENT)
+            if rough or not unsettled.any() or self.step < _FINEST:
+                return found
             if unsettled.mean() < 0.25:  # a few hard draws need not slow the rest
-                finer = self._some(unsettled, self.step / 2).at_loss(x[unsettled], means)
-                for field, better in zip(at, finer, strict=True):
+                finer = self._some(unsettled, self.step / 2).at_loss(x[unsettled], means, least=least)
+                ours, theirs = ([*each.fine, *each.coarse, each.error] for each in (found, finer))
+                for field, better in zip(ours, theirs, strict=True):
                     field[unsettled] = better
-                return at
+                return found
             self.step /= np.sqrt(2)
 
-    def solve(self, measure: Measure, ratio: float) -> tuple[Array, AtLoss]:
+    def settled(self, x: Array, means: bool, least: float = 0.0) -> Neighbourhood:
+        """The fine rule's result, if the two rules can be made to agree."""
+        found = self.at_loss(x, means, least=least)
+        if not np.all(found.error < _AGREEMENT):
+            raise NotAccurateError
+        return found.fine
+
+    def solve(self, measure: Measure, ratio: float) -> tuple[Array, Neighbourhood]:
         """A loss within a small step of each draw's VaR, starting at `ratio` times the stand-alone sum."""
-        x = self.sum_of_quantiles(measure.level)
+        x, means = self.sum_of_quantiles(measure.level), measure.kind == "ES"
         if len(self.legs) == 1:
-            return x, self.at_loss(x, measure.kind == "ES")._replace(mass=np.full(x.shape, measure.tail))
+            near = self.settled(x, means)
+            exact = Neighbourhood.of_var(np.array(measure.tail), near.excess, near.parts_above, x)
+            return x, exact._replace(density=near.density)
         low, high = self.sum_of_quantiles(measure.level / 2), self.sum_of_quantiles(1 - measure.tail / 2)
         x, close = np.clip(ratio * x, low, high), False
         for attempt in range(60):
-            at = self.at_loss(x, close and measure.kind == "ES", rough=not close)
-            miss, following = newton(at, measure, x)
+            if close:
+                near, reliable = self.settled(x, means), True
+            else:
+                near, _, error = self.at_loss(x, means=False, rough=True)
+                reliable = bool(np.all(error < 0.1))
+            miss, following = near.miss(measure.tail), x + near.step(measure.tail)
             if close and np.all(np.abs(miss) < _CLOSE):
-                return x, at
+                return x, near
             close = close or bool(np.all(np.abs(miss) < 0.5)) or attempt > 12
-            # Only a settled integral may narrow the bracket for good.
-            if np.all(at.error < 0.1):
+            if reliable:  # only such an integral may narrow the bracket for good
                 low, high = np.where(miss > 0.2, x, low), np.where(miss < -0.2, x, high)
             else:
                 self.step = max(self.step / np.sqrt(2), 0.02)
             x = np.where((following > low) & (following < high), following, (low + high) / 2)
         raise NotAccurateError
-
-
-def newton(at: AtLoss, measure: Measure, x: Array) -> tuple[Array, Array]:
-    """How far the logit of P(L > x) is above its target, and the x that Newton's method proposes."""
-    mass = np.clip(at.mass, 1e-300, 1 - 1e-16)
-    miss = special.logit(mass) - special.logit(measure.tail)
-    return miss, x + miss * mass * (1 - mass) / at.density

@@ -2,25 +2,32 @@
 
 import contextlib
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from bayescop._errors import warn
 from bayescop._law import Draws
 from bayescop._tasks import Spread, connected
 from bayescop._types import Array
-from bayescop.risk import layers, legs, quadrature, tails
+from bayescop.risk import layers, legs, tails
 from bayescop.risk.crossing import NotAccurateError
+from bayescop.risk.distribution import LossLaw
+from bayescop.risk.factor_tail import tail_of
+from bayescop.risk.figures import Figures, by_weight
 from bayescop.risk.horizon import Horizon
 from bayescop.risk.insurance import gross_of
-from bayescop.risk.measures import Condition, Figures, Measure
+from bayescop.risk.measures import Measure
 from bayescop.risk.paths import Design
 from bayescop.risk.portfolio import Portfolio
+from bayescop.risk.quadrature import Integrated
+from bayescop.risk.scenarios import Condition
 from bayescop.risk.simulation import Simulation
+from bayescop.risk.tails import Tails
 
 METHODS = ("auto", "simulation")
-#: A simulated figure with a larger relative error gets a warning.
+#: A figure with a larger relative error gets a warning.
 _LARGE_ERROR = 0.05
 
 
@@ -38,90 +45,111 @@ class Engine:
     horizon: int = 1
     cluster: Any = None
 
-    def axes_of(self, book: Portfolio) -> list[int]:
-        """The factors that the book reads, found by valuing it on a few typical moves."""
-        law, read = self.draws.at(self.draws.size // 2), set[str]()
+    @functools.cached_property
+    def log_chances(self) -> Array:
+        """How likely each draw makes the scenario."""
+        return np.zeros(self.draws.size) if self.condition is None else self.condition.log_chances(self.draws)
+
+    @property
+    def weights(self) -> Array:
+        """Each draw's probability, given the scenario."""
+        return special.softmax(self.log_chances)
+
+    def thinned(self, most: int) -> "Engine":
+        """With at most this many draws, picked by their weights. What it gives for each draw is equally likely."""
+        if self.draws.size <= most and not np.ptp(self.weights):
+            return self
+        return dataclasses.replace(self, draws=self.draws.take(by_weight(self.weights, most)))
+
+    def held(self, book: Portfolio) -> Portfolio:
+        """The book, with its positions reading each factor as the kind of change that it is."""
+        return book._for_changes(self.draws.changes)
+
+    def probe(self, book: Portfolio) -> Tails:
+        """The tails of the factors that the book reads, which are found by valuing it on a few typical moves."""
+        book, law, read = self.held(book), self.draws.at(self.draws.size // 2), set[str]()
         x = np.array([margin._quantile(np.array([-1.1, 1.1, -7.0, 7.0])) for margin in law.margins])
         book._losses(self.draws.factors, x, read)
         if self.condition is not None:
             read.add(self.draws.factors[self.condition.axis])
-        return [axis for axis, name in enumerate(self.draws.factors) if name in read] or [0]
+        axes = [axis for axis, name in enumerate(self.draws.factors) if name in read] or [0]
+        return tails.probe(self.draws, book, axes, self.condition)
 
-    def check_units(self, book: Portfolio) -> None:
-        law = self.draws.at(self.draws.size // 2)
-        spreads = (np.ptp(margin._quantile(np.array([-1.1, 1.1]))) / 1.35 for margin in law.margins)
-        typical = dict(zip(self.draws.factors, spreads, strict=True))
-        for doubt in filter(None, (position._doubt(typical) for position in book.values())):
-            warn(doubt)
-
-    def run(self, book: Portfolio) -> tuple[Figures, list[str]]:
-        """The figures, and notes on any that are infinite or imprecise."""
-        axes = self.axes_of(book)
-        found = tails.probe(self.draws, book, axes, self.condition)
-        figures = self._layered(book)
-        with connected(self.cluster) as client:
-            spread = Spread(self.workers, client)
-            if figures is None and (exposures := self._integrable(book)):
-                with contextlib.suppress(NotAccurateError):
-                    figures = quadrature.integrate(self.draws, exposures, found, self.measures, spread)
-            if figures is None:
-                figures = self._simulation(book, axes, found).run(self.paths, spread)
+    def run(self, book: Portfolio, found: Tails | None = None) -> tuple[Figures, list[str]]:
+        """The figures, and notes on any that are infinite or imprecise. `found` is what `probe` gave."""
+        found, weights = found or self.probe(book), self.weights
+        possible = np.flatnonzero(weights)
+        if possible.size < weights.size:
+            rest = dataclasses.replace(self, draws=self.draws.take(possible))
+            figures, notes = rest.run(book, found.take(possible))
+            by_draw = np.full((weights.size, *figures.predictive.shape), np.nan)
+            by_draw[possible] = figures.by_draw
+            return dataclasses.replace(figures, by_draw=by_draw, weights=weights), notes
         infinite, is_es = found.infinite(), np.array([measure.kind == "ES" for measure in self.measures])
-        if not (infinite.any() and is_es.any()):
-            return figures, self._imprecise(figures)
-        nothing = np.array([np.inf] + [np.nan] * len(book))
-        figures.draws[infinite[:, None] & is_es] = figures.predictive[is_es] = nothing
-        figures.error[is_es] = np.nan
-        share = (
-            ""
-            if infinite.all()
-            else f" in {infinite.sum()} of {infinite.size} draws, and so is the predictive ES"
-        )
-        return figures, [f"ES is infinite{share}: {'; '.join(found.reasons)}.", *self._imprecise(figures)]
-
-    def _imprecise(self, figures: Figures) -> list[str]:
-        return [
-            f"The simulation of {measure.label} has an error of {error:.2g} in {value:.3g}. Raise paths"
-            + ("; if the error stays, this ES may not exist." if measure.kind == "ES" else ".")
-            for measure, value, error in zip(
-                self.measures, figures.predictive[:, 0], figures.error[:, 0], strict=True
+        with connected(self.cluster) as client:
+            by_draw, law, method = self._laws(found, Spread(self.workers, client))
+            law.has_mean = not infinite.any()
+            figures = Figures.of(by_draw, law, self.measures, method, weights if np.ptp(weights) else None)
+        if isinstance(law, Integrated):
+            law.spread = Spread(self.workers)  # the cluster may have gone by the time that the law is mixed
+        figures.by_draw[infinite[:, None] & is_es] = [np.inf] + [np.nan] * len(book)
+        notes = imprecise(figures, self.measures)
+        if infinite.any() and is_es.any():
+            share = f" in {infinite.sum()} of {infinite.size} draws, and so is the predictive ES" * (
+                not infinite.all()
             )
-            if figures.method == "simulation" and measure.level >= 0.9 and error > _LARGE_ERROR * abs(value)
-        ]
+            notes.insert(0, f"ES is infinite{share}: {'; '.join(found.reasons)}.")
+        return figures, notes
+
+    def _laws(self, found: Tails, spread: Spread) -> tuple[Array, LossLaw, str]:
+        """Each draw's figures, the mixed law, and the name of the way to them."""
+        if (layered := self._layered(found.valuation.book)) is not None:
+            return layered.by_draw(self.measures), layered, layered.tail.method
+        if (integrated := self._integrated(found, spread)) is not None:
+            with contextlib.suppress(NotAccurateError):
+                return integrated.by_draw(), integrated, "quadrature"
+        return *self.simulation(found).run(self.paths, spread), "simulation"
 
     def exceedance(self, book: Portfolio, losses: Array) -> Array:
         """P(loss > x) for each draw, and each of the given losses x."""
-        axes = self.axes_of(book)
-        found = tails.probe(self.draws, book, axes, self.condition)
-        if exposures := self._integrable(book):
+        found, spread = self.probe(book), Spread(self.workers)
+        if (integrated := self._integrated(found, spread)) is not None:
             with contextlib.suppress(NotAccurateError):
-                return quadrature.exceedance(self.draws, exposures, found, losses, Spread(self.workers))
-        return self._simulation(book, axes, found).exceedance(losses, Spread(self.workers))
+                return integrated.exceedance(losses)
+        return self.simulation(found).exceedance(losses, spread)
 
-    def _simulation(self, book: Portfolio, axes: list[int], found: tails.Tails) -> Simulation:
-        design = Design.plan(self.draws.law, axes, found, self.condition)
+    def simulation(self, found: Tails) -> Simulation:
+        design = Design.plan(self.draws.law, found, self.condition)
         if self.horizon > 1:
             design = Horizon(**vars(design), steps=self.horizon)
-        return Simulation(self.draws, book, design, self.measures, self.seed)
+        return Simulation(self.draws, self.weights, found, design, self.measures, self.seed)
 
     def _exact(self) -> bool:
         return self.method != "simulation" and self.condition is None and self.horizon == 1
 
-    def _layered(self, book: Portfolio) -> Figures | None:
-        """The figures of a book of treaties, or of lines of losses, if it lies on one factor."""
+    def _layered(self, book: Portfolio) -> layers.Layered | None:
+        """The law of a book of treaties, or of lines of losses, if it lies on one factor."""
         if not self._exact() or (pieces := layers.pieces_of(book)) is None:
             return None
         margin = self.draws.margin_at(self.draws.factors.index(pieces.factor), slice(None))
-        if not margin._continuous or not (margin._for_losses or gross_of(book)):
+        if (tail := tail_of(margin)) is None or not (margin._for_losses or gross_of(book)):
             return None
-        with np.errstate(all="ignore"):
-            return layers.figures_of(
-                layers.Tail(margin), self.draws.size, pieces, self.measures, "quadrature"
-            )
+        return layers.Layered(tail, self.draws.size, pieces)
 
-    def _integrable(self, book: Portfolio) -> list[legs.Exposure]:
-        """The book's exposures if quadrature applies to it, and otherwise none."""
-        exposures = legs.exposures(self.draws, book) or []
-        if not self._exact() or len(exposures) > 2:
-            return []
-        return exposures if len(exposures) == 1 or self.draws.law.copula._has_density else []
+    def _integrated(self, found: Tails, spread: Spread) -> Integrated | None:
+        """The law of a monotone book on one factor, or on two that have a density."""
+        exposures = legs.exposures(self.draws, found.valuation.book) or []
+        if not self._exact() or not 1 <= len(exposures) <= (2 if self.draws.law.copula._has_density else 1):
+            return None
+        return Integrated(self.draws, exposures, found, self.measures, spread)
+
+
+def imprecise(figures: Figures, measures: list[Measure]) -> list[str]:
+    return [
+        f"The {figures.method} of {measure.label} has an error of {error:.2g} in {value:.3g}. Raise paths"
+        + ("; if the error stays, this ES may not exist." if measure.kind == "ES" else ".")
+        for measure, value, error in zip(measures, figures.predictive[:, 0], figures.error[:, 0], strict=True)
+        if measure.level >= 0.9
+        and error > _LARGE_ERROR * abs(value)
+        and error > 1e-6 * np.abs(figures.predictive).max()
+    ]

@@ -1,4 +1,4 @@
-"""Paths over several rows, along each of which the parameters stay fixed and the moves add up.
+"""Paths over several rows, along each of which the parameters stay fixed and the moves add up or compound.
 
 One step of each path, picked at random, is pushed into a tail as a single row would be. The weight
 allows for any step having been that one.
@@ -23,7 +23,7 @@ class Steps:
     """Each step's `Base`, the same every time."""
 
     def __init__(self, design: "Horizon", pushed: Base, seed: np.random.SeedSequence) -> None:
-        self.design, self.pushed, self.seed = design, pushed, seed
+        self.design, self.pushed, self.seed, self.cut_short = design, pushed, seed, pushed.cut_short
         small = design.steps * design.rows * pushed.logit.size <= _MOST_KEPT
         self.kept = list(self._made()) if small else None
 
@@ -55,10 +55,15 @@ class Horizon(Design):
     def moves(self, law: Law, base: Any) -> tuple[Array, Array]:
         margins = [law.margins[axis] for axis in self.axes]
         total = np.zeros((len(margins), base.pushed.logit.size))
-        ratio = np.zeros(total.shape[1])
+        ratio, simple = (
+            np.zeros(total.shape[1]),
+            [j for j, axis in enumerate(self.axes) if law.change(axis) == "simple"],
+        )
         for step in base:
             v = self.logits(law, step, step.logit)
             x = [margin._quantile(row) for margin, row in zip(margins, v, strict=True)]
             margins = [margin._after(row) for margin, row in zip(margins, x, strict=True)]
+            for j in simple:  # a price that has fallen to 0 stays there
+                x[j] = np.maximum(x[j], -1.0) * (1 + total[j])
             total, ratio = total + x, ratio + self.density_ratio(v)
         return total, self.steps / total.shape[1] / ratio

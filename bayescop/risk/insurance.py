@@ -71,8 +71,11 @@ class Treaty(Position):
     def __call__(self, moves: Mapping[str, Array]) -> Array:
         return -np.sum(self._net(lambda line: [-line(moves)]), axis=0)
 
-    def _doubt(self, typical: Mapping[str, float]) -> str | None:
-        return next(filter(None, (part._doubt(typical) for part in self._parts)), None)
+    def _for_changes(self, changes: Mapping[str, str]) -> Position:
+        return dataclasses.replace(self, business=[part._for_changes(changes) for part in self._parts])
+
+    def _doubt(self, typical: Mapping[str, float], changes: Mapping[str, str]) -> str | None:
+        return next(filter(None, (part._doubt(typical, changes) for part in self._parts)), None)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -15,23 +15,26 @@ SOBOL_BITS = 30
 
 
 @kernel
-def pushed(uniform: Array, chances: Array, stretch: float, far: float) -> tuple[Array, Array]:
+def pushed(uniform: Array, chances: Array, stretches: Array, far: float) -> tuple[Array, Array]:
     """Each path's factor and logit. Its uniform picks a tail by the `chances`, and its place in that is stretched.
 
-    There is one uniform in each of as many equal cells, so the tails can be dealt out cell by cell.
+    The chances run over the stretches, then the factors, then the two sides. There is one uniform in each of
+    as many equal cells, so the tails can be dealt out cell by cell.
     """
-    size, tail, start = uniform.size, 0, 0.0
+    size, tails, tail, start = uniform.size, chances.size // stretches.size, 0, 0.0
+    factor, power = 0, stretches[0]
     owner, axis = np.empty(size, np.uint64), np.empty(size, np.int64)
-    logit, sign = np.empty(size), np.empty(size)
+    logit, stretch = np.empty(size), np.empty(size)
     for path in range(size):
         owner[np.uint64(uniform[path] * size)] = path
     for i in owner:
         while uniform[i] >= start + chances[tail] and tail < chances.size - 1:
             tail, start = tail + 1, start + chances[tail]
-        axis[i], sign[i], logit[i] = tail >> 1, 1 - 2 * (tail & 1), (uniform[i] - start) / chances[tail]
+            factor, power = tail % tails >> 1, stretches[tail // tails] * (1 - 2 * (tail & 1))
+        axis[i], stretch[i], logit[i] = factor, power, (uniform[i] - start) / chances[tail]
     for j in range(size):
-        log_p = max(stretch * simd.log(min(max(logit[j], 1e-16), 1 - 1e-16)), -far)
-        logit[j] = sign[j] * (log_p - simd.log(-simd.expm1(log_p)))
+        log_p = max(abs(stretch[j]) * simd.log(min(max(logit[j], 1e-16), 1 - 1e-16)), -far)
+        logit[j] = (1.0 if stretch[j] > 0.0 else -1.0) * (log_p - simd.log(-simd.expm1(log_p)))
     return axis, logit
 
 
@@ -97,6 +100,28 @@ def falling_order(x: Array) -> Array:
                 return order[:0]
         order[at] = index
     return order
+
+
+@kernel
+def range_sums(losses: Array, total: Array, weights: Array, order: Array, cuts: Array) -> Array:
+    """From each rank in `cuts` to the next: Σ weight, Σ weight × total, and Σ weight × each row of losses.
+
+    The totals and weights are by rank, and `order` has each rank's column of `losses`.
+    """
+    sums = np.zeros((cuts.size - 1, 2 + losses.shape[0]))
+    for k in range(cuts.size - 1):
+        mass = weighted = 0.0
+        for rank in range(np.uint64(cuts[k]), np.uint64(cuts[k + 1])):
+            mass, weighted = mass + weights[rank], weighted + weights[rank] * total[rank]
+        sums[k, 0], sums[k, 1] = mass, weighted
+    for j in range(losses.shape[0]):
+        row = losses[j]
+        for k in range(cuts.size - 1):
+            weighted = 0.0
+            for rank in range(np.uint64(cuts[k]), np.uint64(cuts[k + 1])):
+                weighted += weights[rank] * row[np.uint64(order[rank])]
+            sums[k, 2 + j] = weighted
+    return sums
 
 
 @kernel

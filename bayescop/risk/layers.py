@@ -4,24 +4,18 @@ Each position's loss g is then piecewise linear and never falls. Its VaR is g(x)
 and its ES adds ∫ g′(t) P(X > t) dt over t > x, divided by the tail's probability.
 """
 
-import dataclasses
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
 
 from bayescop._types import Array
-from bayescop.margins import Margin
+from bayescop.risk.distribution import LossLaw, Neighbourhood, read
+from bayescop.risk.factor_tail import FactorTail
 from bayescop.risk.insurance import before_reinsurance, kinks
-from bayescop.risk.legs import FAR, Exposure, Leg
-from bayescop.risk.measures import Figures, Measure
+from bayescop.risk.measures import Measure
 from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.positions import Monotone
-from bayescop.special import xp
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 
 
 class Pieces(NamedTuple):
@@ -35,6 +29,16 @@ class Pieces(NamedTuple):
     def losses(self, x: Array) -> Array:
         """One row a value of the factor, and one column a position."""
         return self.book._losses([self.factor], x.reshape(1, -1)).T
+
+    def factor_at(self, loss: float) -> tuple[float, float]:
+        """The largest value of the factor at which the book loses at most this, and the loss's slope there."""
+        inner = self.edges[1:-1]
+        totals = self.losses(inner).sum(axis=1)
+        piece = int(np.sum(totals <= loss))
+        slope, known = float(self.slopes[:, piece].sum()), max(piece - 1, 0)
+        if not slope:
+            return self.edges[piece + 1] if piece else -math.inf, 0.0
+        return inner[known] + (loss - totals[known]) / slope, slope
 
 
 def pieces_of(book: Portfolio) -> Pieces | None:
@@ -52,83 +56,59 @@ def pieces_of(book: Portfolio) -> Pieces | None:
     # The outer slopes are read far out, so that one which is flat comes out as exactly 0.
     starts, ends = np.array([-2e100, *inner[:-1], 1e100]), np.array([-1e100, *inner[1:], 2e100])
     rise = book._losses([factor], ends[None]) - book._losses([factor], starts[None])
-    return Pieces(book, factor, edges, rise / (ends - starts))
+    flat = np.abs(rise) <= 1e-13 * np.abs(book._losses([factor], ends[None]))
+    return Pieces(book, factor, edges, np.where(flat, 0.0, rise / (ends - starts)))
 
 
-@dataclasses.dataclass(frozen=True)
-class Tail:
-    """The law of the factor for all draws at once. Results have one row a draw, or one row for all."""
+class Layered(LossLaw):
+    """The law of such a book under `size` draws. The positions rise together, so each contributes its own figure."""
 
-    margin: Margin
+    def __init__(self, tail: FactorTail, size: int, pieces: Pieces) -> None:
+        self.tail, self.size, self.pieces = tail, size, pieces
+        flat = ~pieces.slopes.any(axis=0)
+        levels = np.where(np.isinf(pieces.edges[:-1]), pieces.edges[1:], pieces.edges[:-1])[flat]
+        self.atoms = np.unique(pieces.losses(np.append(levels, tail.atoms)).sum(axis=1))
 
-    def quantile(self, tail: float) -> Array:
-        return np.reshape(self.margin._quantile(np.array([-special.logit(tail)])), (-1, 1))
-
-    def survival(self, x: Array) -> Array:
-        return special.expit(-self.margin._terms(x)[0])
-
-    def predictive_quantile(self, tail: float, own: Array) -> float:
-        return mixed_root(self.survival, tail, own)
-
-    def area(self, start: Array, end: float) -> tuple[Array, Array]:
-        """∫ P(X > t) dt from start to end, which is no lower; and a bound on its error."""
-        low = np.reshape(np.clip(self.margin._terms(start)[0], -40.0, FAR), (-1, 1))
-        growth = 1 / np.reshape(self.margin._tail_indices()[1], (-1, 1))
-        if math.isinf(end):
-            leg = Leg(self.margin, Exposure(0, -1.0, 0.0, np.ones(1)), growth)
-            return leg.mean_above(low) - start * special.expit(-low), np.zeros(1)
-        at_end = np.reshape(self.margin._terms(np.array([end]))[0], (-1, 1))
-        reach = np.maximum(low, 0.0) + 40 / np.maximum(1 - growth, 40 / FAR)
-        high = np.clip(at_end, low, np.minimum(reach, FAR))
-
-        def inside(panels: int) -> Array:
-            nodes = ((np.arange(panels)[:, None] + (_NODES + 1) / 2) / panels).ravel()
-            y = low + (high - low) * nodes
-            terms = (self.margin._quantile(y) - start) * np.exp(xp.log_sigmoid(y) + xp.log_sigmoid(-y))
-            return (high - low) * (terms @ np.tile(_WEIGHTS, panels))[:, None] / (2 * panels)
-
-        fine = inside(2)
-        return np.where(start < end, fine + (end - start) * special.expit(-at_end), 0.0), np.abs(
-            fine - inside(1)
-        )
-
-
-def mixed_root(chance: Callable[[Array], Array], target: float, own: Array) -> float:
-    """The x at which a falling chance, averaged over the draws, meets the target that each draw meets at `own`."""
-
-    def excess(x: float) -> float:
-        return float(chance(np.array([x])).mean() - target)
-
-    low, high = float(own.min()), float(own.max())
-    if excess(low) <= 0 or excess(high) >= 0:  # the draws agree to within rounding
-        return low if excess(low) <= 0 else high
-    return optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-12, maxiter=1000)
-
-
-def figures_of(law: Tail, size: int, pieces: Pieces, measures: list[Measure], method: str) -> Figures:
-    """For `size` draws. The positions rise together, so each one's contribution is its own figure."""
-
-    def beyond(x: Array) -> tuple[Array, Array]:
-        """E (g(X) − g(x))⁺ for each position, and its error."""
-        total = np.zeros((2, size, len(pieces.book)))
+    def _excesses(self, x: Array) -> Array:
+        """E (g(X) − g(x))⁺ by both rules, with shape (rule, draw, position)."""
+        total, pieces = np.zeros((2, self.size, len(self.pieces.book))), self.pieces
         for start, end, slopes in zip(pieces.edges, pieces.edges[1:], pieces.slopes.T, strict=False):
             if (rising := slopes > 0).any() and end > x.min():
-                area, error = law.area(np.clip(x, start, end), end)
-                total[0][:, rising] += area * slopes[rising]
-                total[1][:, rising] += error * slopes[rising]
-        return total[0], total[1]
+                total[..., rising] += (
+                    self.tail.area(np.clip(x, start, end), end).T[..., None] * slopes[rising]
+                )
+        return total
 
-    draws, predictive, error = np.zeros((size, len(measures), len(pieces.book))), [], []
-    for k, measure in enumerate(measures):
-        own = law.quantile(measure.tail)
-        mixed = np.array([[law.predictive_quantile(measure.tail, own)]])
-        draws[:, k], more = pieces.losses(own), np.zeros((2, len(pieces.book)))
-        if measure.kind == "ES":
-            draws[:, k] += beyond(own)[0] / measure.tail
-            more = np.mean(beyond(mixed), axis=1) / measure.tail
-        predictive.append(pieces.losses(mixed)[0] + more[0])
-        error.append(more[1])
-    with_total = (
-        np.concatenate([np.sum(x, axis=-1, keepdims=True), x], axis=-1) for x in (draws, predictive, error)
-    )
-    return Figures(next(with_total), next(with_total), next(with_total), method)
+    def by_draw(self, measures: list[Measure]) -> Array:
+        figures = []
+        with np.errstate(all="ignore"):
+            for measure in measures:
+                x = np.broadcast_to(self.tail.quantile(measure.tail), (self.size, 1))
+                at = self.pieces.losses(x)
+                beyond = self._excesses(x)[0] if measure.kind == "ES" else np.zeros_like(at)
+                # Whatever is not above the VaR is at it, so the excesses alone make up the parts above.
+                near = Neighbourhood.of_var(np.zeros(1), beyond.sum(axis=1, keepdims=True), beyond, at)
+                figures.append(read(near, at.sum(axis=1, keepdims=True), measure))
+        return np.stack(figures, axis=1)
+
+    def bracket(self, level: float) -> tuple[float, float, float]:
+        with np.errstate(all="ignore"):
+            var = np.sort(self.pieces.losses(self.tail.quantile(1 - level)).sum(axis=1))
+        return float(var[0]), float(var[var.size // 2]), float(var[-1])
+
+    def around(self, x: float, level: float) -> Neighbourhood:
+        gap = 1e-12 * abs(x) + 1e-300
+        gap *= bool(np.any(np.abs(self.atoms - x) <= gap))
+        (low, _), (high, slope) = self.pieces.factor_at(x - gap), self.pieces.factor_at(x + gap)
+        inner = self.pieces.edges[1:-1]
+        factor = np.array([[high if math.isfinite(high) else inner[0] if high < 0 else inner[-1]]])
+        with np.errstate(all="ignore"):
+            above, from_atom = (float(np.mean(self.tail.survival(end))) for end in (high, low))
+            density = float(np.mean(self.tail.density(high))) / slope if slope else 0.0
+            at, rules = self.pieces.losses(factor), []
+            for beyond in self._excesses(factor).mean(axis=1, keepdims=True):
+                excess = beyond.sum() + (at.sum() - x) * above
+                numbers = np.array([above, from_atom - above, density, excess])[:, None, None]
+                parts = beyond + above * at, (from_atom - above) * at, density * at
+                rules.append(Neighbourhood._make([*numbers, *parts]))
+        return rules[0].with_variant(rules[1])

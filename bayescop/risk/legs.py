@@ -36,7 +36,9 @@ def exposures(draws: Draws, book: Portfolio) -> list[Exposure] | None:
         if size:
             sizes.setdefault((draws.factors.index(position.factor), rate), np.zeros(len(book)))[k] = size
     axes = [axis for axis, _ in sizes]
-    if len(set(axes)) < len(axes) or any(not size.sum() for size in sizes.values()):
+    if len(set(axes)) < len(axes) or any(
+        abs(size.sum()) <= 1e-9 * np.abs(size).sum() for size in sizes.values()
+    ):
         return None
     if not all(draws.law.margins[axis]._continuous for axis in axes):
         return None
@@ -46,10 +48,11 @@ def exposures(draws: Draws, book: Portfolio) -> list[Exposure] | None:
 
 
 def half_line(step: float, reach: float) -> tuple[Array, Array]:
-    """Nodes and weights for ∫₀^∞ dr, crowded at 0 and ever sparser outwards. Every other node is a coarser rule."""
+    """Nodes for ∫₀^∞ dr, crowded at 0 and ever sparser outwards; and the weights of a fine and a coarse rule."""
     s = np.arange(-3.0, np.log(reach) + 2 * step, step)
     r = np.exp(s - np.exp(-s))
-    return r, step * r * (1 + np.exp(-s))
+    weights = step * r * (1 + np.exp(-s))
+    return r, np.stack([weights, np.where(np.arange(r.size) % 2, 0.0, 2 * weights)], axis=1)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,13 +89,13 @@ class Leg:
         return np.clip(self.sign * v, -FAR - 50, FAR + 50), log_density
 
     def mean_above(self, t: Array) -> Array:
-        """E[loss; y > t]. Beyond the last logit that can be evaluated, the loss follows its power law."""
+        """E[loss; y > t] by both rules. Beyond the last logit that can be evaluated, the loss follows its power law."""
         growth = np.minimum(self.growth, 1 - 1e-9)
         r, weights = half_line(0.15, 30 / (1 - growth.max()) + max(0.0, -t.min()))
         y = t + r
         log_mass = xp.log_sigmoid(y) + xp.log_sigmoid(-y) + growth * np.maximum(y - FAR, 0.0)
         terms = np.where(log_mass > -700, self.loss(np.minimum(y, FAR)), 0.0) * np.exp(log_mass)
-        return np.where(self.growth < 1 - 1e-9, (terms @ weights)[:, None], np.inf)
+        return np.where(self.growth < 1 - 1e-9, terms @ weights, np.inf)
 
     def mass_above(self, t: Array) -> Array:
         return special.expit(-t)

@@ -1,6 +1,5 @@
-"""The risk measures that are asked for, and the figures that an engine returns for them."""
+"""The risk measures that are asked for."""
 
-import dataclasses
 import numbers
 from typing import Any, Literal, NamedTuple
 
@@ -47,34 +46,3 @@ def measures_of(var: Levels, es: Levels) -> list[Measure]:
     if not measures:
         raise InputError("Give at least one level for var or es.")
     return measures
-
-
-class Condition(NamedTuple):
-    """One factor is held at a value or a quantile, or lies beyond one: `side` is −1, 0 or 1."""
-
-    axis: int
-    side: int
-    value: float | None = None
-    quantile: float | None = None
-
-
-@dataclasses.dataclass
-class Figures:
-    """An engine's results. The last axis runs over the total and then each position's Euler contribution.
-
-    `draws` has shape (draw, measure, 1 + positions), and `predictive` and `error` (measure, 1 + positions).
-    """
-
-    draws: Array
-    predictive: Array
-    error: Array
-    method: str
-
-
-def add_up(figures: Array) -> Array:
-    """Spread what the contributions miss of the total among them, in proportion to their size."""
-    total, parts = figures[..., :1], figures[..., 1:]
-    with np.errstate(all="ignore"):
-        size = np.abs(parts) + 1e-300
-        share = size / size.sum(axis=-1, keepdims=True)
-        return np.concatenate([total, parts + (total - parts.sum(axis=-1, keepdims=True)) * share], axis=-1)

@@ -1,8 +1,9 @@
 """Paths for simulation: scrambled Sobol points, pushed into the tails and weighted back.
 
-Each path picks one factor and one of its tails, draws that factor's tail probability as U^stretch,
-and draws the other factors from the copula given it. The weight depends on the uniforms alone, is at
-most `stretch`, and falls fast enough to give even a very heavy tail's ES a finite variance.
+Each path picks one factor and one of its tails, draws that factor's tail probability as U^stretch, and draws
+the other factors from the copula given it. Under a scenario, it pushes one of the numbers from which the copula
+makes the other factors instead. The weight depends on the uniforms alone, is bounded, and falls fast enough
+to give even a very heavy tail's ES a finite variance.
 """
 
 import dataclasses
@@ -14,95 +15,128 @@ from scipy import special
 from bayescop._law import Law
 from bayescop._types import Array
 from bayescop.copulas import Independence
-from bayescop.copulas.points import Points
+from bayescop.copulas.points import Points, place
 from bayescop.risk import sobol
 from bayescop.risk.kernels import pushed, tail_powers
-from bayescop.risk.measures import Condition
+from bayescop.risk.legs import FAR
+from bayescop.risk.scenarios import Condition
 from bayescop.risk.tails import Tails
 from bayescop.special import xp
 
-_FAR = 600.0
+#: A stretch suits a loss whose growth is up to about 1 − 1/stretch.
+_STRETCHES = np.array([4.0, 16.0, 64.0, 256.0])
+
+
+class _FarPoints(Points):
+    """Points from their logits, which can lie much further out than uniforms can."""
+
+    def __init__(self, logits: Array, d: int) -> None:
+        super().__init__(special.expit(np.clip(logits, -34.0, 34.0)), d)
+        self._logits, self.logit = logits, logits[self.SHARED :]
+        self.log_exponential = xp.log_softplus(-self.logit[:d])
+
+    def part(self, paths: Array, selector: Array) -> Points:
+        logits = self._logits[:, paths]
+        logits[0] = special.logit(np.clip(selector, 0.0, 1.0))
+        return _FarPoints(logits, self.d)
 
 
 class Base(NamedTuple):
-    """The part of a block of paths that does not depend on the parameters."""
+    """The part of a block of paths that does not depend on the parameters.
+
+    `weight` is given if it does not either. The paths in `cut_short` were pushed beyond the last logit.
+    """
 
     axis: Array
     logit: Array
     points: Points
-    weight: Array
+    cut_short: Array
+    weight: Array | None = None
 
 
 @dataclasses.dataclass(frozen=True)
 class Design:
-    """How to make paths for the factors in `axes`. `chances` has one row a factor: its left and its right tail."""
+    """How to make paths for the factors in `axes`.
+
+    `chances` has shape (stretch, what is pushed, side). What is pushed is a factor; or under a condition,
+    the given factor's place in its range and then each row of the points.
+    """
 
     axes: list[int]
     rows: int
     chances: Array
-    stretch: float
+    stretches: Array
     condition: Condition | None
 
     @classmethod
-    def plan(cls, law: Law, axes: list[int], tails: Tails, condition: Condition | None) -> "Design":
-        growth, size = tails.growth[:, axes], np.maximum(tails.size[axes], 0.0)
-        heaviest = growth[growth < 1].max(initial=0.0)
+    def plan(cls, law: Law, tails: Tails, condition: Condition | None) -> "Design":
+        growth, size = tails.growth[:, tails.axes], np.maximum(tails.valuation.sizes, 0.0)
         # A tail that shows no loss on its own may matter with others, and a heavy one matters further out.
         chances = size / max(size.max(), 1e-300) + 0.02 + 0.2 * (growth.max(axis=0) > 0.05)
-        rows = Points.SHARED + len(axes) + law.copula._extra_normals()
-        return cls(
-            axes, rows, chances / chances.sum(), float(np.clip(1.1 / (1 - heaviest), 4.0, 40.0)), condition
-        )
+        rows = Points.SHARED + len(tails.axes) + law.copula._extra_normals()
+        needed = 1.1 / (1 - growth[growth < 1].max(initial=0.0))
+        stretches = _STRETCHES[: 1 + np.sum(needed > _STRETCHES[:-1])]
+        shares = np.append(max(stretches.size - 1, 1), np.ones(stretches.size - 1))
+        if condition is not None:
+            chances = _input_chances(chances, tails.axes.index(condition.axis), condition.side, rows)
+            stretches, shares = np.append(1.0, stretches), np.append(shares.sum() / 2, shares)
+        chances = shares[:, None, None] * chances
+        return cls(tails.axes, rows, chances / chances.sum(), stretches, condition)
 
     def base(self, size: int, seed: np.random.SeedSequence) -> Base:
         uniform = sobol.scrambled(self.rows + 2, size, np.random.default_rng(seed))
-        if self.condition is not None:
-            return self._conditional_base(uniform, self.axes.index(self.condition.axis))
-        axis, logit = pushed(uniform[0], self.chances.ravel(), self.stretch, _FAR)
-        return Base(axis, logit, Points(uniform[1:-1], len(self.axes)), np.ones(size))
-
-    def _conditional_base(self, uniform: Array, axis: int) -> Base:
-        """With the given factor taken, half the paths instead have one of their uniforms pushed to an end."""
-        inputs, size = uniform[:-1].copy(), uniform.shape[1]
-        chosen = np.flatnonzero(uniform[-1] < 0.5)
-        row = (2 * uniform[-1, chosen] * len(inputs)).astype(int)
-        logits = special.logit(inputs)
-        logits[row, chosen] = np.clip(3 * logits[row, chosen], -34.0, 34.0)
-
-        def logistic(v: Array) -> Array:
-            return special.expit(v) * special.expit(-v)
-
-        weight = 2 / (1 + (logistic(logits / 3) / (3 * logistic(logits))).mean(axis=0))
-        return Base(np.full(size, axis), logits[0], Points(special.expit(logits[1:]), len(self.axes)), weight)
+        axis, logit = pushed(uniform[0], self.chances.ravel(), self.stretches, FAR)
+        cut_short = np.flatnonzero(np.abs(logit) > FAR - 1e-6)
+        if self.condition is None:
+            return Base(axis, logit, Points(uniform[1:-1], len(self.axes)), cut_short)
+        logits = place(special.logit(uniform[1:]), axis, logit)
+        given, weight = (
+            np.full(size, self.axes.index(self.condition.axis)),
+            1 / (size * self.density_ratio(logits)),
+        )
+        return Base(given, logits[0], _FarPoints(logits[1:], len(self.axes)), cut_short, weight)
 
     def logits(self, law: Law, base: Base, given: Array) -> Array:
         copula = law.copula._subset(self.axes) if len(self.axes) > 1 else Independence()
         v = copula._sample_given(base.axis, given, base.points)
-        return np.clip(v, -_FAR, _FAR, out=v)
+        return np.clip(v, -FAR, FAR, out=v)
 
     def density_ratio(self, v: Array) -> Array:
         """How much likelier these logits are on a pushed path than under the law."""
-        return tail_powers(np.ascontiguousarray(v), self.chances, 1 - 1 / self.stretch) / self.stretch
+        v, each = np.ascontiguousarray(v), zip(self.chances, self.stretches, strict=True)
+        return np.sum([tail_powers(v, chances, 1 - 1 / power) / power for chances, power in each], axis=0)
 
     def moves(self, law: Law, base: Base) -> tuple[Array, Array]:
         """The factors' moves, one row a factor, and each path's probability."""
         given = base.logit if self.condition is None else _conditioned(law, self.condition, base.logit)
         v = self.logits(law, base, given)
         x = np.stack([law.margins[axis]._quantile(row) for axis, row in zip(self.axes, v, strict=True)])
-        if self.condition is None:
+        if self.condition is None or base.weight is None:
             return x, 1 / (given.size * self.density_ratio(v))
-        if self.condition.side == 0 and self.condition.value is not None:
-            x[base.axis[0]] = self.condition.value
-        return x, base.weight / base.weight.sum()
+        x[base.axis[0]] = self.condition.holds(x[base.axis[0]])
+        return x, base.weight.copy()
+
+    def beyond_the_last_logit(self, growth: float) -> float:
+        """The factor on the weight of a path that was cut short, with which its loss stands for all further out."""
+        return 1 / (self.stretches[-1] * (1 - growth)) if growth < 1 else 1.0
+
+
+def _input_chances(by_factor: Array, given: int, side: int, rows: int) -> Array:
+    """Which of a factor's own numbers leads to which tail depends on the copula, so both ends are pushed alike."""
+    chances, own = np.full((1 + rows, 2), 0.01), by_factor.sum(axis=1) / by_factor.sum()
+    others = 1 - own[given]
+    chances[0, 0] += abs(side) * (own[given] + 0.2)
+    chances[2] += 0.15 * others
+    # A copula of two factors may take the other one from the first row, whichever is given.
+    own = np.full(2, others / 2) if own.size == 2 else np.where(np.arange(own.size) == given, 0.0, own)
+    chances[1 + Points.SHARED :][: own.size] += own[:, None] / 2
+    return chances
 
 
 def _conditioned(law: Law, condition: Condition, logit: Array) -> Array:
     """The given factor's logit on each path, from a logistic variable."""
-    if condition.quantile is not None:
-        edge = special.logit(condition.quantile)
-    else:
-        edge = np.clip(law.margins[condition.axis]._terms(np.asarray(condition.value))[0], -_FAR, _FAR)
+    edge = np.clip(condition.edge(law.margins[condition.axis]), -FAR, FAR)
     if condition.side == 0:
         return np.full(logit.size, edge)
     log_p = xp.log_sigmoid(-condition.side * edge) + xp.log_sigmoid(logit)
-    return condition.side * (xp.log1mexp(log_p) - log_p)
+    return np.clip(condition.side * (xp.log1mexp(log_p) - log_p), -FAR, FAR)

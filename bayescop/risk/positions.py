@@ -55,13 +55,20 @@ class Position(ABC):
         for name, value in vars(self).copy().items():
             if name == "factor":
                 object.__setattr__(self, name, str(value))
+            elif name == "change":
+                if value not in (None, "log", "simple"):
+                    raise unknown(f"kind of change for a {type(self).__name__}", value, ["log", "simple"])
             elif isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
                 object.__setattr__(self, name, float(value))
             else:
                 raise InputError(f"{type(self).__name__}: {name} must be a finite number; got {value!r}.")
 
-    def _doubt(self, typical: Mapping[str, float]) -> str | None:
-        """A warning if the factors' typical moves suggest that they are in other units than this expects."""
+    def _for_changes(self, changes: Mapping[str, str]) -> "Position":
+        """This position on factors that are these kinds of change, where known. An InputError if it cannot be."""
+        return self
+
+    def _doubt(self, typical: Mapping[str, float], changes: Mapping[str, str]) -> str | None:
+        """A warning if the factors' typical moves or kinds suggest that they are not what this expects."""
         return None
 
 
@@ -94,19 +101,38 @@ class Linear(Monotone):
 
 @dataclasses.dataclass(frozen=True)
 class Stock(Monotone):
-    """A holding revalued exactly from its log return x: profit = value × (eˣ − 1). A short has a negative value."""
+    """A holding revalued exactly: profit = value × (eˣ − 1) for a log return x, and value × x for a simple one.
+
+    A short has a negative value. `change` is "log" or "simple". Left out, it is the kind that `changes` took
+    of the fitted data, or else "log".
+    """
 
     value: float
+    change: str | None = dataclasses.field(default=None, kw_only=True)
 
     def _size_and_rate(self) -> tuple[float, float]:
-        return self.value, 1.0
+        return self.value, 0.0 if self.change == "simple" else 1.0
 
-    def _doubt(self, typical: Mapping[str, float]) -> str | None:
+    def _for_changes(self, changes: Mapping[str, str]) -> Position:
+        kind = changes.get(self.factor)
+        if kind in ("log", "simple") and self.change not in (None, kind):
+            raise InputError(
+                f"This Stock takes {self.change} returns, but {self.factor!r} holds {kind} returns."
+            )
+        return dataclasses.replace(self, change=kind) if kind == "simple" else self
+
+    def _doubt(self, typical: Mapping[str, float], changes: Mapping[str, str]) -> str | None:
+        reading = f"A Stock reads {self.factor!r} as {self.change or 'log'} returns"
+        if changes.get(self.factor) == "diff" and self.change is None:
+            return (
+                f"{reading}, but that column holds differences, so its figures are wrong unless the levels were "
+                "logarithms. Take 'log' or 'simple' changes of prices, or hold Linear(factor, number of shares)."
+            )
         if typical[self.factor] < 0.5:
             return None
         return (
-            f"A Stock reads {self.factor!r} as log returns, but its typical move is {typical[self.factor]:.3g}. "
-            "If the column is in percent, divide it by 100."
+            f"{reading}, but its typical move is {typical[self.factor]:.3g}. If the column is in percent, divide "
+            "it by 100."
         )
 
 
@@ -132,7 +158,15 @@ class ZeroBond(Monotone):
         rate = -self.maturity * self.unit
         return self.value * rate, rate
 
-    def _doubt(self, typical: Mapping[str, float]) -> str | None:
+    def _for_changes(self, changes: Mapping[str, str]) -> Position:
+        if (kind := changes.get(self.factor)) in ("log", "simple"):
+            raise InputError(
+                f"A ZeroBond needs the differences of a yield, but {self.factor!r} holds {kind} changes. Take "
+                "'diff' changes of a yield; or, if the column is the bond's price, hold it as a Stock."
+            )
+        return self
+
+    def _doubt(self, typical: Mapping[str, float], changes: Mapping[str, str]) -> str | None:
         points = 100 * self.unit * typical[self.factor]
         if points < 0.75:
             return None

@@ -15,9 +15,10 @@ from bayescop._law import Draws, evenly
 from bayescop._parallel import slices
 from bayescop._tasks import Spread
 from bayescop._types import Array
-from bayescop.risk.crossing import AtLoss, Block, NotAccurateError, newton
+from bayescop.risk.crossing import Block, NotAccurateError
+from bayescop.risk.distribution import LossLaw, Neighbourhood, read, weighted_sum
 from bayescop.risk.legs import Exposure
-from bayescop.risk.measures import Figures, Measure
+from bayescop.risk.measures import Measure
 from bayescop.risk.tails import Tails
 
 _BLOCK = 200
@@ -25,153 +26,131 @@ _PILOT = 100
 
 
 class _Level(NamedTuple):
-    """One level's results: the figures for each measure at it, and each draw's VaR, density there and error."""
+    """A block's results at one level: the figures of each measure there, and each draw's VaR and density."""
 
     figures: dict[Measure, Array]
-    own: Array
+    var: Array
+    density: Array
     #: The VaR as a share of the stand-alone sum.
     ratio: float
 
-
-def _mean(ats: Sequence[AtLoss], weights: Sequence[int]) -> AtLoss:
-    return AtLoss(*(np.average(fields, 0, weights) for fields in zip(*ats, strict=True)))
-
-
-def _mixed_at(block: Block, measure: Measure, x: float) -> AtLoss:
-    least = min(measure.tail, measure.level) / 100
-    at = block.at_loss(np.array([[x]]), measure.kind == "ES", least=least)
-    at = at._replace(error=at.error * np.maximum(at.mass, least))
-    return AtLoss(*(field.mean(axis=0, keepdims=True) for field in at))
+    def rough_predictive(self, measure: Measure) -> float:
+        """Near its own VaR, each draw's tail is close to a Pareto tail of index 3."""
+        rate, ends = self.density / (measure.tail * measure.level), [self.var.min(), self.var.max()]
+        for _ in range(24):
+            x = (ends[0] + ends[1]) / 2
+            logits = special.logit(measure.tail) - 3 * np.log(np.maximum(1 + rate * (x - self.var) / 3, 1e-9))
+            ends[int(special.expit(logits).mean() < measure.tail)] = x
+        return float(x)
 
 
-def _rough_predictive(measure: Measure, own: Array) -> float:
-    """Near its own VaR, each draw's tail is close to a Pareto tail of index 3."""
-    var, density, _ = own.T
-    rate, ends = density / (measure.tail * measure.level), [var.min(), var.max()]
-    for _ in range(24):
-        x = (ends[0] + ends[1]) / 2
-        logits = special.logit(measure.tail) - 3 * np.log(np.maximum(1 + rate * (x - var) / 3, 1e-9))
-        ends[int(special.expit(logits).mean() < measure.tail)] = x
-    return float(x)
+@dataclasses.dataclass
+class Integrated(LossLaw):
+    """The law of a book with these exposures. `by_draw` comes first, since it finds where the mixed VaR lies."""
 
-
-@dataclasses.dataclass(frozen=True)
-class _Integral:
     draws: Draws
     exposures: list[Exposure]
     tails: Tails
     measures: list[Measure]
+    spread: Spread
 
-    @property
-    def searches(self) -> list[Measure]:
-        """One measure a level: the ES if it is wanted, since its search finds the VaR too."""
-        return list({m.level: m for m in sorted(self.measures, key=lambda m: m.kind == "ES")}.values())
+    tolerance = 0.002
 
-    def block(self, part: slice, step: float) -> Block:
+    def __post_init__(self) -> None:
+        self._parts = slices(self.draws.size, _BLOCK)
+        self._steps = [0.25] * len(self._parts)
+        self._brackets: dict[float, tuple[float, float, float]] = {}
+        self._known: dict[tuple[float, float], Neighbourhood] = {}
+        #: One measure a level: the ES if it is wanted, since its search finds the VaR too.
+        self._searches = {m.level: m for m in sorted(self.measures, key=lambda m: m.kind == "ES")}
+
+    def _block(self, part: slice | Array, step: float) -> Block:
         return Block(self.draws, part, self.exposures, self.tails, step)
 
-    def solve(self, block: Block, ratios: Mapping[Measure, float]) -> dict[Measure, _Level]:
-        levels, ratio = {}, 0.8
-        for search in self.searches:
-            x, at = block.solve(search, ratios.get(search, ratio))
-            figures = {m: at.figure(m, x) for m in self.measures if m.level == search.level}
-            var = newton(at, search, x)[1]
-            ratio = float(np.median(var / block.sum_of_quantiles(search.level)))
-            ratio = ratio if np.isfinite(ratio) else 0.8
-            levels[search] = _Level(
-                figures, np.hstack([var, at.density, at.error * at.mass / at.density]), ratio
-            )
-        return levels
-
-    def pilot(self) -> tuple[float, dict[Measure, float], dict[Measure, float]]:
-        """The rule's step, each search's start, and a guess at each predictive VaR."""
-        if self.draws.size <= _BLOCK:
-            return 0.25, {}, {}
-        rows = evenly(self.draws.size, _PILOT)
-        few = _Integral(self.draws.take(rows), self.exposures, self.tails.take(rows), self.measures)
-        block = few.block(slice(0, _PILOT), 0.25)
-        levels = few.solve(block, {})
-        guesses = {search: _rough_predictive(search, level.own) for search, level in levels.items()}
-        return block.step, {search: level.ratio for search, level in levels.items()}, guesses
-
-    def predictive(
-        self,
-        search: Measure,
-        own: Array,
-        x: float,
-        at: AtLoss,
-        steps: Sequence[tuple[slice, float]],
-        spread: Spread,
-    ) -> tuple[Array, AtLoss]:
-        """A loss within a small step of the VaR of the loss mixed over all draws, starting from the law at x."""
-        low, high = own[:, 0].min(), own[:, 0].max()
-
-        def mixed(task: tuple[slice, float]) -> AtLoss:
-            with np.errstate(all="ignore"):
-                return _mixed_at(self.block(*task), search, x)
-
-        for _ in range(200):
-            miss, following = (value.item() for value in newton(at, search, np.array([[x]])))
-            if abs(miss) < 0.002 or (abs(miss) < 0.04 and abs(following - x) < 0.01 * abs(x)):
-                return np.array([[x]]), at
-            low, high = (max(x, low), high) if miss > 0 else (low, min(x, high))
-            x = following if low < following < high else (low + high) / 2
-            at = _mean(list(spread(mixed, steps)), [part.stop - part.start for part, _ in steps])
-        raise NotAccurateError
-
-    def figures(self, spread: Spread) -> tuple[Array, Array, Array]:
-        """The figures of each draw, the predictive ones, and their errors; by leg."""
-        (step, ratios, guesses), parts = self.pilot(), slices(self.draws.size, _BLOCK)
-
-        def visit(part: slice) -> tuple[dict[Measure, _Level], dict[Measure, AtLoss], float]:
-            with np.errstate(all="ignore"):
-                block = self.block(part, step)
-                levels = self.solve(block, ratios)
-                points = guesses or {m: _rough_predictive(m, level.own) for m, level in levels.items()}
-                mixed = {m: _mixed_at(block, m, x) for m, x in points.items()} if self.draws.size > 1 else {}
-                return levels, mixed, block.step
-
-        levels, mixed, steps = zip(*spread(visit, parts), strict=True)
-        found: dict[Measure, tuple[Array, Array, float]] = {}
-        for search in self.searches:
-            own = np.concatenate([each[search].own for each in levels])
-            if varies := np.ptp(own[:, 0]) > 0:
-                start = guesses[search] if guesses else _rough_predictive(search, own)
-                at = _mean([each[search] for each in mixed], [part.stop - part.start for part in parts])
-                x, at = self.predictive(search, own, start, at, list(zip(parts, steps, strict=True)), spread)
-                miss, following = newton(at, search, x)
-                error = (at.error / at.density + np.abs(miss * (following - x)) / 4).item()
-            for measure in levels[0][search].figures:
-                draws = np.concatenate([each[search].figures[measure] for each in levels])
-                pooled = at.figure(measure, x)[0] if varies else draws.mean(axis=0)
-                found[measure] = draws, pooled, error if varies else own[:, 2].mean()
-        by_draw, predictive, errors = zip(*(found[measure] for measure in self.measures), strict=True)
-        return np.stack(by_draw, axis=1), np.array(predictive), np.array(errors)
-
-
-def integrate(
-    draws: Draws, exposures: list[Exposure], tails: Tails, measures: list[Measure], spread: Spread
-) -> Figures:
-    with np.errstate(all="ignore"):
-        figures, predictive, error = _Integral(draws, exposures, tails, measures).figures(spread)
-    finite = ~tails.infinite()[:, None] | np.array([measure.kind == "VaR" for measure in measures])
-    if not np.isfinite(figures[finite]).all():
-        raise NotAccurateError
-    shares = np.eye(len(exposures) + 1, len(exposures[0].shares) + 1)
-    shares[1:, 1:] = [exposure.shares for exposure in exposures]
-    with np.errstate(invalid="ignore"):
-        return Figures(
-            figures @ shares, predictive @ shares, np.outer(error, np.abs(shares).max(axis=0)), "quadrature"
+    def _by_position(self, near: Neighbourhood) -> Neighbourhood:
+        shares = np.array([exposure.shares for exposure in self.exposures])
+        return near._replace(
+            **{name: getattr(near, name) @ shares for name in near._fields if "parts" in name}
         )
 
+    def _solve(self, block: Block, ratios: Mapping[float, float]) -> dict[float, _Level]:
+        levels, ratio = {}, 0.8
+        for level, search in self._searches.items():
+            x, by_leg = block.solve(search, ratios.get(level, ratio))
+            near, var = self._by_position(by_leg), x + by_leg.step(search.tail)
+            figures = {m: read(near, x, m) for m in self.measures if m.level == level}
+            ratio = float(np.median(var / block.sum_of_quantiles(level)))
+            ratio = ratio if np.isfinite(ratio) else 0.8
+            levels[level] = _Level(figures, var[:, 0], near.density[:, 0], ratio)
+        return levels
 
-def exceedance(draws: Draws, exposures: list[Exposure], tails: Tails, losses: Array, spread: Spread) -> Array:
-    """P(L > x), with one row a draw and one column a loss."""
+    def _summed(self, block: Block, x: float, level: float) -> Neighbourhood:
+        """A block's share of the mixed law at x."""
+        means, least = self._searches[level].kind == "ES", min(level, 1 - level) / 100
+        fine, coarse, _ = block.at_loss(np.array([[x]]), means, least=least)
+        fine, coarse = (
+            Neighbourhood(*(field.sum(axis=0, keepdims=True) / self.draws.size for field in rule))
+            for rule in (fine, coarse)
+        )
+        return self._by_position(fine.with_variant(coarse))
 
-    def masses(part: slice) -> Array:
-        with np.errstate(all="ignore"):
-            block = Block(draws, part, exposures, tails)
-            found = (block.at_loss(np.array([[x]]), means=False, least=1e-9) for x in losses)
-            return np.hstack([block._rows(at.mass) for at in found])
+    def _guesses(self, levels: Mapping[float, _Level]) -> dict[float, float]:
+        return {level: found.rough_predictive(self._searches[level]) for level, found in levels.items()}
 
-    return np.concatenate(list(spread(masses, slices(draws.size, _BLOCK))))
+    def by_draw(self) -> Array:
+        step, ratios, guesses = 0.25, {}, {}
+        if self.draws.size > _BLOCK:
+            with np.errstate(all="ignore"):
+                block = self._block(evenly(self.draws.size, _PILOT), step)
+                pilot = self._solve(block, {})
+            step, guesses = block.step, self._guesses(pilot)
+            ratios = {level: found.ratio for level, found in pilot.items()}
+        local = dataclasses.replace(self, spread=Spread())
+
+        def visit(part: slice) -> tuple[dict[float, _Level], dict[tuple[float, float], Neighbourhood], float]:
+            with np.errstate(all="ignore"):
+                block = local._block(part, step)
+                levels = local._solve(block, ratios)
+                points = guesses or local._guesses(levels)
+                return levels, {(x, at): local._summed(block, x, at) for at, x in points.items()}, block.step
+
+        levels, sums, steps = zip(*self.spread(visit, self._parts), strict=True)
+        self._steps = list(steps)
+        for x, level in sums[0]:
+            self._known[x, level] = _total([each[x, level] for each in sums])
+            var = np.concatenate([each[level].var for each in levels])
+            self._brackets[level] = min(var.min(), x), x, max(var.max(), x)
+        by_measure = [np.concatenate([each[m.level].figures[m] for each in levels]) for m in self.measures]
+        figures = np.stack(by_measure, axis=1)
+        exists = ~self.tails.infinite()[:, None] | np.array([m.kind == "VaR" for m in self.measures])
+        if not np.isfinite(figures[exists]).all():
+            raise NotAccurateError
+        return figures
+
+    def bracket(self, level: float) -> tuple[float, float, float]:
+        return self._brackets[level]
+
+    def around(self, x: float, level: float) -> Neighbourhood:
+        if (x, level) in self._known:
+            return self._known[x, level]
+        local = dataclasses.replace(self, spread=Spread())
+
+        def visit(task: tuple[slice, float]) -> Neighbourhood:
+            with np.errstate(all="ignore"):
+                return local._summed(local._block(*task), x, level)
+
+        return _total(list(self.spread(visit, zip(self._parts, self._steps, strict=True))))
+
+    def exceedance(self, losses: Array) -> Array:
+        """P(L > x), with one row a draw and one column a loss."""
+
+        def masses(part: slice) -> Array:
+            with np.errstate(all="ignore"):
+                block = self._block(part, 0.25)
+                return np.hstack([block.settled(np.array([[x]]), False, 1e-9).above for x in losses])
+
+        return np.concatenate(list(self.spread(masses, self._parts)))
+
+
+def _total(sums: Sequence[Neighbourhood]) -> Neighbourhood:
+    return weighted_sum(sums, np.ones(len(sums)))

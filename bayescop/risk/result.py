@@ -8,20 +8,29 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescop._errors import warn
+from bayescop._errors import InputError, warn
 from bayescop._summary import NOT_CONVERGED, describe, marked
 from bayescop._types import Array
+from bayescop.risk import doubts
+from bayescop.risk.check import Check
 from bayescop.risk.engine import Engine
-from bayescop.risk.measures import Figures, Measure
+from bayescop.risk.figures import Figures
+from bayescop.risk.measures import Measure
 from bayescop.risk.portfolio import Portfolio
+from bayescop.risk.record import Evidence, Record
+
+_CANCELLING = (
+    "Some positions cancel far out in a tail, where each one's own loss has no useful mean. Read their "
+    "contributions to ES only as a sum."
+)
 
 
 class RiskFigures:
     """VaR and ES, one value a draw, and their predictive values.
 
     The draws' spread is the uncertainty of the figure, and gives the band. The predictive value is the
-    figure for the loss mixed over all draws, and is the one to set capital by. `notes` says why a figure
-    is infinite or imprecise, and `problems` why the fit behind it should not be trusted.
+    figure for the loss mixed over all draws, and is the one to set capital by. `notes` has every warning
+    about the figures, and `problems` says why the fit behind them did not converge.
     """
 
     def __init__(
@@ -32,27 +41,56 @@ class RiskFigures:
         chains: int,
         notes: Sequence[str],
         problems: Sequence[str],
+        check: Check | None = None,
     ) -> None:
         self._figures, self._measures, self._parts, self._chains = figures, measures, parts, chains
         self._labels = [measure.label for measure in measures]
-        self.notes, self.problems, self.method = tuple(notes), tuple(problems), figures.method
+        self.problems, self.method, self._check = tuple(problems), figures.method, check
+        #: The notes that do not come from the check; and the check's verdict, if that is against the figures.
+        self._doubts, self._refutation = tuple(notes), (check.verdict,) if check and check.refuted else ()
+        self.notes = (*self._refutation, *notes, *(check.beyond_the_data() if check else ()))
+        self._of_parts: list[str] = []
 
     @property
     def converged(self) -> bool:
         return not self.problems
 
+    @property
+    def refuted(self) -> bool | None:
+        """Whether the fit's own rows contradict the figures; None if there are no rows to judge by."""
+        return self._check.refuted if self._check else None
+
+    def check(self) -> pd.DataFrame:
+        """The fit's own rows against the forecast, at the levels asked for and at lower ones.
+
+        One row a level: the `exceptions`, how many were `expected`, their two-sided `p`, the rows' `empirical`
+        VaR beside the `forecast`, the same for ES where that was asked for, and a `verdict`.
+        """
+        if self._check is None:
+            raise InputError(
+                "These figures have no rows of their own to be held against: they come from fixed parameters, a "
+                "swap, a loan book or another period than a row's. Check the risk of the fit itself, or backtest."
+            )
+        return marked(self._check.table(), self.problems)
+
+    def _warnings(self) -> list[str]:
+        return [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] if self.problems else []
+
     def _by_level(self, kind: str) -> xr.DataArray:
         chosen = [k for k, measure in enumerate(self._measures) if measure.kind == kind]
-        values = self._figures.draws[:, chosen, 0]
+        values, weights = self._figures.by_draw[:, chosen, 0], self._figures.weights
         values = values.reshape(self._chains, len(values) // self._chains, len(chosen))
-        coords = {"chain": range(values.shape[0]), "draw": range(values.shape[1])}
-        levels = {"level": [self._measures[k].level for k in chosen]}
-        attrs = {"warning": f"{NOT_CONVERGED}: {' '.join(self.problems)}"} if self.problems else {}
-        return xr.DataArray(values, coords | levels, ("chain", "draw", "level"), name=kind, attrs=attrs)
+        coords: dict[str, object] = {"chain": range(values.shape[0]), "draw": range(values.shape[1])}
+        coords["level"] = [self._measures[k].level for k in chosen]
+        if weights is not None:
+            coords["weight"] = (("chain", "draw"), weights.reshape(values.shape[:2]))
+        warning = " ".join([*self._warnings(), *self._refutation])
+        attrs = {"warning": warning} if warning else {}
+        return xr.DataArray(values, coords, ("chain", "draw", "level"), name=kind, attrs=attrs)
 
     @property
     def var(self) -> xr.DataArray:
-        """VaR for each draw, with dims (chain, draw, level)."""
+        """VaR for each draw, with dims (chain, draw, level). Under a scenario, the draws have a `weight`."""
         return self._by_level("VaR")
 
     @property
@@ -65,7 +103,7 @@ class RiskFigures:
     ) -> pd.DataFrame:
         table = describe(draws.reshape(len(draws), -1), index, band)
         table["predictive"], table["mc_error"] = predictive.ravel(), error.ravel()
-        table.attrs["notes"] = list(self.notes)
+        table.attrs |= {"notes": list(self.notes), "refuted": self.refuted}
         return table
 
     def _summary(self, band: float) -> pd.DataFrame:
@@ -87,25 +125,39 @@ class RiskFigures:
     def contributions(self, band: float = 0.9) -> pd.DataFrame:
         """Each position's or group's Euler contribution to each measure. In every draw they add up to the total."""
         index = pd.MultiIndex.from_product([self._labels, self._parts], names=["measure", self._parts.name])
-        return marked(self._table(*self._contributions, index, band), self.problems)
+        table = self._table(*self._contributions, index, band)
+        table.attrs["notes"] += self._of_parts
+        return marked(table, self.problems)
 
     def __repr__(self) -> str:
-        warning = [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] if self.problems else []
-        return "\n".join([self._summary(0.9).to_string(float_format="{:.4g}".format), *self.notes, *warning])
+        table = self._summary(0.9).to_string(float_format="{:.4g}".format)
+        return "\n".join([table, *self.notes, *self._warnings()])
 
 
 class Risk(RiskFigures):
     """The risk of a portfolio, as `Fit.risk` and `Model.risk` return it."""
 
-    def __init__(self, engine: Engine, book: Portfolio, problems: Sequence[str]) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        book: Portfolio,
+        problems: Sequence[str],
+        evidence: Evidence,
+        notes: Sequence[str] = (),
+    ) -> None:
         # What is computed later is computed here, since the cluster may have gone by then.
-        self._engine, self.book = dataclasses.replace(engine, cluster=None), book
-        figures, notes = engine.run(book)
-        engine.check_units(book)
-        super().__init__(
-            figures, engine.measures, pd.Index(book, name="position"), engine.draws.chains, notes, problems
-        )
-        for note in notes:
+        self._engine, self.book = dataclasses.replace(engine, cluster=None), engine.held(book)
+        found, measures, check = engine.probe(self.book), engine.measures, None
+        figures, of_run = engine.run(self.book, found)
+        notes = [*notes, *doubts.about_question(engine, found), *of_run]
+        notes += doubts.about_prior(figures, measures, evidence.log_prior)
+        if evidence.rows is not None:
+            check = Check.of([Record.of(self._engine, found, evidence.rows)], np.ones(1), figures.law)
+        parts = pd.Index(book, name="position")
+        super().__init__(figures, measures, parts, engine.draws.chains, notes, problems, check)
+        if found.valuation.cancelling.any() and len(book) > 1 and any(m.kind == "ES" for m in measures):
+            self._of_parts = [_CANCELLING]
+        for note in self.notes:
             warn(note)
 
     @functools.cached_property

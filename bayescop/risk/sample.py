@@ -1,31 +1,47 @@
-"""VaR and ES of a weighted sample of losses. The definitions hold for discrete losses too."""
+"""The law of a weighted sample of losses."""
 
 import functools
 
 import numpy as np
 
 from bayescop._types import Array
-from bayescop.risk.kernels import falling_order
-from bayescop.risk.measures import Measure, add_up
+from bayescop.risk.distribution import ALLOWANCE, Neighbourhood, read
+from bayescop.risk.kernels import falling_order, range_sums
+from bayescop.risk.measures import Measure
 
-#: VaR's contributions come from the paths between these multiples of its tail probability. Losses are convex
-#: in that probability, so the window leans inwards to have VaR as its mean.
-_WINDOW = np.array([-0.236, 0.264])
+#: The rows of a table of sums over paths: Σ weight, Σ weight × total loss, and that for each position.
+MASS, TOTAL, PARTS = 0, 1, slice(2, None)
 
 
-def _window(tail: float) -> Array:
-    return tail + _WINDOW * tail if tail < 0.5 else tail - _WINDOW[::-1] * max(1 - tail, 0.0)
+def window(tail: float) -> Array:
+    """The tail probabilities between which paths may count as near a VaR."""
+    return tail + np.array([-0.25, 0.25]) * min(tail, max(1 - tail, 0.0))
+
+
+def resolution(x: Array | float, scale: float) -> Array:
+    """Losses this close to x are x but for rounding, in a book whose positions move by `scale`."""
+    return 1e-10 * np.abs(x) + 1e-12 * scale
+
+
+def parts_between(below: Array, above: Array, x: Array | float) -> Array:
+    """E[L_j | L = x], on the line through the means of the paths just below x and of those just above."""
+    with np.errstate(all="ignore"):
+        low, high, both = (sums / sums[..., :1] for sums in (below, above, below + above))
+        share = ((x - low[..., TOTAL]) / (high[..., TOTAL] - low[..., TOTAL]))[..., None]
+        return np.where((share >= 0) & (share <= 1), low + share * (high - low), both)[..., PARTS]
 
 
 class Sample:
     """Losses with one row a position and one column a path, and each path's probability.
 
-    Tail probabilities are sums from the top, so the probabilities need not add up to exactly 1.
+    Tail probabilities are sums from the top, so the probabilities need not add up to exactly 1. `total` is
+    the book's loss where that is known better than by adding up, and `scale` is as in `resolution`.
     """
 
-    def __init__(self, losses: Array, weights: Array) -> None:
-        self.losses, total = losses, losses.sum(axis=0)
-        self.order = falling_order(total.astype(float, copy=False))
+    def __init__(self, losses: Array, weights: Array, total: Array | None = None, scale: float = 0.0) -> None:
+        self.losses, self.scale = np.ascontiguousarray(losses, float), scale
+        total = self.losses.sum(axis=0) if total is None else total
+        self.order = falling_order(total)
         if self.order.size < total.size:
             self.order = np.argsort(-total)
         self.total, self.weights = total.take(self.order), weights.take(self.order)
@@ -33,92 +49,58 @@ class Sample:
 
     def quantile(self, tail: Array | float) -> Array:
         """The smallest loss that is exceeded with at most this probability."""
-        # The allowance keeps 1 − 0.95 from falling short of 5 paths in 100.
-        index = np.searchsorted(self.mass, np.multiply(tail, 1 + 1e-11), side="right") - 1
+        index = np.searchsorted(self.mass, np.multiply(tail, ALLOWANCE), side="right") - 1
         return self.total[np.minimum(index, self.total.size - 1)]
 
     @functools.cached_property
     def _rising(self) -> Array:
         return -self.total
 
-    def count_above(self, x: Array, ties: bool = False) -> Array:
-        return np.searchsorted(self._rising, -x, side="right" if ties else "left")
+    def count_above(self, x: Array | float, ties: bool = False) -> Array:
+        if ties:
+            return np.searchsorted(self._rising, resolution(x, self.scale) - x, side="right")
+        return np.searchsorted(self._rising, -resolution(x, self.scale) - x, side="left")
 
-    def _sum(self, start: int, stop: int) -> Array:
-        """Σ weight × loss over a range of ranks, for each position."""
-        return self.losses.take(self.order[start:stop], axis=1) @ self.weights[start:stop]
+    def chance_above(self, x: Array | float, ties: bool = False) -> Array:
+        """P(L > x), or with `ties` P(L ≥ x)."""
+        return self.mass[self.count_above(x, ties)]
 
-    def parts(self, measure: Measure, x: Array) -> tuple[Array, float]:
-        """Each position's weighted loss over the paths that make up a measure at the threshold x, and their weight.
+    def _sums(self, cuts: Array | list[int]) -> Array:
+        """The sums over the paths from each rank to the next, one row a range."""
+        return range_sums(self.losses, self.total, self.weights, self.order, np.asarray(cuts, np.int64))
 
-        For ES these lie beyond x. For VaR they lie at x, or near it if no two paths share that loss.
-        """
+    def at_var(self, measure: Measure) -> tuple[Array, bool]:
+        """The VaR, P(L > VaR), the excess, the parts above it and at it; and whether the figure is an atom's loss."""
+        x = float(self.quantile(measure.tail))
         start, stop = int(self.count_above(x)), int(self.count_above(x, ties=True))
-        if measure.kind == "ES":
-            tied, room = self.mass[stop] - self.mass[start], max(measure.tail - self.mass[start], 0.0)
-            share = min(room / tied, 1.0) if tied else 0.0
-            return self._sum(0, start) + share * self._sum(start, stop), self.mass[start] + share * tied
-        if stop - start < 2:
-            low, high = np.searchsorted(self.mass, _window(self.mass[start]))
-            start, stop = min(int(low), start), min(max(int(high), stop), self.total.size)
-        return self._sum(start, stop), self.mass[stop] - self.mass[start]
+        tied = stop - start > 1
+        above, at = self._sums([0, start, stop])
+        parts_at = at[PARTS] / at[MASS] if at[MASS] else self.losses[:, self.order[start]]
+        if measure.kind == "VaR" and not tied:
+            # The window is as wide on both sides, so that it cannot reach across a jump to far other losses.
+            width = np.abs(self.quantile(window(measure.tail)) - x).min()
+            first, last = self.count_above(x + width, ties=True), self.count_above(x - width)
+            higher, lower = self._sums([min(int(first), start), start, max(int(last), stop)])
+            parts_at = parts_between(lower, higher, x)
+        totals = [x, min(above[MASS], measure.tail), above[TOTAL] - x * above[MASS]]
+        return np.concatenate([totals, above[PARTS], parts_at]), tied and (measure.kind == "VaR" or not start)
 
     def figures(self, measures: list[Measure]) -> Array:
         """One row a measure: the total, and then each position's Euler contribution."""
-        rows = []
-        for measure in measures:
-            x = self.quantile(measure.tail)
-            parts, weight = self.parts(measure, x)
-            count = int(self.count_above(x))
-            excess = (
-                (self.total[:count] - x) @ self.weights[:count] / measure.tail
-                if measure.kind == "ES"
-                else 0.0
-            )
-            rows.append([x + excess, *parts / weight])
-        return add_up(np.array(rows))
+        return np.vstack([figures_at(self.at_var(measure)[0][None], measure) for measure in measures])
 
-    def curves(self, grid: Array) -> Array:
-        """P(L > x), P(L ≥ x) and E (L − x)⁺ at each x of a grid."""
-        above = self.count_above(grid)
-        weighted = np.concatenate([[0.0], np.cumsum(self.weights * self.total)])
-        mass = self.mass[above]
-        return np.array([mass, self.mass[self.count_above(grid, ties=True)], weighted[above] - grid * mass])
-
-    def part_curves(self, grid: Array) -> Array:
-        """P(L > x) and then each position's E[L_j; L > x], from the top of a rising grid down.
-
-        Each x has two columns, the second for L ≥ x.
-        """
-        ranks = np.column_stack([self.count_above(grid), self.count_above(grid, ties=True)])[::-1].ravel()
-        cuts, where = np.unique(np.append(0, ranks), return_inverse=True)
-        sums = np.zeros((len(self.losses), cuts.size))
-        if cuts.size > 1:
-            weighted = self.losses.take(self.order[: cuts[-1]], axis=1)
-            weighted *= self.weights[: cuts[-1]]
-            sums[:, 1:] = np.add.reduceat(weighted, cuts[:-1], axis=1).cumsum(axis=1)
-        return np.vstack([self.mass[ranks], sums[:, where[1:]]])
+    def binned(self, knots: Array) -> Array:
+        """The sums over rising bins, one row a bin: below the first knot, at it, between it and the next, and so on."""
+        ranks = np.column_stack([self.count_above(knots), self.count_above(knots, ties=True)])[::-1]
+        return self._sums(np.concatenate([[0], ranks.ravel(), [self.total.size]]))[::-1]
 
 
-def parts_from_curves(curves: Array, measure: Measure) -> Array:
-    """Each position's Euler contribution, for the law with these `part_curves`."""
-    mass, sums = np.append(0.0, curves[0]), np.column_stack([np.zeros(len(curves) - 1), curves[1:]])
-    ends = np.array([0.0, measure.tail]) if measure.kind == "ES" else _window(measure.tail)
-    k = int(np.searchsorted(mass, measure.tail * (1 + 1e-11), side="right"))
-    if measure.kind == "VaR" and k % 2 == 0 and k < mass.size:  # it lies in an atom
-        ends = mass[k - 1 : k + 1]
-    cells, rests = np.divmod(np.interp(ends, mass, np.arange(mass.size)), 1.0)
-    low, high = (sums.take(cells.astype(int) + step, axis=1, mode="clip") for step in (0, 1))
-    return np.diff(low + rests * (high - low))[:, 0] / (ends[1] - ends[0])
+def figures_at(found: Array, measure: Measure) -> Array:
+    """The figures of several samples, from rows of what their `at_var` gave."""
+    x, above, excess = found[:, :3].T[..., None]
+    return read(Neighbourhood.of_var(above, excess, *np.split(found[:, 3:], 2, axis=1)), x, measure)
 
 
-def from_curves(grid: Array, curves: Array, measure: Measure) -> float:
-    """A measure of the law whose `curves` are known on a rising grid, interpolating where it has no atom."""
-    above, at_or_above, excess = curves
-    k = min(int(np.searchsorted(-above, -measure.tail * (1 + 1e-11))), grid.size - 1)
-    var = grid[k]
-    if k > 0 and at_or_above[k] < measure.tail:
-        var -= (grid[k] - grid[k - 1]) * (measure.tail - at_or_above[k]) / (above[k - 1] - at_or_above[k])
-    if measure.kind == "VaR":
-        return float(var)
-    return float(var + (excess[k] + (grid[k] - var) * (measure.tail + at_or_above[k]) / 2) / measure.tail)
+def historical(losses: Array, measures: list[Measure]) -> Array:
+    """Each measure of the empirical law of these losses."""
+    return Sample(losses[None], np.full(losses.size, 1 / losses.size)).figures(measures)[:, 0]

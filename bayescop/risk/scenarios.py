@@ -4,10 +4,17 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from scipy import special
 
 from bayescop._errors import InputError, unknown
-from bayescop.risk.measures import Condition, checked_level
+from bayescop._law import Draws
+from bayescop._types import Array
+from bayescop.margins import Margin
+from bayescop.risk.measures import checked_level
+from bayescop.special import xp
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,6 +51,53 @@ class Above(Scenario):
     """The factor is above this value, or above this quantile of its margin."""
 
     _side = 1
+
+
+class Condition(NamedTuple):
+    """One factor is held at a value or a quantile, or lies beyond one: `side` is −1, 0 or 1."""
+
+    axis: int
+    side: int
+    value: float | None = None
+    quantile: float | None = None
+
+    def describe(self, factors: Sequence[str]) -> str:
+        where = f"{self.value:g}" if self.quantile is None else f"its {self.quantile:g} quantile"
+        return f"{factors[self.axis]!r} {('below', 'at', 'above')[self.side + 1]} {where}"
+
+    def edge(self, margin: Margin) -> Array:
+        """The logit at which the factor is held, or beyond which it lies."""
+        if self.quantile is not None:
+            return special.logit(self.quantile)
+        with np.errstate(all="ignore"):
+            x = np.asarray(float(self.value or 0.0))
+            return margin._logit_below(x, inclusive=self.side > 0) if self.side else margin._terms(x)[0]
+
+    def log_chances(self, draws: Draws) -> Array:
+        """How likely each draw makes the scenario: its probability, or its density. A quantile is as likely in all."""
+        margin = draws.margin_at(self.axis, slice(None))
+        with np.errstate(all="ignore"):
+            if self.side:
+                found = xp.log_sigmoid(-self.side * self.edge(margin))
+            else:
+                found = 0.0 if self.value is None else margin._terms(np.asarray(float(self.value)))[1]
+        found = draws.column(found, slice(None))[:, 0]
+        if not np.any(found > -np.inf):
+            ends = draws.at(draws.size // 2).margins[self.axis]._quantile(np.array([-600.0, 600.0]))
+            advice = (
+                "" if margin._continuous else " An empirical margin ends with its data: fit one with a tail."
+            )
+            raise InputError(
+                f"The scenario {self.describe(draws.factors)} is impossible under this model, in which that factor "
+                f"runs from {ends[0]:.4g} to {ends[1]:.4g}.{advice}"
+            )
+        return np.where(np.isnan(found), -np.inf, found)
+
+    def holds(self, x: Array) -> Array:
+        """The factor's simulated moves, with rounding kept from breaking the condition."""
+        if self.value is None:
+            return x
+        return np.clip(x, self.value if self.side >= 0 else None, self.value if self.side <= 0 else None)
 
 
 def condition_of(given: Any, factors: Sequence[str]) -> Condition | None:

@@ -14,40 +14,56 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescop._errors import InputError
-from bayescop._law import Draws, evenly
+from bayescop._law import Draws
 from bayescop._parallel import keep_freed_memory, slices
 from bayescop._tasks import Spread
 from bayescop._types import Array
-from bayescop.risk.measures import Figures, Measure, add_up
+from bayescop.risk.distribution import VARIANTS, add_up
+from bayescop.risk.figures import by_weight
+from bayescop.risk.histogram import Histogram, knots_for
+from bayescop.risk.measures import Measure
 from bayescop.risk.paths import Base, Design
-from bayescop.risk.portfolio import Portfolio
-from bayescop.risk.sample import Sample, from_curves, parts_from_curves
+from bayescop.risk.sample import Sample, figures_at
+from bayescop.risk.tails import Tails
 from bayescop.special.skewt import simulating
 
 _LARGEST_BLOCK = 1 << 15
-_CHECKED_DRAWS, _CHECKED_GROUPS = 32, 16
+_CHECKED_DRAWS = 2 * VARIANTS
 _PILOTS = 8
 
 
-def _blocks(paths: int, least: int) -> tuple[int, int]:
-    """A number of blocks, and a power of two of paths in each, that come to at least `paths`."""
-    size = min(_LARGEST_BLOCK, 1 << max(8, math.ceil(math.log2(paths / least))))
-    return max(least, math.ceil(paths / size)), size
+def _blocks(paths: int, multiple: int) -> tuple[int, int]:
+    """A multiple of blocks, and a power of two of paths in each, that come to at least `paths`."""
+    size = min(_LARGEST_BLOCK, 1 << max(8, math.ceil(math.log2(paths / multiple))))
+    return multiple * math.ceil(paths / size / multiple), size
 
 
-class _Grids(NamedTuple):
-    """The losses at which the predictive law is kept: for its total, and more coarsely for its parts."""
+class _Summary(NamedTuple):
+    """Of some draws on one block of paths."""
 
-    total: Array
-    parts: Array
+    #: With shape (draw, measure, 1 + positions), and whether each is the loss at an atom, which has no noise.
+    figures: Array
+    at_atom: Array
+    #: Each draw's least and largest loss.
+    ends: Array
+    #: The weighted sum of the draws' binned paths.
+    binned: Array
 
 
 class Simulation:
+    """`weights` are the draws' probabilities."""
+
     def __init__(
-        self, draws: Draws, book: Portfolio, design: Design, measures: list[Measure], seed: int
+        self, draws: Draws, weights: Array, tails: Tails, design: Design, measures: list[Measure], seed: int
     ) -> None:
-        self.draws, self.book, self.design, self.measures, self.seed = draws, book, design, measures, seed
-        self.factors = [draws.factors[axis] for axis in design.axes]
+        self.draws, self.weights, self.design, self.measures, self.seed = (
+            draws,
+            weights,
+            design,
+            measures,
+            seed,
+        )
+        self.valuation, self.growth, self.infinite = tails.valuation, tails.heaviest(), tails.infinite()
         keep_freed_memory()
 
     def base(self, size: int, *key: int) -> Base:
@@ -56,21 +72,23 @@ class Simulation:
     def sample(self, draw: int, base: Base) -> Sample:
         with np.errstate(all="ignore"), simulating():
             x, weights = self.design.moves(self.draws.at(int(draw)), base)
-        losses = self.book._losses(self.factors, x)
-        if not np.isfinite(losses).all():
-            undefined = np.isnan(losses)
-            # Some paths lie absurdly far out, where a pricing formula may well overflow.
-            if weights[undefined.any(axis=0)].sum() > 1e-7 * min(
-                (m.tail for m in self.measures), default=1e-3
-            ):
-                position, path = np.unravel_index(np.argmax(undefined * weights), losses.shape)
-                at = ", ".join(
-                    f"{name} = {value:.4g}" for name, value in zip(self.factors, x[:, path], strict=True)
-                )
-                raise InputError(f"Position {list(self.book)[position]!r} gives no number at {at}.")
-            losses = np.nan_to_num(losses, nan=0.0, posinf=1e300, neginf=-1e300)
+        weights[base.cut_short] *= self.design.beyond_the_last_logit(self.growth[draw])
+        losses, total = self.valuation.losses(x)
+        if not np.isfinite(total).all():
+            self._refuse_undefined(x, np.isnan(losses) & np.isnan(total), weights)
+            losses, total = (
+                np.nan_to_num(each, nan=0.0, posinf=1e300, neginf=-1e300) for each in (losses, total)
+            )
         low = any(measure.level < 0.5 for measure in self.measures)
-        return Sample(losses, weights / weights.sum() if low else weights)
+        return Sample(losses, weights / weights.sum() if low else weights, total, self.valuation.scale)
+
+    def _refuse_undefined(self, x: Array, undefined: Array, weights: Array) -> None:
+        """Some paths lie absurdly far out, where a pricing formula may well fail. Those alone are let pass."""
+        if weights[undefined.any(axis=0)].sum() > 1e-7 * min((m.tail for m in self.measures), default=1e-3):
+            position, path = np.unravel_index(np.argmax(undefined * weights), undefined.shape)
+            moves = zip(self.valuation.factors, x[:, path], strict=True)
+            at = ", ".join(f"{name} = {value:.4g}" for name, value in moves)
+            raise InputError(f"Position {list(self.valuation.book)[position]!r} gives no number at {at}.")
 
     def exceedance(self, losses: Array, spread: Spread) -> Array:
         """P(L > x) for each draw. Few draws share their paths, so that the noise averages out over them."""
@@ -78,138 +96,158 @@ class Simulation:
 
         def masses(part: slice) -> list[Array]:
             base = self.base(size, 3, part.start)
-            samples = (self.sample(draw, base) for draw in range(part.start, part.stop))
-            return [sample.mass[sample.count_above(losses)] for sample in samples]
+            return [self.sample(draw, base).chance_above(losses) for draw in range(part.start, part.stop)]
 
         return np.concatenate(list(spread(masses, slices(self.draws.size, 16))))
 
-    def pilot(self, size: int) -> _Grids:
-        """Grids of losses that are even in log tail probability, and finest near the measures."""
+    def pooled(self, count: int, size: int) -> Sample:
+        """The total loss on `size` paths for each of `count` draws: a quick view of the predictive law."""
         samples = [
-            self.sample(draw, self.base(size, 0, k))
-            for k, draw in enumerate(evenly(self.draws.size, _PILOTS))
+            self.sample(draw, self.base(size, 0, k)) for k, draw in enumerate(by_weight(self.weights, count))
         ]
-        pooled = Sample(
-            np.hstack([s.total for s in samples])[None], np.hstack([s.weights for s in samples]) / _PILOTS
-        )
-        tails = sorted({measure.tail for measure in self.measures})
-        near = [np.geomspace(tail / 3, min(3 * tail, 1.0), 256) for tail in tails]
-        grid = pooled.quantile(np.array([np.geomspace(tails[0] / 1e4, 1.0, 256), *near]))
-        return _Grids(np.unique(grid), np.unique(grid[:, ::5]))
+        totals, weights = np.hstack([s.total for s in samples]), np.hstack([s.weights for s in samples])
+        return Sample(totals[None], weights / count, scale=self.valuation.scale)
 
-    def _curves(self, sample: Sample, grids: _Grids) -> Array:
-        """All that the predictive figures need of a sample, as one vector that can be averaged."""
-        total = sample.curves(grids.total).ravel()
-        return total if self.draws.size == 1 else np.append(total, sample.part_curves(grids.parts))
-
-    def _totals(self, curves: Array, grids: _Grids) -> list[float]:
-        own = curves[: 3 * grids.total.size].reshape(3, -1)
-        return [from_curves(grids.total, own, measure) for measure in self.measures]
-
-    def _predictive(self, curves: Array, grids: _Grids) -> Array:
-        own = curves[3 * grids.total.size :].reshape(len(self.book) + 1, -1)
-        parts = [parts_from_curves(own, measure) for measure in self.measures]
-        return add_up(np.column_stack([self._totals(curves, grids), parts]))
-
-    def _summaries(self, draws: Sequence[int], base: Base, grids: _Grids) -> tuple[Array, Array]:
-        """Each draw's figures on these paths, and the sum of their curves."""
-        figures, curves = [], np.zeros(1)
+    def _summary(
+        self, draws: Sequence[int], shares: Sequence[float] | Array, base: Base, knots: Array
+    ) -> _Summary:
+        found, ends, binned = [], [], np.zeros(1)
         with np.errstate(all="ignore"):
-            for draw in draws:
+            for draw, share in zip(draws, shares, strict=True):
                 sample = self.sample(draw, base)
-                figures.append(sample.figures(self.measures))
-                curves = curves + self._curves(sample, grids)
-        return np.array(figures), curves
+                found.append([sample.at_var(measure) for measure in self.measures])
+                ends.append(sample.total[[-1, 0]])
+                binned = binned + share * sample.binned(knots)
+        by_measure = enumerate(self.measures)
+        figures = [figures_at(np.array([each[k][0] for each in found]), measure) for k, measure in by_measure]
+        at_atom = np.array([[flag for _, flag in each] for each in found])
+        return _Summary(np.stack(figures, axis=1), at_atom, np.array(ends), binned)
 
-    def run(self, paths: int | None, spread: Spread) -> Figures:
+    def run(self, paths: int | None, spread: Spread) -> tuple[Array, Histogram]:
+        """Each draw's figures, and the law of the loss mixed over the draws. A single draw has only that law."""
         count = self.draws.size
-        blocks, size = _blocks(paths or max(1 << 13, (1 << 20) // count), 16 if count == 1 else 1)
-        grids, chunks = self.pilot(min(size, 1 << 13)), [range(count)[part] for part in slices(count, 16)]
+        blocks, size = _blocks(paths or max(1 << 13, (1 << 20) // count), VARIANTS if count == 1 else 1)
+        knots = knots_for(self.pooled(_PILOTS, min(size, 1 << 13)), self.measures, len(self.valuation.book))
+        with np.errstate(all="ignore"):
+            if count == 1:
+                figures, (binned, deviations) = np.zeros(1), self._of_one_draw(knots, blocks, size, spread)
+            else:
+                shared, checked = (
+                    self._on_shared_paths(knots, blocks, size, spread),
+                    by_weight(self.weights, _CHECKED_DRAWS),
+                )
+                pairs, checks = self._checks(checked, knots, blocks, size, spread)
+                figures = self._corrected(shared, checked, pairs)
+                binned, deviations = self._corrected_bins(shared.binned, checked, checks)
+            deviations = (deviations - deviations.mean(axis=0)) / math.sqrt(VARIANTS - 1)
+            sums = np.concatenate([binned[None], binned + deviations])
+        return figures, Histogram(knots, sums, self.valuation.scale)
 
-        def summarise(task: tuple[Sequence[int], Base | int]) -> tuple[Array, Array]:
-            base = self.base(size, 1, task[1]) if isinstance(task[1], int) else task[1]
-            return self._summaries(task[0], base, grids)
+    def _of_one_draw(self, knots: Array, blocks: int, size: int, spread: Spread) -> tuple[Array, Array]:
+        """The binned paths, and those of independent groups of them."""
 
-        def tasks() -> Iterator[tuple[Sequence[int], Base | int]]:
+        def binned(block: int) -> Array:
+            return self.sample(0, self.base(size, 1, block)).binned(knots)
+
+        groups = [np.zeros(1)] * VARIANTS
+        for block, sums in enumerate(spread(binned, range(blocks))):
+            groups[block % VARIANTS] = groups[block % VARIANTS] + sums * (VARIANTS / blocks)
+        return np.mean(groups, axis=0), np.array(groups)
+
+    def _on_shared_paths(self, knots: Array, blocks: int, size: int, spread: Spread) -> _Summary:
+        count, chunks = self.draws.size, slices(self.draws.size, 16)
+
+        def summarise(task: tuple[slice, Base | int]) -> _Summary:
+            part, base = task[0], self.base(size, 1, task[1]) if isinstance(task[1], int) else task[1]
+            return self._summary(range(count)[part], self.weights[part] / blocks, base, knots)
+
+        def tasks() -> Iterator[tuple[slice, Base | int]]:
             for block in range(blocks):
                 shared = block if len(chunks) == 1 or spread.client else self.base(size, 1, block)
                 yield from ((chunk, shared) for chunk in chunks)
 
-        figures, squares = np.zeros((2, count, len(self.measures), len(self.book) + 1))
-        curves = np.zeros(1)
-        with np.errstate(all="ignore"):
-            for k, (new, new_curves) in enumerate(spread(summarise, tasks())):
-                # Welford's running mean and sum of squares over the blocks.
-                rows, done = chunks[k % len(chunks)], k // len(chunks) + 1
-                gap = new - figures[rows]
-                figures[rows] += gap / done
-                squares[rows] += gap * (new - figures[rows])
-                curves = curves + new_curves / (blocks * count)
-            if count == 1:
-                pooled = add_up(np.column_stack([self._totals(curves, grids), figures[0, :, 1:]]))
-                return Figures(
-                    pooled[None], pooled, np.sqrt(squares[0] / (blocks - 1) / blocks), "simulation"
-                )
-            pairs, checks = self._checks(grids, blocks, size, spread)
-            predictive, error = self._checked_predictive(curves, checks, grids)
-            return Figures(_corrected(figures, pairs), predictive, error, "simulation")
+        figures = np.zeros((count, len(self.measures), len(self.valuation.book) + 1))
+        at_atom, ends, binned = (
+            np.ones(figures.shape[:2], bool),
+            np.tile([np.inf, -np.inf], (count, 1)),
+            np.zeros(1),
+        )
+        for k, new in enumerate(spread(summarise, tasks())):
+            rows, done = chunks[k % len(chunks)], k // len(chunks) + 1
+            figures[rows] += (
+                new.figures - figures[rows]
+            ) / done  # a running mean leaves an atom exactly as it is
+            at_atom[rows] &= new.at_atom
+            ends[rows, 0], ends[rows, 1] = (
+                np.minimum(ends[rows], new.ends)[:, 0],
+                np.maximum(ends[rows], new.ends)[:, 1],
+            )
+            binned = binned + new.binned
+        return _Summary(figures, at_atom, ends, binned)
 
-    def _checks(self, grids: _Grids, blocks: int, size: int, spread: Spread) -> tuple[Array, Array]:
-        """The checked draws' figures on two fresh sets of paths; and each group's curves on those and the shared."""
-        checked = evenly(self.draws.size, _CHECKED_DRAWS).tolist()
+    def _checks(
+        self, checked: Array, knots: Array, blocks: int, size: int, spread: Spread
+    ) -> tuple[Array, Array]:
+        """The checked draws' figures on two fresh sets of paths; and each group's bins on those and the shared."""
 
         def check(group: int) -> tuple[Array, Array]:
-            members, curves = range(group, _CHECKED_DRAWS, _CHECKED_GROUPS), [np.zeros(1)] * 3
-            pairs = np.zeros((len(members), 2, len(self.measures), len(self.book) + 1))
-            for block in range(blocks):
-                for (row, k), again in itertools.product(enumerate(members), range(2)):
-                    found, new = self._summaries([checked[k]], self.base(size, 2, k, again, block), grids)
-                    pairs[row, again] += found[0] / blocks
-                    curves[again] = curves[again] + new
-                shared = self._summaries([checked[k] for k in members], self.base(size, 1, block), grids)
-                curves[2] = curves[2] + shared[1]
-            return pairs, np.array(curves) / (blocks * len(members))
+            members, binned = range(group, _CHECKED_DRAWS, VARIANTS), [np.zeros(1)] * 3
+            pairs = np.zeros((len(members), 2, len(self.measures), len(self.valuation.book) + 1))
+            shares = np.full(len(members), 1 / (blocks * len(members)))
+            with np.errstate(all="ignore"):
+                for block in range(blocks):
+                    for (row, k), again in itertools.product(enumerate(members), range(2)):
+                        fresh = self._summary(
+                            [checked[k]], shares[:1], self.base(size, 2, k, again, block), knots
+                        )
+                        pairs[row, again] += fresh.figures[0] / blocks
+                        binned[again] = binned[again] + fresh.binned
+                    shared = self._summary(
+                        checked[members].tolist(), shares, self.base(size, 1, block), knots
+                    )
+                    binned[2] = binned[2] + shared.binned
+            return pairs, np.array(binned)
 
-        pairs, curves = map(np.array, zip(*spread(check, range(_CHECKED_GROUPS)), strict=True))
-        return np.concatenate(pairs.swapaxes(0, 1)), curves
+        pairs, binned = map(np.array, zip(*spread(check, range(VARIANTS)), strict=True))
+        return np.concatenate(pairs.swapaxes(0, 1)), binned
 
-    def _checked_predictive(self, curves: Array, checks: Array, grids: _Grids) -> tuple[Array, Array]:
-        """The predictive figures, with the curves moved as fresh paths move the checked draws'; and their error."""
-
-        def jackknife(around: Array, moves: Array) -> Array:
-            others = (moves.mean(axis=0) - moves) / (len(moves) - 1)
-            return np.var([self._predictive(around + move, grids) for move in others], axis=0) * (
-                len(moves) - 1
-            )
-
+    def _corrected_bins(self, binned: Array, checked: Array, checks: Array) -> tuple[Array, Array]:
+        """The bins, moved as fresh paths move the checked draws'; and for each group, something with that noise."""
         first, second, shared = checks.swapaxes(0, 1)
         moves = (first + second) / 2 - shared
-        curves = curves + moves.mean(axis=0)
-        whole, fresh = jackknife(curves, moves), jackknife(curves, (first - second) / 2)
-        # The rest of the error comes from checking only some of the draws, so it vanishes if all are checked.
-        times = np.bincount(evenly(self.draws.size, _CHECKED_DRAWS))
-        unchecked = times @ times / _CHECKED_DRAWS - _CHECKED_DRAWS / self.draws.size
-        return self._predictive(curves, grids), np.sqrt(unchecked * whole + (1 - unchecked) * fresh)
+        # Part of the error comes from checking only some of the draws, so it vanishes if all are checked.
+        times = np.bincount(checked, minlength=self.weights.size)
+        unchecked = min(_CHECKED_DRAWS * np.sum(np.square(times / _CHECKED_DRAWS - self.weights)), 1.0)
+        noise = math.sqrt(unchecked) * moves + math.sqrt(1 - unchecked) * (first - second) / 2
+        return binned + moves.mean(axis=0), noise
+
+    def _corrected(self, shared: _Summary, checked: Array, pairs: Array) -> Array:
+        """The draws' figures without their noise, but still in their order and within the losses that can occur."""
+        figures = shared.figures.copy()
+        for k, measure in enumerate(self.measures):
+            noisy = ~shared.at_atom[:, k] & ~(self.infinite & (measure.kind == "ES"))
+            if noisy[checked].sum() >= 4:
+                own, fresh = figures[checked[noisy[checked]], k], pairs[noisy[checked], :, k]
+                figures[noisy, k] = _without_noise(figures[noisy, k], own, fresh)
+        totals = np.clip(figures[..., 0], shared.ends[:, :1], shared.ends[:, 1:])
+        for k, measure in enumerate(self.measures):
+            lesser = [m.level <= measure.level and m.kind in ("VaR", measure.kind) for m in self.measures]
+            figures[:, k, 0] = totals[:, lesser].max(axis=1)
+        return add_up(figures)
 
 
-def _corrected(figures: Array, pairs: Array) -> Array:
-    """The draws without the noise that they share, and drawn in by as much as their own has spread them."""
-    checked = evenly(len(figures), len(pairs))
+def _without_noise(figures: Array, checked: Array, fresh: Array) -> Array:
+    """One measure's draws less the noise that they share, and drawn in by as much as their own has spread them.
+
+    `checked` are some of them, and `fresh` those again on two other sets of paths.
+    """
     # Noise is in proportion to a figure's size, which matters where the posterior spans orders of magnitude.
-    scale = np.abs(figures[:, :, :1]) + 0.1 * np.median(np.abs(figures[:, :, :1]), axis=0) + 1e-300
-    gaps = (pairs.mean(axis=1) - figures[checked]) / scale[checked]
-    fresh_variance = np.mean(((pairs[:, 0] - pairs[:, 1]) / scale[checked]) ** 2, axis=0) / 2
-    own_noise = (
-        np.maximum(gaps.var(axis=0, ddof=1) - fresh_variance / 2, 0.0)[:, :1] * np.median(scale, axis=0) ** 2
-    )
-    total = figures[:, :, :1].var(axis=0)
-    measurable = (total > 0) & np.isfinite(total) & np.isfinite(own_noise)
-    shrink = np.sqrt(np.where(measurable, np.maximum(1 - own_noise / total, 0.0), 1.0))
-    moved = figures + (shrink - 1) * (figures - np.median(figures, axis=0)) + gaps.mean(axis=0) * scale
-    return np.where(np.apply_along_axis(_at_an_atom, 0, figures[:, :, :1]), figures, moved)
-
-
-def _at_an_atom(totals: Array) -> Array:
-    """Whether each draw's figure is one that many share exactly, such as a retention. Those have no noise."""
-    _, which, counts = np.unique(totals, return_inverse=True, return_counts=True)
-    return counts[which] > max(8, 0.02 * totals.size)
+    least = 0.1 * np.median(np.abs(figures[:, 0])) + 1e-300
+    scale, checked_scale = np.abs(figures[:, :1]) + least, np.abs(checked[:, :1]) + least
+    gaps = (fresh.mean(axis=1) - checked) / checked_scale
+    fresh_variance = np.mean(np.square((fresh[:, 0, :1] - fresh[:, 1, :1]) / checked_scale)) / 2
+    own_noise = max(gaps[:, 0].var(ddof=1) - fresh_variance / 2, 0.0) * np.median(scale) ** 2
+    variance = figures[:, 0].var()
+    measurable = 0 < variance < np.inf and np.isfinite(own_noise)
+    shrink = math.sqrt(max(1 - own_noise / variance, 0.0)) if measurable else 1.0
+    return figures + (shrink - 1) * (figures - np.median(figures, axis=0)) + gaps.mean(axis=0) * scale

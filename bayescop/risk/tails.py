@@ -1,6 +1,5 @@
 """How fast a book's loss grows in each factor's tails, and so whether its ES exists."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,92 +8,114 @@ from bayescop._law import Draws
 from bayescop._parallel import slices
 from bayescop._types import Array
 from bayescop.risk import corners
-from bayescop.risk.measures import Condition
+from bayescop.risk.corners import Corner
 from bayescop.risk.portfolio import Portfolio
-from bayescop.risk.positions import Monotone
+from bayescop.risk.positions import Monotone, Stock
+from bayescop.risk.scenarios import Condition
+from bayescop.risk.valuation import Ladder, Valuation
 
 _SIDES = ("left", "right")
 _MOST_REASONS = 4
+_NO_MEAN = 1 - 1e-9
+_FAR_LOGITS = np.array([500.0, 600.0])
 
 
 class Tails(NamedTuple):
-    """What probing each factor's two tails found: with the other factors at their medians, and in `corners`.
+    """What probing the tails of the factors that a book reads found. Those factors are the law's `axes`.
 
     The loss grows as (tail probability)^−growth, so its mean exists only if growth is below 1.
-    `growth` has shape (draw, factor, side); `size`, the loss at a typical draw's 1-in-1000 move, (factor, side).
+    `growth` has shape (draw, factor, side), with every factor of the law.
     """
 
+    axes: list[int]
+    valuation: Valuation
     growth: Array
-    size: Array
     reasons: list[str]
 
     def take(self, rows: Array) -> "Tails":
         return self._replace(growth=self.growth[rows])
 
+    def heaviest(self) -> Array:
+        return self.growth.max(axis=(1, 2))
+
     def infinite(self) -> Array:
-        return self.growth.max(axis=(1, 2)) >= 1 - 1e-9
+        return self.heaviest() >= _NO_MEAN
 
 
-def _slope(losses: Array, distance: float) -> Array:
-    """How much the logarithm of a loss rises from one probe to the next, for each unit of distance."""
-    near, far = losses[..., 0], losses[..., 1]
-    with np.errstate(all="ignore"):
-        slope = np.where((near > 0) & (far > near), np.log(far / near) / distance, 0.0)
-    return np.where(np.isposinf(losses).any(axis=-1), np.inf, slope)
+def _alone(draws: Draws, axis: int, valuation: Valuation, j: int, side: int, ladder: Ladder) -> Array:
+    """Each draw's growth when the valuation's factor j, which is the law's `axis`, goes out by itself."""
+    growth = np.zeros(draws.size)
+    for part in slices(draws.size, 4096) if ladder.power else ():
+        margin = draws.margin_at(axis, part)
+        index = draws.column(margin._tail_indices()[side], part)[:, 0]
+        with np.errstate(all="ignore"):
+            growth[part] = ladder.power / index
+            if np.isfinite(index).all():
+                continue
+            # A tail lighter than any power can still be too heavy for a loss that grows exponentially.
+            far = np.broadcast_to(margin._quantile((2 * side - 1) * _FAR_LOGITS), (index.size, 2))
+            x = np.repeat(valuation.centre, far.size, axis=1)
+            x[j] = far.ravel()
+            near, further = valuation.losses(x)[1].reshape(-1, 2).T
+            rise = np.where((near > 0) & (further > near), np.log(further / near), 0.0)
+            steps = np.abs(far - valuation.centre[j]) / valuation.unit[j, side]
+            if ladder.rate:
+                rise = np.where(steps[:, 1] > ladder.reach, ladder.rate * (steps[:, 1] - steps[:, 0]), rise)
+            light = np.where(np.isnan(rise), np.inf, rise) / np.ptp(_FAR_LOGITS)
+            growth[part] = np.where(np.isinf(index), light, growth[part])
+    return growth
+
+
+def _reason(book: Portfolio, name: str, side: int, ladder: Ladder) -> str:
+    if np.isfinite(ladder.power):
+        return f"the {_SIDES[side]} tail of {name!r} has an index at or below {ladder.power:.3g}"
+    short = any(isinstance(x, Stock) and x.factor == name and x.value < 0 for x in book.values())
+    remedy = (
+        "for a short Stock, fit simple returns instead of log returns, with the kind of change 'simple'"
+        if short and side
+        else "value the position by its sensitivity, with Linear, or cap its loss"
+    )
+    return (
+        f"the loss grows exponentially in the {_SIDES[side]} tail of {name!r}, which is too heavy ({remedy})"
+    )
 
 
 def probe(draws: Draws, book: Portfolio, axes: list[int], condition: Condition | None) -> Tails:
-    """Probe the given factors, but for the tails that a condition rules out."""
-    typical = draws.at(draws.size // 2)
-    moves = np.array([margin._quantile(np.array([0.0, -6.9, 6.9])) for margin in typical.margins])
+    """Probe the given factors in every direction that the copula and the condition allow."""
+    typical, names = draws.at(draws.size // 2), [draws.factors[axis] for axis in axes]
+    moves = np.array([typical.margins[axis]._quantile(np.array([0.0, -6.9, 6.9])) for axis in axes])
+    valuation, growth, reasons = Valuation(book, names, moves), np.zeros((draws.size, len(axes), 2)), []
 
-    def along(j: int) -> Callable[[Array], Array]:
-        def loss(values: Array) -> Array:
-            x = np.repeat(moves[:, :1], values.size, axis=1)
-            x[j] = values.ravel()
-            with np.errstate(all="ignore"):
-                return book._losses(draws.factors, x).sum(axis=0).reshape(values.shape)
+    def allowed(corner: Corner) -> bool:
+        held = (side for j, side in zip(*corner, strict=True) if condition and axes[j] == condition.axis)
+        return condition is None or all(2 * side - 1 == condition.side for side in held)
 
-        return loss
+    def note(corner: Corner, found: Array, reason: str) -> None:
+        growth[:, *corner] = np.maximum(growth[:, *corner], found[:, None])
+        reasons.extend([reason] * bool((found >= _NO_MEAN).any()))
 
-    growth, size, reasons = np.zeros((draws.size, len(moves), 2)), np.zeros((len(moves), 2)), []
-    for j in axes:
-        name, loss, indices = draws.factors[j], along(j), np.empty((draws.size, 2))
-        at_moves = loss(moves[j])
-        size[j] = np.nan_to_num(at_moves[1:] - at_moves[0], nan=0.0, posinf=1e300, neginf=0.0)
-        power = _slope(loss(np.array([[-1e30, -1e40], [1e30, 1e40]])), np.log(1e10))
-        for part in slices(draws.size, 4096):
-            margin = draws.margin_at(j, part)
-            indices[part] = np.hstack([draws.column(index, part) for index in margin._tail_indices()])
-            with np.errstate(invalid="ignore"):
-                growth[part, j] = power / indices[part]
-            # A tail lighter than any power can still be too heavy for a loss that grows exponentially.
-            if (light := np.isinf(indices[part])).any():
-                with np.errstate(all="ignore"):
-                    far = margin._quantile(np.array([-500.0, -600.0, 500.0, 600.0]))
-                slope = _slope(loss(far).reshape(-1, 2, 2), 100.0)
-                growth[part, j] = np.where(light, slope, growth[part, j])
-        if condition is not None and condition.axis == j:
-            growth[:, j, [side != condition.side for side in (-1, 1)]] = 0.0
-        for side in np.flatnonzero((growth[:, j] >= 1 - 1e-9).any(axis=0)):
-            if np.isinf(power[side]):
-                reasons.append(
-                    f"the loss grows exponentially in the {_SIDES[side]} tail of {name!r}, which is too heavy"
-                )
-            else:
-                reasons.append(
-                    f"the {_SIDES[side]} tail of {name!r} has an index at or below {power[side]:.3g}"
-                )
+    def together(corner: Corner) -> str:
+        listed = " and ".join(repr(names[j]) for j in corner.axes[:3])
+        return f"the loss grows too fast when {listed} are in their tails together"
+
+    ladders = {corner: valuation.climb(*corner) for corner in corners.alone(len(axes))}
+    directions = corners.directions(typical.copula, axes)
+    ladders |= {corner: valuation.climb(*corner) for corner in directions if corner not in ladders}
+    for corner in filter(allowed, directions):
+        if len(corner.axes) > 1:
+            note(corner, corners.growth(draws, axes, valuation, corner), together(corner))
+        else:
+            (j,), (side,) = corner
+            found = _alone(draws, axes[j], valuation, j, side, ladders[corner])
+            note(corner, found, _reason(book, names[j], side, ladders[corner]))
     if not all(isinstance(position, Monotone) for position in book.values()):
-        free = [j for j in axes if condition is None or j != condition.axis or condition.side]
-        for corner, together in corners.growths(
-            draws, book, free, moves[:, 0], growth[draws.size // 2].copy()
-        ):
-            sides = dict(zip(*corner, strict=True))
-            if condition is not None and sides.get(condition.axis) == int(condition.side < 0):
-                continue
-            growth[:, *corner] = np.maximum(growth[:, *corner], together[:, None])
-            if (together >= 1 - 1e-9).any():
-                names = " and ".join(repr(draws.factors[j]) for j in corner.axes[:3])
-                reasons.append(f"the loss grows too fast when {names} are in their tails together")
-    return Tails(growth, size, list(dict.fromkeys(reasons))[:_MOST_REASONS])
+        alone = growth[draws.size // 2].copy()
+        for corner in filter(allowed, corners.joint(len(axes))):
+            if (
+                corners.growth(draws.take([draws.size // 2]), axes, valuation, corner)[0]
+                > alone[*corner].max() + 0.02
+            ):
+                note(corner, corners.growth_over_order(draws, axes, valuation, corner), together(corner))
+    whole = np.zeros((draws.size, len(draws.factors), 2))
+    whole[:, axes] = growth
+    return Tails(axes, valuation, whole, list(dict.fromkeys(reasons))[:_MOST_REASONS])

@@ -77,7 +77,6 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
     table = compare(fits, study.book if len(study.candidates) > 1 else None, tail=study.risk.tail)
     chosen = study.use if study.use in fits else next(iter(table.index[table["converged"]]), table.index[0])
     fit, averaged, stresses, splits = fits[chosen], None, {}, {}
-    risks[chosen]._engine.check_units(study.book)
     risk = functools.partial(_risk, study, workers=context.workers)
     for each in risks.values():
         each._engine = dataclasses.replace(each._engine, workers=context.workers)

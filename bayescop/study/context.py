@@ -72,6 +72,7 @@ class Context:
     def fitted(self, name: str, model: Model, data: Observations, workers: int | None, **options: Any) -> Fit:
         """`model.fit`, through `saved`."""
         inputs = [model.margins, model.copula, data.digest(), data.where(0), dict(sorted(options.items()))]
+        inputs.append(dict(data.changes))
         return self.saved(name, inputs, lambda: model.fit(data, workers=workers, progress=False, **options))
 
 

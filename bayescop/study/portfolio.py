@@ -67,6 +67,7 @@ def read(study: Node, context: Context) -> PortfolioStudy:
         sources.observations_from(data, factors, tables, context),
     )
     with study.at("positions"):
+        book = book._for_changes(observations.changes)
         book._losses(observations.factors, observations.x)
     Model(margins)._law(observations)
     if not candidates:

@@ -1,6 +1,5 @@
 """Plots of risk figures."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -58,7 +57,7 @@ def exceedance(risk: Risk | LoanRisk, *, data: Any = None, band: float = 0.9, ax
     ax, engine, figures = axes(ax), risk._engine, risk._figures.predictive[:, 0]
     top = np.abs(figures[np.isfinite(figures)]).max(initial=0.0) or 1.0
     losses = top * np.linspace(0.25, 1.6, 14) ** 2
-    chances = dataclasses.replace(engine, draws=engine.draws.thinned(100)).exceedance(risk.book, losses)
+    chances = engine.thinned(100).exceedance(risk.book, losses)
     lower, _, upper = np.quantile(chances, band_levels(band), axis=0)
     ax.fill_between(losses, lower, upper, color=BAND, linewidth=0, label=f"{100 * band:g}% band")
     ax.plot(losses, chances.mean(axis=0), color=MODEL, label="predictive")

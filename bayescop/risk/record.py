@@ -1,0 +1,150 @@
+"""A fit's own rows, each beside the forecast that the fit makes for it."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from bayescop._law import Law
+from bayescop._parallel import slices
+from bayescop._types import Array
+from bayescop.data.observations import Observations
+from bayescop.risk.engine import Engine
+from bayescop.risk.sample import Sample, resolution
+from bayescop.risk.tails import Tails
+from bayescop.special.skewt import simulating
+
+#: A scenario or a horizon is held against the data only if they have this many cases of it.
+FEWEST_CASES = 30
+_DRAWS, _PATHS = 24, 1024
+#: A row's own forecast takes more paths the rarer its loss: these many, if it is at most that likely.
+_STAGES = ((128, 1.0), (1024, 0.25), (4096, 0.04))
+#: A censored value is tried at these many of the column's standard deviations above its record.
+_RAISES = np.append(0.0, np.geomspace(0.01, 1e6, 17))
+
+
+class Evidence(NamedTuple):
+    """What draws were made from, as far as that is known: the rows, and each draw's log prior density."""
+
+    rows: Observations | None = None
+    log_prior: Array | None = None
+
+
+class Chances(NamedTuple):
+    """The law of the next loss L; and for each case, P(L ≥ its least loss) and P(L > its largest) at its time."""
+
+    sample: Sample
+    at_least: Array
+    beyond: Array
+
+    @classmethod
+    def mixed(cls, each: Sequence["Chances"], shares: Array) -> "Chances":
+        samples, at_least, beyond = zip(*each, strict=True)
+        weights = np.hstack([share * sample.weights for share, sample in zip(shares, samples, strict=True)])
+        totals = np.hstack([sample.total for sample in samples])
+        return cls(Sample(totals[None], weights, scale=samples[0].scale), shares @ at_least, shares @ beyond)
+
+
+@dataclasses.dataclass(frozen=True)
+class Record:
+    """The cases of what `engine` forecasts: the rows, those in its scenario, or their sums over its horizon.
+
+    `direct` is false if that is not the question that was asked, of which the data have too few cases.
+    """
+
+    engine: Engine
+    tails: Tails
+    data: Observations
+    direct: bool = True
+
+    @classmethod
+    def of(cls, engine: Engine, tails: Tails, data: Observations) -> "Record":
+        asked = cls(engine, tails, data)
+        if engine.condition is None and engine.horizon == 1:
+            return asked
+        plain = data.censored is None and not asked.conditional
+        if plain and asked.cases(data.x).shape[1] >= FEWEST_CASES:
+            return asked
+        engine = dataclasses.replace(engine, condition=None, horizon=1)
+        return cls(engine, engine.probe(tails.valuation.book), data, direct=False)
+
+    @functools.cached_property
+    def law(self) -> Law:
+        return self.engine.draws.mean()
+
+    @property
+    def conditional(self) -> bool:
+        return any(self.law.margins[axis]._conditional_on_past for axis in self.tails.axes)
+
+    @functools.cached_property
+    def _volatility(self) -> tuple[Array, Array]:
+        """Each factor's centre, and its spread on each row as a multiple of the next row's."""
+        each = [margin._relative_spreads(x) for margin, x in zip(self.law.margins, self.data.x, strict=True)]
+        return np.array([centre for centre, _ in each])[:, None], np.array([ratio for _, ratio in each])
+
+    @functools.cached_property
+    def today(self) -> Array:
+        """The rows' moves, as they would be at the next row's volatility."""
+        centre, ratio = self._volatility
+        return np.where(ratio == 1, self.data.x, centre + (self.data.x - centre) / ratio)
+
+    def cases(self, x: Array) -> Array:
+        """From moves with one column a row of the data, those with one column a case."""
+        condition, steps = self.engine.condition, self.engine.horizon
+        if condition is not None:
+            own, edge = self.data.x[condition.axis], condition.value
+            edge = np.quantile(own, condition.quantile or 0.0) if edge is None else edge
+            return x[:, condition.side * (own - edge) > 0]
+        blocks = x[:, x.shape[1] % steps :].reshape(len(x), -1, steps)
+        simple = np.array([self.law.change(axis) == "simple" and steps > 1 for axis in range(len(x))])
+        total = blocks.sum(axis=2)
+        total[simple] = np.prod(1 + blocks[simple], axis=2) - 1
+        return total
+
+    def losses(self, x: Array) -> Array:
+        return self.tails.valuation.losses(self.cases(x)[self.tails.axes])[1]
+
+    @functools.cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The least and the largest loss that each case may have had today. They differ under censoring."""
+        tried = [self.losses(self.today)]
+        if (censored := self.data.censored) is not None:
+            raised = censored * self.data.x.std(axis=1, keepdims=True)
+            alone = [raised * one[:, None] for one in np.eye(len(raised))[censored.any(axis=1)]]
+            tried += [self.losses(self.today + size * way) for way in (raised, *alone) for size in _RAISES]
+        low, high = np.fmin.reduce(tried), np.fmax.reduce(tried)
+        return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+
+    @functools.cached_property
+    def chances(self) -> Chances:
+        count = min(self.engine.draws.size, _DRAWS)
+        sample = self.engine.simulation(self.tails).pooled(count, _PATHS if count > 1 else 16 * _PATHS)
+        if self.conditional:
+            return Chances(sample, *self._own_chances())
+        low, high = np.clip(self.bounds, -1e300, 1e300)
+        return Chances(sample, sample.chance_above(low, ties=True), sample.chance_above(high))
+
+    def _own_chances(self) -> Array:
+        """Each row's chances at its own volatility, by the posterior mean. All rows share the innovations."""
+        axes, valuation, seen = self.tails.axes, self.tails.valuation, self.losses(self.data.x)
+        centre, ratio = (each[axes, :, None] for each in self._volatility)
+        simulation, gap = self.engine.simulation(self.tails), resolution(seen, valuation.scale)
+        chances = np.zeros((2, seen.size))
+        for size, rarest in _STAGES:
+            with np.errstate(all="ignore"), simulating():
+                moves, weights = simulation.design.moves(self.law, simulation.base(size, 4))
+            wanted = np.flatnonzero(chances[1] <= rarest)
+            for part in slices(wanted.size, max((1 << 17) // (size * len(axes)), 1)):
+                rows = wanted[part]
+                x = centre + ratio[:, rows] * (moves[:, None] - centre)
+                over = valuation.losses(x.reshape(len(x), -1))[1].reshape(-1, size) - seen[rows, None]
+                chances[:, rows] = (over >= -gap[rows, None]) @ weights, (over > gap[rows, None]) @ weights
+        return np.where(np.isnan(seen), [[1.0], [0.0]], chances)
+
+    def remargined(self) -> Array:
+        """The rows with their own ranks, and the model's margins for the next row."""
+        v = special.logit(stats.rankdata(self.today, axis=1) / (self.today.shape[1] + 1))
+        return np.array([margin._quantile(row) for margin, row in zip(self.law.margins, v, strict=True)])
