@@ -58,3 +58,12 @@ _REGISTRY: dict[str, type[Margin]] = {
 def from_name(name: str, **parameters: Any) -> Margin:
     """The margin with this name, such as "skew_t", "t", "normal", "laplace" or "empirical"."""
     return construct("margin", _REGISTRY, name, parameters)
+
+
+def _name_of(margin: Margin) -> str:
+    """A short name, such as "lognormal" or "gamma from 1, spliced at 10"."""
+    if isinstance(margin, Truncated):
+        return f"{_name_of(margin.base)} from {margin.floor:.4g}"
+    if isinstance(margin, Spliced):
+        return f"{_name_of(margin.body)}, spliced at {margin.threshold:.4g}"
+    return next((name for name, cls in _REGISTRY.items() if type(margin) is cls), type(margin).__name__)
