@@ -60,7 +60,9 @@ def _from_format_1(record: dict[str, Any]) -> None:
         record["index"]["zone"] = zone_from_format_1(zone)
         if record["index"]["zone"] is None:
             record["index"]["zone"] = "UTC"
-            record["notes"].append(f"The rows' time zone was saved as {zone!r}, so their times are given in UTC.")
+            record["notes"].append(
+                f"The rows' time zone was saved as {zone!r}, so their times are given in UTC."
+            )
 
 
 #: Each brings a record from its version to the next.

@@ -46,8 +46,8 @@ def _about_level(measure: Measure) -> str | None:
     if measure.level >= 0.5:
         return None
     return (
-        f"{measure.label} is at a level that is exceeded {100 * measure.tail:.4g}% of the time. A level is the confidence, "
-        f"not the tail's probability: did you mean {measure.kind.lower()}={measure.tail:.10g}?"
+        f"{measure.label} is at a level that is exceeded {100 * measure.tail:.4g}% of the time. A level is the "
+        f"confidence, not the tail's probability: did you mean {measure.kind.lower()}={measure.tail:.10g}?"
     )
 
 
@@ -113,6 +113,7 @@ def about_prior(figures: Figures, measures: list[Measure], log_prior: Array | No
     if not (labels := [measure.label for measure, flag in zip(measures, led, strict=True) if flag]):
         return []
     return [
-        f"The data are too few to outweigh the prior in {' and '.join(labels)}: another reasonable prior would give another "
-        "figure. Bring more data, or state priors that you can defend; checks.prior_sensitivity shows the effect."
+        f"The data are too few to outweigh the prior in {' and '.join(labels)}: another reasonable prior would "
+        "give another figure. Bring more data, or state priors that you can defend; checks.prior_sensitivity "
+        "shows the effect."
     ]

@@ -195,3 +195,18 @@ def test_a_long_gap_in_the_dates_is_flagged(losses):
 def test_bad_input_is_named(losses, call, message):
     with pytest.raises(bc.InputError, match=message):
         call(losses)
+
+
+def test_a_swap_with_itself_leaves_a_rows_risk(peaks):
+    swapped = peaks.with_margins(peaks).risk(bc.Line("loss"), 0.995, 0.99).summary()
+    pd.testing.assert_frame_equal(swapped, peaks.risk(var=0.995, es=0.99).summary())
+
+
+def test_a_rows_risk_is_of_all_exceedances_and_not_of_the_clusters_peaks():
+    x = pd.Series(bc.Model({"x": bc.margins.GARCH(0, 0.03, 0.1, 0.87, 0, 8)}).simulate(12_000, seed=1)["x"])
+    fit = bc.extremes.peaks_over_threshold(x, 1.5, decluster=20, seed=1, progress=False)
+    risk = fit.risk(var=0.99, es=0.99)
+    np.testing.assert_allclose(
+        risk.summary()["predictive"], [x.quantile(0.99), x.nlargest(120).mean()], rtol=0.05
+    )
+    assert risk.refuted is False
