@@ -2,7 +2,7 @@
 
 import html
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from bayescop._errors import ConvergenceWarning, InputError, for_console, warn
 from bayescop._types import Array
 
-NOT_CONVERGED = "NOT CONVERGED"
+NOT_CONVERGED, REFUTED = "NOT CONVERGED", "REFUTED BY ITS DATA"
 UNTRUSTED = "These numbers come from a fit that did not converge. "
 
 
@@ -74,3 +74,20 @@ def marked(table: pd.DataFrame, problems: Sequence[str]) -> Table:
         )
         warn(UNTRUSTED + " ".join(problems), ConvergenceWarning)
     return table
+
+
+def significant(p_values: pd.Series) -> list:
+    """The labels of the tests that fail at 5% for all of them together, by Holm's rule, from the worst."""
+    p = p_values.dropna().sort_values()
+    return list(p.index[np.cumprod(p.to_numpy() * np.arange(len(p), 0, -1) <= 0.05) > 0])
+
+
+def by_holders(notes: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each note once, under the names of those that have it unless all do."""
+    holders: dict[str, list[str]] = {}
+    for name, own in notes.items():
+        for note in own:
+            holders.setdefault(note, []).append(name)
+    return [
+        note if len(names) == len(notes) else f"{', '.join(names)}: {note}" for note, names in holders.items()
+    ]

@@ -22,6 +22,7 @@ class Leaf(NamedTuple):
     source: bytes = b""
     problems: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    refuted: bool | None = None
 
 
 def leaf_of(path: str, value: Any, signed: bool) -> Leaf:
@@ -57,7 +58,7 @@ def _from_risk(path: str, risk: RiskFigures, measure: Any) -> Leaf:
     source = next((values[key] for key in sorted(values, reverse=True) if np.ptp(values[key]) > 0), draws)
     notes = tuple(f"{path}: {note}" for note in (risk.notes if math.isinf(predictive) else risk._refutation))
     problems = tuple(f"{path}: {problem}" for problem in risk.problems)
-    return Leaf(draws, predictive, hashlib.sha256(source.tobytes()).digest(), problems, notes)
+    return Leaf(draws, predictive, hashlib.sha256(source.tobytes()).digest(), problems, notes, risk.refuted)
 
 
 def paired(leaves: Mapping[str, Leaf]) -> dict[str, Array]:

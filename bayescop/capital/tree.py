@@ -90,6 +90,10 @@ class Capital:
         }
         self.problems = tuple(problem for leaf in leaves.values() for problem in leaf.problems)
         self.notes = tuple(note for leaf in leaves.values() for note in leaf.notes)
+        #: Whether its data refute any fitted leaf; None if no leaf has rows to judge by.
+        self.refuted = max(
+            (leaf.refuted for leaf in leaves.values() if leaf.refuted is not None), default=None
+        )
         self._paths, self._capital = list(paths), paired(leaves)
         self._children = {path: list(x._children(path)) for path, x, _ in nodes if isinstance(x, Tree)}
         self._names = {ROOT: ROOT}

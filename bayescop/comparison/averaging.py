@@ -11,7 +11,7 @@ from scipy import special
 from bayescop._errors import InputError, unknown, warn
 from bayescop._family import seed_of
 from bayescop._law import Draws, evenly
-from bayescop._summary import Table, marked
+from bayescop._summary import Table, by_holders, marked
 from bayescop._tasks import quietly
 from bayescop._types import Array, Seed
 from bayescop.comparison.table import comparable, compare
@@ -51,7 +51,8 @@ class AveragedRisk(RiskFigures):
         if len(records) == len(each):
             check = Check.of(records, self._shares if records[0].direct else given / given.sum(), law)
         problems = [f"{name}: {problem}" for name, risk in risks.items() for problem in risk.problems]
-        super().__init__(figures, measures, each[0]._parts, 1, _doubts(risks), problems, check)
+        doubts = by_holders({name: risk._doubts for name, risk in risks.items()})
+        super().__init__(figures, measures, each[0]._parts, 1, doubts, problems, check)
         self._of_parts = each[0]._of_parts
 
     def sources(self) -> Table:
@@ -80,17 +81,6 @@ def _interleaved(each: Sequence[Array], shares: Array) -> Array:
     size = max(map(len, each))
     owners = np.random.default_rng(0).permutation(by_weight(shares, size))
     return np.stack([draws[evenly(len(draws), size)] for draws in each])[owners, np.arange(size)]
-
-
-def _doubts(risks: Mapping[str, Risk]) -> list[str]:
-    """The models' notes, each under the names of those that have it unless all do."""
-    holders: dict[str, list[str]] = {}
-    for name, risk in risks.items():
-        for note in risk._doubts:
-            holders.setdefault(note, []).append(name)
-    return [
-        note if len(names) == len(risks) else f"{', '.join(names)}: {note}" for note, names in holders.items()
-    ]
 
 
 def _variance_from(risk: Risk, side: str) -> Array:

@@ -10,12 +10,13 @@ from scipy import special, stats
 from bayescop._errors import InputError
 from bayescop._family import generator, whole_number
 from bayescop._law import evenly
-from bayescop._summary import Table, band_levels, marked
+from bayescop._summary import Table, band_levels, marked, significant
 from bayescop._tasks import quietly
 from bayescop._types import Array, Seed
 from bayescop.comparison import goodness, psis, scores
 from bayescop.comparison.dependence import CORNERS, Pairs, _axes
 from bayescop.copulas import Copula, Independence
+from bayescop.data._wording import first_few
 from bayescop.model.fit import Fit
 from bayescop.risk.measures import Levels, checked_level
 from bayescop.risk.result import Risk
@@ -73,7 +74,21 @@ def margins(fit: Fit, *, replicates: int = 1000, seed: Seed = 0) -> Table:
             table.iloc[j] = goodness.tested(
                 innovation, free, x, whole_number("replicates", replicates, 19), rng
             )
+    table.attrs["verdict"] = _about_margins(table, replicates)
     return marked(table, fit.problems)
+
+
+def _about_margins(table: pd.DataFrame, replicates: int) -> str:
+    p = 2 * table[["ks_p", "ad_p"]].min(axis=1).dropna()
+    if p.empty:
+        return "No margin can be tested in this way."
+    # A p that is as small as so many replicates can show counts, however many margins there are.
+    if not (failed := significant(p.where(p > 2 / replicates, 0.0))):
+        return "The data do not contradict any margin that was tested."
+    return (
+        f"The data contradict the margin of {first_few([repr(name) for name in failed])}. These tests weigh "
+        "ordinary rows most, and rounding fails them too: the figures' own check says whether the tail is wrong."
+    )
 
 
 def _discrepancies(u: Array, pair: Copula, level: float) -> list[float]:
@@ -128,7 +143,24 @@ def copula(
             "p_value": p_value,
         }
         parts[f"{fit.factors[i]}, {fit.factors[j]}"] = pd.DataFrame(columns, labels)
-    return marked(pd.concat(parts, names=["pair"]), fit.problems)
+    table = pd.concat(parts, names=["pair"])
+    table.attrs["verdict"] = _about_copula(table, replicates)
+    return marked(table, fit.problems)
+
+
+def _about_copula(table: pd.DataFrame, replicates: int) -> str:
+    p, found = table["p_value"], []
+    for pair, check in significant(p.where(p > 2 / replicates, 0.0)):
+        higher = table.loc[(pair, check), "observed"] > table.loc[(pair, check), "median"]
+        what = {
+            "tau": f"too {'low' if higher else 'high'} a rank correlation",
+            "Rosenblatt": "the wrong shape",
+        }
+        corner = f"too {'few' if higher else 'many'} rows in the {check.removeprefix('both beyond, ')} corner"
+        found.append(f"{what.get(check, corner)} for ({pair})")
+    if not found:
+        return "The data do not contradict the copula."
+    return f"The data contradict the copula. It gives {first_few(found)}."
 
 
 def prior_sensitivity(fit: Fit, book: Any, var: Levels = None, es: Levels = None, *, seed: Seed = 0) -> Table:
@@ -154,6 +186,12 @@ def prior_sensitivity(fit: Fit, book: Any, var: Levels = None, es: Levels = None
         "shift": shift,
     }
     table = Table(columns | {"sensitive": ~(np.abs(shift) <= 0.25), "pareto_k": k.max()}, risk._labels)
+    moved = " and ".join(table.index[np.abs(shift) > 0.25])
+    table.attrs["verdict"] = (
+        f"The prior moves {moved} by a good part of the band."
+        if moved
+        else "No finite figure hangs on the prior."
+    )
     if k.max() > psis.LARGEST_K:
         table.attrs["notes"] = [
             "Reweighting is unreliable here (Pareto k above 0.7): refit with another prior to check."

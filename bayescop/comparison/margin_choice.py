@@ -28,11 +28,11 @@ from bayescop.risk.result import Risk
 FOR_MOVES = ("skew_t", "t", "laplace", "normal")
 FOR_LOSSES = ("lognormal", "gamma", "gpd", "truncated", "spliced")
 #: These candidates are built on the others, with a number that is read off the data; each needs so many rows.
-_BUILT = {"truncated": 50, "spliced": 100}
+BUILT = {"truncated": 50, "spliced": 100}
 _THRESHOLD_LEVELS, _FEWEST_EXCESSES = (0.8, 0.9, 0.95), 20
 #: Leaving a row out does not undo its part in placing a floor or a threshold, so each costs this much score.
 _PLACING_COST = 2.0
-_UNCONVERGED, _REFUTED = "did not converge", "is refuted by its data"
+_UNCONVERGED, _REFUTED, _CHOSEN_BUT = "did not converge", "is refuted by its data", "chosen, but "
 
 
 class Candidate(NamedTuple):
@@ -58,18 +58,18 @@ class Choice(dict[str, Margin]):
     def __init__(self, margins: Mapping[str, Margin], table: pd.DataFrame) -> None:
         super().__init__(margins)
         self.table = Table(table)
-        self.table.attrs["notes"] = [
-            f"No candidate margin suits {column!r}: the best of them, {name}, {verdict.partition(', but ')[2]}."
-            for (column, name), verdict in table["verdict"].items()
-            if verdict.startswith("chosen, but")
-        ]
+        for (column, name), verdict in table["verdict"].items():
+            if verdict.startswith(_CHOSEN_BUT):
+                warn(
+                    f"No candidate margin suits {column!r}: the best, {name}, {verdict.removeprefix(_CHOSEN_BUT)}."
+                )
 
 
 def listed_candidates(candidates: Any) -> list[Margin | str]:
     """Margins, and the names of those that are built on them."""
     if isinstance(candidates, str | Margin | Mapping) or not isinstance(candidates, Iterable):
         raise InputError(f"candidates must be a list of margins or of their names; got {candidates!r}.")
-    given = [x if isinstance(x, Margin) or x in tuple(_BUILT) else from_name(x) for x in candidates]
+    given = [x if isinstance(x, Margin) or x in tuple(BUILT) else from_name(x) for x in candidates]
     margins = [x for x in given if isinstance(x, Margin)]
     if not margins:
         raise InputError('The candidates need a family such as "lognormal", also to truncate or splice.')
@@ -128,7 +128,7 @@ def _ranking(found: Sequence[Scored], failures: Mapping[str, str]) -> tuple[Marg
         behind, error = best.score - each.score, float(np.std(best.elpd - each.elpd) * best.elpd.size**0.5)
         verdict = each.fault or ("worse" if behind > max(4, 2 * error) else "as good")
         if each is best:
-            verdict = "chosen" + f", but {each.fault}" * bool(each.fault)
+            verdict = _CHOSEN_BUT + each.fault if each.fault else "chosen"
         name = _name_of(each.candidate.margin)
         name = repr(each.candidate.margin) if name in rows else name
         rows[name] = {"elpd_loo": each.score, "elpd_diff": behind, "dse": error, "verdict": verdict}
@@ -138,12 +138,12 @@ def _ranking(found: Sequence[Scored], failures: Mapping[str, str]) -> tuple[Marg
 
 def choose_for(
     data: Observations,
-    candidates: Mapping[str, Sequence[Margin | str] | None],
+    candidates: Mapping[str, Sequence[Margin | str]],
     seed: int,
     workers: int | None,
     cluster: Any,
 ) -> Choice:
-    """For the columns that `candidates` names. None stands for those that suit the column."""
+    """For the columns that `candidates` names. An empty list stands for those that suit the column."""
     columns = {name: data.columns([data.factors.index(name)]) for name in candidates}
     lists = {
         name: listed_candidates(given or (FOR_LOSSES if columns[name].x.min() >= 0 else FOR_MOVES))
@@ -153,7 +153,7 @@ def choose_for(
     failures: dict[str, dict[str, str]] = {name: {} for name in columns}
 
     def builds(name: str, kind: str) -> bool:
-        return kind in lists[name] and len(data.index) >= _BUILT[kind]
+        return kind in lists[name] and len(data.index) >= BUILT[kind]
 
     def score(tasks: list[tuple[str, Candidate]]) -> None:
         work = functools.partial(attempt, functools.partial(_scored, seed))
@@ -198,10 +198,7 @@ def choose_margins(
     "normal". The other arguments are those of `fit_candidates`.
     """
     data = observations_of(x, None, censored)
-    given = None if candidates is None else listed_candidates(candidates)
+    given = [] if candidates is None else listed_candidates(candidates)
     if progress:
         announce(f"choosing the margin of {len(data.factors)} column{'s' * (len(data.factors) > 1)}")
-    choice = choose_for(data, dict.fromkeys(data.factors, given), seed_of(seed), workers, cluster)
-    for note in choice.table.attrs["notes"]:
-        warn(note)
-    return choice
+    return choose_for(data, dict.fromkeys(data.factors, given), seed_of(seed), workers, cluster)

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from bayescop._summary import describe
+from bayescop._summary import describe, significant
 from bayescop._types import Array
 from bayescop.credit.history import History
 from bayescop.credit.likelihood import DefaultModel
 from bayescop.credit.states import states_of
+from bayescop.data._wording import first_few
 
 _EACH = 10
 
@@ -38,5 +39,14 @@ def check_table(history: History, simulated: Array, band: float) -> pd.DataFrame
     table.insert(0, "observed", observed)
     table["p_value"] = np.minimum(
         2 * np.minimum((others >= observed).mean(axis=0), (others <= observed).mean(axis=0)), 1
+    )
+    failed = [
+        f"{'high' if table.loc[row, 'observed'] > table.loc[row, 'median'] else 'low'} for {row[0]} ({row[1]})"
+        for row in significant(table["p_value"])
+    ]
+    table.attrs["verdict"] = (
+        f"The data contradict the model: their default rate is too {first_few(failed)}."
+        if failed
+        else "The default rates do not contradict the model."
     )
     return table

@@ -17,12 +17,14 @@ _VAR_COLUMNS = {
     "traffic_light": "last 250 days",
     "mean": "mean VaR",
     "score": "score",
+    "verdict": "verdict",
 }
 _ES_COLUMNS = {
     "mean": "mean ES",
     "ratio": "realised / forecast",
     "ratio_p": "p",
     "joint_score": "joint score",
+    "verdict": "verdict",
 }
 _DECIMALS = {"expected": 1, "kupiec_p": 3, "christoffersen_p": 3, "ratio": 2, "ratio_p": 3, "joint_score": 3}
 
@@ -42,8 +44,21 @@ def _answer(backtest: Backtest, summary: pd.DataFrame) -> str:
     )
 
 
+def _with_verdicts(table: pd.DataFrame) -> pd.DataFrame:
+    """Each row's tests in words, at the 5% level."""
+
+    def verdict(label: str, row: pd.Series) -> str:
+        if label.startswith("ES"):
+            return "untested" if pd.isna(row["ratio_p"]) else "too low" if row["ratio_p"] < 0.05 else "passes"
+        if row["kupiec_p"] < 0.05:
+            return "too low" if row["exceptions"] > row["expected"] else "too high"
+        return "exceptions cluster" if row["christoffersen_p"] < 0.05 else "passes"
+
+    return table.assign(verdict=[verdict(label, row) for (label, _), row in table.iterrows()])
+
+
 def report(title: str, backtest: Backtest) -> Report:
-    summary, first = backtest._summary(), backtest._asked[0].label
+    summary, first = _with_verdicts(backtest._summary()), backtest._asked[0].label
     is_es = summary.index.get_level_values("measure").str.startswith("ES")
     captions = (
         "A small Kupiec p says that the number of exceptions is wrong; a small Christoffersen p, that their "

@@ -4,10 +4,18 @@ import functools
 
 import pandas as pd
 
-from bayescop._summary import NOT_CONVERGED
 from bayescop.capital import Capital
 from bayescop.capital.tree import ROOT
-from bayescop.report.content import RISK_COLUMNS, Plot, Report, Section, Sheet, figure_in_words, number
+from bayescop.report.content import (
+    RISK_COLUMNS,
+    Plot,
+    Report,
+    Section,
+    Sheet,
+    figure_in_words,
+    number,
+    with_cautions,
+)
 from bayescop.report.plots.capital import bands
 from bayescop.report.portfolio import Block
 from bayescop.report.sections import rows_height
@@ -61,9 +69,10 @@ def report(title: str, capital: Capital, band: float, unit: str) -> Report:
     simple = summary["predictive"].drop(list(capital._children)).sum()
     total = figure_in_words("The total capital", summary.loc[ROOT], band, unit)
     answer = f"{total}, against {number(simple)} for the simple sum of the leaves."
-    if not capital.converged:
-        answer = f"{NOT_CONVERGED}, so do not use these figures: {answer}"
+    answer = with_cautions(answer, capital.converged, capital.refuted)
     parts = [Section("Capital", blocks), Section("Diversification", benefit)]
     headline = {"band": band, "capital": summary.loc[ROOT].to_dict()}
     doubts = [f"A fit did not converge. {problem}" for problem in capital.problems]
-    return Report(title, answer, parts, headline, capital.converged, [*doubts, *capital.notes])
+    return Report(
+        title, answer, parts, headline, capital.converged, [*doubts, *capital.notes], capital.refuted
+    )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._summary import NOT_CONVERGED
+from bayescop._summary import NOT_CONVERGED, REFUTED
 
 #: The columns of a risk summary that a reader needs, with their headings.
 RISK_COLUMNS = {"predictive": "predictive", "median": "median", "lower": "band from", "upper": "band to"}
@@ -27,9 +27,11 @@ class Sheet:
     in_terminal: bool = False
     #: Decimal places for the columns that four significant digits do not suit.
     decimals: Mapping[str, int] = dataclasses.field(default_factory=dict)
+    #: A line above the table in the terminal, which has no captions.
+    title: str = ""
 
     def tidy(self) -> pd.DataFrame:
-        """The table with its index as columns, and its convergence as one more."""
+        """The table with its index as columns, and whether it converged and is refuted as two more."""
         table = pd.DataFrame(self.table).copy()
         table.attrs = {}
         names = [
@@ -37,8 +39,9 @@ class Sheet:
             for name in map(_text, table.index.names)
         ]
         table = table.rename_axis(["name" if name == NOT_CONVERGED else name for name in names]).reset_index()
-        if "converged" in self.table.attrs and "converged" not in table:
-            table["converged"] = self.table.attrs["converged"]
+        for mark in ("converged", "refuted"):
+            if self.table.attrs.get(mark) is not None and mark not in table:
+                table[mark] = self.table.attrs[mark]
         return table
 
     def shown(self) -> tuple[list[str], list[list[str]], list[bool]]:
@@ -47,6 +50,8 @@ class Sheet:
         wanted = dict(self.columns or {name: name for name in self.table.columns})
         if "converged" in table and not table["converged"].all():
             wanted["converged"] = "converged"
+        if "refuted" in self.table and table["refuted"].any():
+            wanted["refuted"] = "refuted by its data"
         kept = [*table.columns[:levels], *(name for name in wanted if name in table)]
         cells = table[kept].head(self.most).astype(object).to_numpy()
         rows = [
@@ -61,6 +66,10 @@ class Sheet:
         hidden = len(self.table) - self.most
         more = [f"{hidden:,} more rows are in {self.name}.csv."] * (hidden > 0)
         return [*more, *self.table.attrs.get("notes", ())]
+
+    @property
+    def verdict(self) -> str:
+        return self.table.attrs.get("verdict", "")
 
 
 def _text(name: object) -> str:
@@ -88,7 +97,7 @@ class Section:
 class Report:
     """`answer` is the finding in a sentence or two, and `headline` the same as plain values for result.json.
 
-    `converged` is false if any fit failed or did not converge.
+    `converged` is false if any fit failed or did not converge. `refuted` is the answer's, as in `Risk`.
     """
 
     title: str
@@ -97,6 +106,7 @@ class Report:
     headline: Mapping[str, Any]
     converged: bool = True
     warnings: Sequence[str] = ()
+    refuted: bool | None = None
     description: str = ""
     source: str = ""
 
@@ -108,6 +118,8 @@ def number(value: Any, decimals: int | None = None) -> str:
     """A value as a reader wants it: four significant digits, or whole units once there are more."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
+    if value is None:
+        return "–"
     if isinstance(value, pd.Timestamp):
         return value.isoformat(sep=" ").removesuffix(" 00:00:00")
     if not isinstance(value, numbers.Real):
@@ -130,3 +142,9 @@ def figure_in_words(label: str, row: Mapping[str, float], band: float, unit: str
     if row["lower"] == row["upper"]:
         return f"{label} is {amount}"
     return f"{label} is {amount} ({100 * band:g}% band {number(row['lower'])} to {number(row['upper'])})"
+
+
+def with_cautions(sentence: str, converged: bool, refuted: bool | None = None) -> str:
+    """The answer, behind the reason not to use it if there is one."""
+    marks = [NOT_CONVERGED] * (not converged) + [REFUTED] * bool(refuted)
+    return f"{' and '.join(marks)}, so do not use these figures: {sentence}" if marks else sentence

@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayescop._summary import NOT_CONVERGED
 from bayescop.comparison import dependence
 from bayescop.copulas import _name_of
 from bayescop.copulas.extreme import Pickands
 from bayescop.extremes import PeaksFit
 from bayescop.extremes.base import TailFit
 from bayescop.report import plots, sections
-from bayescop.report.content import RISK_COLUMNS, Plot, Report, Section, Sheet, figure_in_words
+from bayescop.report.content import RISK_COLUMNS, Plot, Report, Section, Sheet, figure_in_words, with_cautions
 from bayescop.report.portfolio import Block, stacked
 from bayescop.risk.result import Risk
 
@@ -38,6 +37,11 @@ class Findings:
     band: float
     unit: str
 
+    @property
+    def refuted(self) -> bool | None:
+        """The return levels come from the same tail as the gross figures, and fall with them."""
+        return max((x.refuted for x in self.risks.values() if x.refuted is not None), default=None)
+
 
 def _levels(found: Findings) -> Section:
     fit, band = found.fit, found.band
@@ -48,7 +52,7 @@ def _levels(found: Findings) -> Section:
         f"The level for a number of {fit.period_unit} is exceeded {meaning}. The predictive level allows for not "
         f"knowing the parameters. The band says where the level would lie, with probability {band:.0%}, if they "
         "were known.",
-        Sheet("return_levels", found.levels, "", RISK_COLUMNS, in_terminal=True),
+        Sheet("return_levels", found.levels, "", RISK_COLUMNS, in_terminal=True, title="Return levels"),
     ]
     for name in fit.factors[:_MOST_PLOTS]:
         blocks.append(
@@ -74,7 +78,9 @@ def _risk(found: Findings) -> Section:
                 else gross.summary(band).rename_axis("measure")
             )
             table.attrs["notes"] = []  # the paragraph above says why an ES is infinite
-            blocks.append(Sheet(name, table, f"For {what}.", RISK_COLUMNS, in_terminal=True))
+            blocks.append(
+                Sheet(name, table, f"For {what}.", RISK_COLUMNS, in_terminal=True, title=f"For {what}")
+            )
             caption = f"The posterior of {gross._labels[0]}{', gross,' * (len(risks) > 1)} for {what}."
             drawn.append(Plot(functools.partial(plots.posterior, gross, band=band), caption, 2.6))
     return Section("VaR and ES", blocks + drawn)
@@ -132,16 +138,19 @@ def _answer(found: Findings) -> str:
         sentence += (
             f" With probability {100 * fit.p_infinite_es:.3g}%, xi is 1 or more and ES does not exist."
         )
-    return sentence if fit.converged else f"{NOT_CONVERGED}, so do not use these figures: {sentence}"
+    return with_cautions(sentence, fit.converged, found.refuted)
 
 
 def report(title: str, found: Findings) -> Report:
     fit, band = found.fit, found.band
     name = "peaks" if isinstance(fit, PeaksFit) else "maxima"
-    about = f"These checks are of the {'excesses over the threshold' if name == 'peaks' else name}."
+    checks = sections.check_of("risk_check", found.risks["gross"])
+    checks.append(
+        f"The checks below are of the {'excesses over the threshold' if name == 'peaks' else name}."
+    )
     parts = [_levels(found), _risk(found), _threshold(found), _dependence(fit, band)]
     parts += [
-        Section("Checks", [about, *sections.margin_checks(fit, band)]),
+        Section("Checks", [*checks, *sections.margin_checks(fit, band)]),
         sections.diagnostics({name: fit}),
     ]
     parts.append(sections.parameters(f"the {name}", fit, band))
@@ -152,4 +161,4 @@ def report(title: str, found: Findings) -> Report:
         "risk": list(found.risks.values())[-1]._summary(band).to_dict("index"),
     }
     doubts = [f"The fit did not converge. {' '.join(fit.problems)}"] * (not fit.converged)
-    return Report(title, _answer(found), parts, headline, fit.converged, [*doubts, *fit.notes])
+    return Report(title, _answer(found), parts, headline, fit.converged, [*doubts, *fit.notes], found.refuted)

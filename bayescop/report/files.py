@@ -61,6 +61,7 @@ def write(report: Report, folder: Path) -> Path:
         "title": report.title,
         "answer": report.answer,
         "converged": report.converged,
+        "refuted": report.refuted,
     }
     result |= {"warnings": list(report.warnings), **report.headline}
     result["tables"] = {name: table.to_dict("records") for name, table in tables.items()}

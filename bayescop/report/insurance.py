@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayescop._summary import describe, marked
+from bayescop._summary import REFUTED, describe, marked
 from bayescop._types import Array
 from bayescop.capital.matrices import joined
 from bayescop.copulas.extreme import Pickands
@@ -16,7 +16,7 @@ from bayescop.report import plots, portfolio
 from bayescop.report.content import RISK_COLUMNS, Plot, Report, Section, Sheet, figure_in_words, number
 from bayescop.report.plots.capital import bands
 from bayescop.report.portfolio import Block, Findings
-from bayescop.report.sections import rows_height
+from bayescop.report.sections import check_of, rows_height
 from bayescop.risk.result import Risk
 
 _GIVEN, _OBSERVED = "formula, given correlation", "formula, data's correlation"
@@ -87,22 +87,22 @@ def _pickands(found: Findings) -> list[Block]:
     return []
 
 
-def report(title: str, found: Findings, gross: Risk | None, matrices: Mapping[str, Array]) -> Report:
+def report(title: str, found: Findings, gross: Findings | None, matrices: Mapping[str, Array]) -> Report:
     """`found` is about the book as held, and `gross` about it without its treaties, if it has any."""
-    base, held, band = portfolio.report(title, found), found.risks[found.chosen], found.band
-    risks = {"gross": held} if gross is None else {"gross": gross, "net": held}
-    label, answer, headline, added = held._labels[0], base.answer, dict(base.headline), []
+    base, band = portfolio.report(title, found), found.band
+    bases = {"gross": found} if gross is None else {"gross": gross, "net": found}
+    risks = {name: each.risks[found.chosen] for name, each in bases.items()}
+    label, answer, headline, added = found.answer._labels[0], base.answer, dict(base.headline), []
     if gross is not None:
-        table = portfolio.stacked(risks, "basis", band)
+        table = portfolio.stacked({name: each.answer for name, each in bases.items()}, "basis", band)
         caption = (
-            f"Before and after reinsurance, under {found.chosen}. The other sections are net unless they say."
+            f"Before and after reinsurance, under {found.model}. The other sections are net unless they say."
         )
-        added.append(
-            Section("Gross and net", [Sheet("reinsurance", table, caption, RISK_COLUMNS, in_terminal=True)])
-        )
-        before = figure_in_words(label, gross._summary(band).loc[label], band, found.unit)
-        answer += f" That is net of reinsurance; gross, {before}."
-        headline["gross"] = gross._summary(band).to_dict("index")
+        sheet, before = Sheet("reinsurance", table, caption, RISK_COLUMNS, in_terminal=True), gross.answer
+        added.append(Section("Gross and net", [sheet, *check_of("gross_check", before, "The gross figures")]))
+        words = figure_in_words(label, before._summary(band).loc[label], band, found.unit)
+        answer += f" That is net of reinsurance; gross, {words}{f', {REFUTED}' * bool(before.refuted)}."
+        headline |= {"gross": before._summary(band).to_dict("index"), "gross_refuted": before.refuted}
     if several := {name: risk for name, risk in risks.items() if len(risk.book) > 1}:
         section, table = _formula(found, several, matrices)
         added.append(section)
@@ -114,6 +114,9 @@ def report(title: str, found: Findings, gross: Risk | None, matrices: Mapping[st
     parts = [
         Section(x.title, [*x.blocks, *_pickands(found)]) if x.title == "Checks" else x for x in base.sections
     ]
-    doubts = [*base.warnings, *(f"Gross: {note}" for note in (gross.notes if gross else ()))]
+    doubts = [
+        *base.warnings,
+        *(f"Gross: {note}" for note in (gross or found).answer.notes if note not in base.warnings),
+    ]
     parts[1:1] = added
     return dataclasses.replace(base, answer=answer, headline=headline, sections=parts, warnings=doubts)

@@ -7,11 +7,19 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayescop._summary import NOT_CONVERGED
 from bayescop.comparison.table import tied_with_best
 from bayescop.credit import DefaultFit, LoanBook, LoanRisk
 from bayescop.report import plots, sections
-from bayescop.report.content import RISK_COLUMNS, Plot, Report, Section, Sheet, figure_in_words, number
+from bayescop.report.content import (
+    RISK_COLUMNS,
+    Plot,
+    Report,
+    Section,
+    Sheet,
+    figure_in_words,
+    number,
+    with_cautions,
+)
 from bayescop.report.plots import loans as loan_plots
 from bayescop.report.portfolio import Block, _forests, _main_labels, stacked
 
@@ -126,7 +134,7 @@ def _answer(found: Findings) -> str:
             f". Among the copulas {which}, {labels[0]} runs from {number(values.min())} ({values.idxmin()}) "
             f"to {number(values.max())} ({values.idxmax()})"
         )
-    return ("" if risk.converged else f"{NOT_CONVERGED}, so do not use these figures: ") + text + "."
+    return with_cautions(f"{text}.", risk.converged)
 
 
 def report(title: str, found: Findings) -> Report:

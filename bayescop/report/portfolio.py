@@ -7,13 +7,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayescop._summary import NOT_CONVERGED
+from bayescop._summary import REFUTED, by_holders
 from bayescop.comparison import checks, dependence
 from bayescop.comparison.averaging import AveragedRisk
 from bayescop.comparison.practice import conventional_table
+from bayescop.margins import _name_of
 from bayescop.model.fit import Fit
 from bayescop.report import plots, sections
-from bayescop.report.content import RISK_COLUMNS, Plot, Report, Section, Sheet, figure_in_words
+from bayescop.report.content import RISK_COLUMNS, Plot, Report, Section, Sheet, figure_in_words, with_cautions
 from bayescop.risk.result import Risk, RiskFigures
 
 Block = str | Sheet | Plot
@@ -35,16 +36,37 @@ class Findings:
     stress_fits: Mapping[str, Fit]
     band: float
     unit: str
+    margin_choice: pd.DataFrame | None = None
     truth: Risk | None = None
+
+    @property
+    def answer(self) -> RiskFigures:
+        return (
+            self.averaged if self.averaged is not None and self.averaged_answer else self.risks[self.chosen]
+        )
+
+    @property
+    def model(self) -> str:
+        """What the answer comes from, in words."""
+        if self.answer is self.averaged:
+            return "the average of the fitted copulas"
+        law = self.fits[self.chosen]._draws.law
+        return f"the {self.chosen} copula" if law.margins[1:] else f"the margin “{_name_of(law.margins[0])}”"
 
 
 def stacked(risks: Mapping[str, RiskFigures], name: str, band: float) -> pd.DataFrame:
     """Summaries by measure, and then by name."""
-    parts = {key: risk._summary(band).assign(converged=risk.converged) for key, risk in risks.items()}
+    parts = {
+        key: risk._summary(band).assign(converged=risk.converged, refuted=risk.refuted)
+        for key, risk in risks.items()
+    }
     table = pd.concat(parts, names=[name, "measure"]).swaplevel()
     labels = next(iter(risks.values()))._labels
     table = table.iloc[np.argsort([labels.index(label) for label, _ in table.index], kind="stable")]
-    table.attrs = {"notes": [f"{key}: {note}" for key, risk in risks.items() for note in risk.notes]}
+    notes = {
+        key: [note for note in risk.notes if not note.startswith(REFUTED)] for key, risk in risks.items()
+    }
+    table.attrs = {"notes": by_holders(notes)}
     return table
 
 
@@ -64,8 +86,8 @@ def _main_labels(risk: RiskFigures) -> list[str]:
     return list({label.split()[0]: label for label in reversed(risk._labels)}.values())[::-1]
 
 
-def _capital(found: Findings, answer: RiskFigures) -> Section:
-    risk, fit, band = found.risks[found.chosen], found.fits[found.chosen], found.band
+def _capital(found: Findings) -> Section:
+    answer, risk, fit, band = found.answer, found.risks[found.chosen], found.fits[found.chosen], found.band
     labels, plain = _main_labels(risk), risk._engine.horizon == 1
     conditional = fit._draws.law.conditional()
     data = fit._observations if plain and not conditional else None
@@ -157,9 +179,8 @@ def _stress(found: Findings) -> Section:
         )
     if found.scenarios:
         table = stacked(found.scenarios, "scenario", found.band)
-        blocks.append(
-            Sheet("scenarios", table, "The loss given each scenario.", RISK_COLUMNS, in_terminal=True)
-        )
+        caption = f"The loss given each scenario, under {found.chosen}."
+        blocks.append(Sheet("scenarios", table, caption, RISK_COLUMNS, in_terminal=True))
     return Section("Stress", blocks)
 
 
@@ -180,7 +201,9 @@ def _loss_corner(fit: Fit, risk: Risk) -> tuple[tuple[str, str], str]:
 
 def _checks(found: Findings) -> Section:
     fit, risk, band = found.fits[found.chosen], found.risks[found.chosen], found.band
-    blocks: list[Block] = [f"These checks are of {found.chosen}.", *sections.margin_checks(fit, band)]
+    blocks = sections.check_of("risk_check", found.answer)
+    blocks += [f"The checks below are of {found.chosen}."] * (len(found.fits) > 1)
+    blocks += sections.margin_checks(fit, band)
     if len(fit.factors) > 1:
         pair, corner = _loss_corner(fit, risk)
         pairs = None if len(fit.factors) <= 3 else [pair]
@@ -224,27 +247,25 @@ def _checks(found: Findings) -> Section:
 
 
 def report(title: str, found: Findings) -> Report:
-    fit, risk = found.fits[found.chosen], found.risks[found.chosen]
-    answer: RiskFigures = found.averaged if found.averaged is not None and found.averaged_answer else risk
-    model = "the average of the fitted copulas" if answer is not risk else f"the {found.chosen} copula"
+    fit, risk, answer = found.fits[found.chosen], found.risks[found.chosen], found.answer
     summary = answer._summary(found.band)
     figures = [
         figure_in_words(label, summary.loc[label], found.band, found.unit) for label in _main_labels(risk)
     ]
     horizon = f"Over {risk._engine.horizon} rows, " if risk._engine.horizon > 1 else ""
-    sentence = (
-        f"{horizon}{' and '.join(figures)}, under {model}, fitted to {len(fit._observations.index):,} rows."
-    )
-    if not answer.converged:
-        sentence = f"{NOT_CONVERGED}, so do not use these figures: {sentence}"
+    rows = len(fit._observations.index)
+    sentence = f"{horizon}{' and '.join(figures)}, under {found.model}, fitted to {rows:,} rows."
     fits = {**found.fits, **{f"stress: {name}": each for name, each in found.stress_fits.items()}}
-    parts = [_capital(found, answer), _comparison(found), _stress(found), _checks(found)]
-    parts += [sections.diagnostics(fits), sections.parameters(found.chosen, fit, found.band)]
+    parts = [_capital(found), _comparison(found), sections.margin_choice(found.margin_choice), _stress(found)]
+    parts += [_checks(found), sections.diagnostics(fits), sections.parameters(found.chosen, fit, found.band)]
     headline = {
         "model": found.chosen if answer is risk else "model average",
+        "margins": {
+            name: _name_of(margin) for name, margin in zip(fit.factors, fit._draws.law.margins, strict=True)
+        },
         "verdict": found.comparison.attrs["verdict"],
     }
     headline |= {"band": found.band, "risk": summary.to_dict("index")}
-    return Report(
-        title, sentence, parts, headline, all(each.converged for each in fits.values()), answer.notes
-    )
+    sentence = with_cautions(sentence, answer.converged, answer.refuted)
+    converged = all(each.converged for each in fits.values())
+    return Report(title, sentence, parts, headline, converged, answer.notes, answer.refuted)

@@ -11,6 +11,7 @@ from bayescop.credit import DefaultFit
 from bayescop.model.fit import Fit
 from bayescop.report import plots
 from bayescop.report.content import Plot, Section, Sheet
+from bayescop.risk.result import RiskFigures
 
 _MOST_FACTORS = 3
 _COMPARED = {
@@ -36,7 +37,6 @@ def comparison(table: pd.DataFrame, rows: str = "rows") -> Section:
         "score). A gap under 4, or under twice its error, decides nothing."
     )
     blocks: list[str | Sheet | Plot] = [
-        table.attrs["verdict"],
         Sheet("comparison", table, caption, _COMPARED, in_terminal=True, decimals=decimals),
     ]
     if len(table) > 1:
@@ -48,13 +48,39 @@ def comparison(table: pd.DataFrame, rows: str = "rows") -> Section:
     return Section("Comparison", blocks)
 
 
+def check_of(name: str, risk: RiskFigures, what: str = "The figures") -> list[str | Sheet | Plot]:
+    """The figures against their own rows, if they have any."""
+    if risk._check is None:
+        return []
+    columns = {"exceptions": "exceptions", "undecided": "undecided", "expected": "expected", "p": "p"}
+    columns |= {"empirical": "VaR in the data", "forecast": "forecast VaR", "es_empirical": "ES in the data"}
+    columns |= {"es_forecast": "forecast ES", "es_p": "p", "verdict": "verdict"}
+    caption = (
+        f"{what} against the fit's own rows. An exception is a row that lost more than the forecast VaR."
+    )
+    table = risk.check().rename(index=lambda level: f"{100 * level:.10g}%")
+    return [Sheet(name, table, caption, columns, decimals={"expected": 1, "p": 3, "es_p": 3})]
+
+
+def margin_choice(table: pd.DataFrame | None) -> Section:
+    if table is None:
+        return Section("The choice of margins", [])
+    caption = (
+        "“Behind” is how much worse than the chosen margin a candidate predicts rows that it has not seen. "
+        "“From” names a reporting floor, and above a splice the tail is a GPD. No band allows for a wrong choice."
+    )
+    columns = {"elpd_diff": "behind", "dse": "±", "verdict": "verdict"}
+    sheet = Sheet("margin_choice", table, caption, columns, decimals={"elpd_diff": 1, "dse": 1})
+    return Section("The choice of margins", [sheet])
+
+
 def margin_checks(fit: Fit, band: float) -> list[str | Sheet | Plot]:
     """The tests of every margin, and plots of the few that fit worst."""
     table = checks.margins(fit)
     if len(table) > _MOST_FACTORS:
         table = table.sort_values("ad", ascending=False)
     columns = {"ks": "Kolmogorov–Smirnov", "ks_p": "p", "ad": "Anderson–Darling", "ad_p": "p"}
-    caption = "Each margin against its data. A small p counts against the family; rounded data also give one."
+    caption = "Each margin against its data. A small p counts against the family."
     blocks: list[str | Sheet | Plot] = []
     if table["ad"].notna().any():
         blocks.append(Sheet("margin_checks", table, caption, columns, 12, decimals=dict.fromkeys(columns, 3)))

@@ -16,7 +16,7 @@ def text(report: Report) -> str:
         if sheet.in_terminal:
             headings, rows, _ = sheet.shown()
             lines = aligned([headings, *rows], left=sheet.table.index.nlevels)
-            verdict = filter(None, [sheet.table.attrs.get("verdict")])
-            parts.append("\n".join([*lines, *map(_paragraph, [*verdict, *sheet.remarks()])]))
+            remarks = [x for x in (sheet.verdict, *sheet.remarks()) if x and x not in report.warnings]
+            parts.append("\n".join([*filter(None, [sheet.title]), *lines, *map(_paragraph, remarks)]))
     parts += [_paragraph(f"Warning: {warning}") for warning in report.warnings]
     return "\n\n".join([*parts, _paragraph(report.answer)])

@@ -2,7 +2,9 @@
 
 import dataclasses
 import functools
-from typing import Any
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from bayescop import _tasks
 from bayescop._errors import InputError, announce
@@ -11,14 +13,17 @@ from bayescop.comparison.averaging import NEGLIGIBLE, AveragedRisk, model_weight
 from bayescop.comparison.candidates import attempt, collected
 from bayescop.comparison.stressing import split_change
 from bayescop.comparison.table import compare
+from bayescop.data.observations import Observations
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model
 from bayescop.model.posterior import Drawn
 from bayescop.report import portfolio as reporting
 from bayescop.report.content import Report
+from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.result import Risk
 from bayescop.study import portfolio
 from bayescop.study.context import Context
+from bayescop.study.margin_choice import chosen_margins
 from bayescop.study.portfolio import AVERAGES, PortfolioStudy
 from bayescop.study.schema import Node
 
@@ -30,19 +35,33 @@ def _risk(study: PortfolioStudy, source: Drawn, **options: Any) -> Risk:
     )
 
 
-def _task(
-    study: PortfolioStudy, context: Context, workers: int | None, task: tuple[bool, str]
+class _Task(NamedTuple):
+    stressed: bool
+    name: str
+    model: Model
+    data: Observations
+
+
+def _tasks_of(study: PortfolioStudy, context: Context) -> tuple[list[_Task], pd.DataFrame | None]:
+    """Every fit, and the table of the choice of margins if there was one."""
+    choice = chosen_margins(study, study.data, "margins", context) if study.to_choose else None
+    margins = {**study.margins, **(choice or {})}
+    tasks = [
+        _Task(False, name, Model(margins, copula), study.data) for name, copula in study.candidates.items()
+    ]
+    for name, stress in study.stresses.items():
+        if stress.data is not None:
+            own = chosen_margins(study, stress.data, f"margins of {name}", context) if choice else {}
+            tasks.append(_Task(True, name, Model(margins | own, stress.copula), stress.data))
+    return tasks, choice.table if choice else None
+
+
+def _done(
+    study: PortfolioStudy, context: Context, workers: int | None, task: _Task
 ) -> tuple[Fit, Risk | None]:
-    stressed, name = task
-    copula, data = (
-        (study.stresses[name].copula, study.stresses[name].data)
-        if stressed
-        else (study.candidates[name], study.data)
-    )
-    assert data is not None
     options = {"method": study.method, "workers": workers, **study.sampler}
-    fit = context.fitted("stress-" * stressed + name, Model(study.margins, copula), data, **options)
-    if stressed:
+    fit = context.fitted("stress-" * task.stressed + task.name, task.model, task.data, **options)
+    if task.stressed:
         return fit, None
     for score in (scores.leave_one_out, scores.evidence, scores.information_criteria, scores.distance):
         score(fit)
@@ -53,22 +72,22 @@ def _task(
 
 def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Findings, bool]:
     """What the study found, and whether every candidate could be fitted."""
-    tasks = [(False, name) for name in study.candidates]
-    tasks += [(True, name) for name, stress in study.stresses.items() if stress.data is not None]
+    tasks, margin_choice = _tasks_of(study, context)
     portable = dataclasses.replace(context, cluster=None)
-    work = functools.partial(_task, study, portable, context.workers if len(tasks) == 1 else 1)
+    work = functools.partial(_done, study, portable, context.workers if len(tasks) == 1 else 1)
     announce(f"fitting {len(tasks)} model{'s' * (len(tasks) > 1)} to {len(study.data.index):,} rows")
     done: dict[tuple[bool, str], Any] = {}
     for k, result in _tasks.completed(
         functools.partial(attempt, work), tasks, context.workers, context.cluster
     ):
-        done[tasks[k]] = result
-        announce(f"{len(done)} of {len(tasks)} done: {'stress ' * tasks[k][0]}{tasks[k][1]}")
+        done[tasks[k].stressed, tasks[k].name] = result
+        announce(f"{len(done)} of {len(tasks)} done: {'stress ' * tasks[k].stressed}{tasks[k].name}")
     results = {name: done[False, name] for name in study.candidates}
     fits = collected({name: x if isinstance(x, str) else x[0] for name, x in results.items()}, ())
     risks = {name: results[name][1] for name in fits}
     stress_fits = {}
-    for (stressed, name), result in ((task, done[task]) for task in tasks):
+    for stressed, name, *_ in tasks:
+        result = done[stressed, name]
         if isinstance(result, str) and (stressed or name == study.use):
             raise InputError(f"{name} could not be fitted: {result}")
         if stressed:
@@ -109,8 +128,20 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
         stress_fits,
         study.risk.band,
         study.unit,
+        margin_choice,
     )
     return found, not fits.failures
+
+
+def for_book(
+    study: PortfolioStudy, found: reporting.Findings, book: Portfolio, workers: int | None
+) -> reporting.Findings:
+    """The same answer, and the chosen fit's risk, for another book."""
+    other, average = dataclasses.replace(study, book=book), found.averaged if found.averaged_answer else None
+    names = dict.fromkeys([found.chosen, *(average.risks if average else ())])
+    risks = {name: _risk(other, found.fits[name], workers=workers) for name in names}
+    averaged = average and AveragedRisk({name: risks[name] for name in average.risks}, average.weights)
+    return dataclasses.replace(found, risks=risks, averaged=averaged)
 
 
 def run(node: Node, context: Context) -> Report:

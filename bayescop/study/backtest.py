@@ -25,6 +25,11 @@ def _models(node: Node, study: PortfolioStudy, listed: bool) -> Mapping[str, Mod
             margins = {factor: margin or given for factor, given in study.margins.items()}
             models[name] = Model(margins, copula_of(own, "copula", usual))
     copulas = study.candidates if listed or len(study.margins) == 1 else {"t": usual}
+    if study.to_choose and not (models and all("margin" in own for own in node.tables("models").values())):
+        raise node.error(
+            "Margins that are chosen on all the rows would look ahead. Name a margin in [model], or one for each "
+            "of [backtest.models]."
+        )
     return models or {name: Model(study.margins, copula) for name, copula in copulas.items()}
 
 

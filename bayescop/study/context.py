@@ -55,7 +55,7 @@ class Context:
 
     def saved(self, name: str, inputs: Any, make: Callable[[], F]) -> F:
         """The fit saved under this name, if its `inputs` (plain values and families) are unchanged; or a new one."""
-        key = hashlib.sha256(json.dumps([__version__, encode(inputs)]).encode()).hexdigest()
+        key = key_of(inputs)
         path = self.out / "fits" / f"{file_name(name)}.nc"
         if path.exists():
             try:
@@ -74,6 +74,11 @@ class Context:
         inputs = [model.margins, model.copula, data.digest(), data.where(0), dict(sorted(options.items()))]
         inputs.append(dict(data.changes))
         return self.saved(name, inputs, lambda: model.fit(data, workers=workers, progress=False, **options))
+
+
+def key_of(inputs: Any) -> str:
+    """A digest of plain values and families, and of the release."""
+    return hashlib.sha256(json.dumps([__version__, encode(inputs)]).encode()).hexdigest()
 
 
 def file_name(name: str) -> str:

@@ -44,6 +44,7 @@ def run_demo(out: Path, seed: int = 1, workers: int | None = None) -> tuple[Repo
             BOOK,
             RiskSettings(0.99, 0.975, 0.9, 0.9, {}),
             {"seed": seed},
+            use="stacking",
         )
         found = dataclasses.replace(findings(study, context)[0], truth=TRUTH.risk(BOOK, 0.99, 0.975))
         return reporting.report(study.title, found)

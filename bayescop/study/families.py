@@ -6,6 +6,7 @@ from typing import Any
 
 from bayescop import copulas, margins
 from bayescop._family import construct
+from bayescop.comparison.margin_choice import BUILT, listed_candidates
 from bayescop.copulas.correlation import Correlation
 from bayescop.priors import Prior
 from bayescop.study.schema import REQUIRED, Node
@@ -58,6 +59,16 @@ def _family(node: Node, key: str, value: Any, make: Callable[..., Any]) -> Any:
 
 def margin_of(node: Node, key: str, default: Any) -> Any:
     return _family(node, key, node.values[key], margins.from_name) if key in node else default
+
+
+def margin_or_candidates(node: Node, key: str, default: Any) -> Any:
+    """A margin; or the list to choose one from, which is empty for "auto"."""
+    given = node.values.get(key)
+    if not isinstance(given, list):
+        return [] if given == "auto" else margin_of(node, key, default)
+    listed = [x if x in tuple(BUILT) else _family(node, key, x, margins.from_name) for x in given]
+    with node.at(key):
+        return listed_candidates(listed)
 
 
 def copula_of(node: Node, key: str, default: Any) -> Any:

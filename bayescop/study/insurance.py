@@ -5,6 +5,7 @@ import dataclasses
 from bayescop._errors import announce
 from bayescop._tasks import quietly
 from bayescop.capital.matrices import matrix_of
+from bayescop.comparison.margin_choice import FOR_LOSSES
 from bayescop.report import insurance as reporting
 from bayescop.report.content import Report
 from bayescop.risk.insurance import gross_of
@@ -19,8 +20,9 @@ CANDIDATES = ["gumbel", "clayton180", "gaussian"]
 def run(node: Node, context: Context) -> Report:
     node = with_loss_defaults(node.only([*portfolio.KEYS, "formula"]))
     formula, names = node.table("formula").only(["correlation"]), list(node.tables("factors"))
+    margin = "gpd" if node.table("model").values.get("method") == "ranks" else list(FOR_LOSSES)
     node = node.with_defaults(
-        "model", margin="gpd", candidates=CANDIDATES if len(names) > 1 else ["independence"]
+        "model", margin=margin, candidates=CANDIDATES if names[1:] else ["independence"]
     )
     if "positions" not in node:
         node = node.with_defaults("positions", **{name: {"type": "line", "factor": name} for name in names})
@@ -38,7 +40,6 @@ def run(node: Node, context: Context) -> Report:
     if lines is not None:
         announce("computing the capital before reinsurance")
         with quietly():  # the report gives its notes, as those of the gross book
-            fit = found.fits[found.chosen]
-            gross = analysis._risk(dataclasses.replace(study, book=lines), fit, workers=context.workers)
+            gross = analysis.for_book(study, found, lines, context.workers)
     report = reporting.report(study.title, found, gross, matrices)
     return dataclasses.replace(report, converged=report.converged and whole)

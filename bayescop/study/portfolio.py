@@ -8,7 +8,7 @@ from bayescop._errors import warn
 from bayescop.comparison.candidates import standard_copulas
 from bayescop.copulas import Copula, Independence, StudentT
 from bayescop.data.observations import Observations
-from bayescop.margins import Margin, SkewT
+from bayescop.margins import GPD, Margin, SkewT
 from bayescop.model.model import FIT_METHODS, Model
 from bayescop.model.suitability import doubts
 from bayescop.risk.portfolio import Portfolio
@@ -16,7 +16,7 @@ from bayescop.risk.scenarios import Above, At, Below, Scenario
 from bayescop.study import sources
 from bayescop.study.book import RiskSettings, book_of, risk_settings
 from bayescop.study.context import COMMON_KEYS, Context, sampler_of
-from bayescop.study.families import candidates_of, copula_of, margin_of
+from bayescop.study.families import candidates_of, copula_of, margin_or_candidates
 from bayescop.study.schema import NUMBER, REQUIRED, Node
 
 KEYS = (*COMMON_KEYS, "data", "factors", "model", "positions", "risk", "stress", "scenarios", "backtest")
@@ -35,6 +35,8 @@ class Stress:
 
 @dataclasses.dataclass(frozen=True)
 class PortfolioStudy:
+    """`to_choose` has the candidates for some factors' margins, and for those `margins` has only a stand-in."""
+
     title: str
     data: Observations
     margins: Mapping[str, Margin]
@@ -47,6 +49,7 @@ class PortfolioStudy:
     unit: str = ""
     stresses: Mapping[str, Stress] = dataclasses.field(default_factory=dict)
     scenarios: Mapping[str, Scenario] = dataclasses.field(default_factory=dict)
+    to_choose: Mapping[str, list[Margin | str]] = dataclasses.field(default_factory=dict)
 
 
 def read(study: Node, context: Context) -> PortfolioStudy:
@@ -60,8 +63,11 @@ def read(study: Node, context: Context) -> PortfolioStudy:
     )
     tables = sources.read_files(data, context)
     factors = sources.factors_of(study, tables)
-    default = margin_of(model, "margin", SkewT())
-    margins = {name: margin_of(factor.node, "margin", default) for name, factor in factors.items()}
+    default = margin_or_candidates(model, "margin", SkewT())
+    margins = {name: margin_or_candidates(factor.node, "margin", default) for name, factor in factors.items()}
+    to_choose = {name: given for name, given in margins.items() if isinstance(given, list)}
+    if to_choose and method == "ranks":
+        raise model.error("A fit to the ranks assumes no margins, so there are none to choose.", "method")
     book, observations = (
         book_of(study, list(factors)),
         sources.observations_from(data, factors, tables, context),
@@ -69,6 +75,8 @@ def read(study: Node, context: Context) -> PortfolioStudy:
     with study.at("positions"):
         book = book._for_changes(observations.changes)
         book._losses(observations.factors, observations.x)
+    lowest = dict(zip(observations.factors, observations.x.min(axis=1), strict=True))
+    margins |= {name: GPD() if lowest[name] >= 0 else SkewT() for name in to_choose}
     Model(margins)._law(observations)
     if not candidates:
         candidates = (
@@ -105,6 +113,7 @@ def read(study: Node, context: Context) -> PortfolioStudy:
         unit,
         stresses,
         scenarios,
+        to_choose,
     )
 
 

@@ -43,7 +43,7 @@ def posterior(risk: RiskFigures, measure: str | None = None, *, band: float = 0.
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
     title = "" if finite.size == draws.size else f"infinite in {1 - finite.size / draws.size:.1%} of draws"
-    return finish(ax, risk._labels[k], title=title, problems=risk.problems)
+    return finish(ax, risk._labels[k], title=title, problems=risk.problems, refuted=risk.refuted)
 
 
 def exceedance(risk: Risk | LoanRisk, *, data: Any = None, band: float = 0.9, ax: Any = None) -> Any:
@@ -71,7 +71,7 @@ def exceedance(risk: Risk | LoanRisk, *, data: Any = None, band: float = 0.9, ax
         ax.plot(*np.transpose(marks), "D", color=MARK, markersize=5, label="VaR")
     ax.set(yscale="log", xlim=(0, losses[-1]), ylim=(min(m.tail for m in risk._measures) / 50, 1))
     log_axis(ax.yaxis)
-    return finish(ax, "loss", "chance of a larger loss", problems=risk.problems)
+    return finish(ax, "loss", "chance of a larger loss", problems=risk.problems, refuted=risk.refuted)
 
 
 def forest(
@@ -84,7 +84,10 @@ def forest(
     k, ax = _measure(first, measure), axes(ax, 1.2 + 0.3 * len(risks))
     label = first._labels[k]
     rows = [risk._summary(band).iloc[_measure(risk, label)] for risk in risks.values()]
-    names = [name if risk.converged else f"{name} (!)" for name, risk in risks.items()]
+    names = [
+        name + " (!)" * (not risk.converged) + " (refuted)" * bool(risk.refuted)
+        for name, risk in risks.items()
+    ]
     lower, centre, upper = ([row[name] for row in rows] for name in ("lower", "predictive", "upper"))
     intervals(ax, names, lower, centre, upper, (f"{100 * band:g}% band", "predictive"))
     return finish(ax, label, problems=not all(risk.converged for risk in risks.values()))
@@ -105,4 +108,4 @@ def contributions(
     ax, totals = axes(ax, 1.2 + 0.3 * len(groups)), [predictive[group].sum() for group in groups]
     ax.axvline(0, color=DATA, linewidth=0.7)
     intervals(ax, names, table["lower"], totals, table["upper"], (f"{100 * band:g}% band", "predictive"))
-    return finish(ax, f"contribution to {risk._labels[k]}", problems=risk.problems)
+    return finish(ax, f"contribution to {risk._labels[k]}", problems=risk.problems, refuted=risk.refuted)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._summary import NOT_CONVERGED
+from bayescop._summary import NOT_CONVERGED, REFUTED
 from bayescop._types import Array
 from bayescop.data._wording import printable, shorten
 
@@ -44,15 +44,28 @@ def literal(*texts: str) -> dict[str, Any]:
     return {"parse_math": False, "usetex": False, **fonts}
 
 
-def finish(ax: Any, x: str = "", y: str = "", title: str = "", problems: Sequence[str] | bool = ()) -> Any:
-    """Label the axes, add a legend if anything is labelled, and mark a fit that did not converge."""
+def finish(
+    ax: Any,
+    x: str = "",
+    y: str = "",
+    title: str = "",
+    problems: Sequence[str] | bool = (),
+    refuted: bool | None = None,
+) -> Any:
+    """Label the axes, add a legend if anything is labelled, and mark a fit that did not converge or is refuted."""
     for setter, text in ((ax.set_xlabel, x), (ax.set_ylabel, y)):
         setter(shorten(printable(text), 60), **literal(text))
     ax.set_title(shorten(printable(title), 50), loc="left", fontsize="medium", **literal(title))
     if ax.get_legend_handles_labels()[0] and ax.get_legend() is None:
         ax.legend(frameon=False, fontsize="small")
-    if problems:
-        ax.set_title(NOT_CONVERGED, loc="right", color="#b42318", fontsize="medium", fontweight="bold")
+    if problems or refuted:
+        ax.set_title(
+            NOT_CONVERGED if problems else REFUTED,
+            loc="right",
+            color="#b42318",
+            fontsize="medium",
+            fontweight="bold",
+        )
     return ax
 
 
