@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayescop._errors import InputError, unknown
-from bayescop.data._calendar import DAY_AND_TIME, is_date, readings
-from bayescop.data._grid import Body, Column, OptionNeededError, Remarks, mask, strings
+from bayescop.data._calendar import DAY_AND_TIME, TIME, is_date, readings
+from bayescop.data._grid import Body, Column, OptionNeededError, Remarks, strings
 from bayescop.data._numbers import MISSING, cell_error
 from bayescop.data._serials import NUMERIC, UNIX, Verdict, as_dates, as_numbers, form_of, verdict
 from bayescop.data._times import Stamps, add_time_column, read_times, with_offsets
@@ -29,6 +29,7 @@ _DATE_WORD = re.compile(
     r"(?:date|dt|datum|time|stamp|month|ymd?|yyyymm(?:dd)?)\b|\b(?:ts|epoch|unix|day|period)\b"
 )
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_ENOUGH_ROWS = 50_000
 _ORDINAL_OF_1970 = 719_163
 
 
@@ -152,7 +153,9 @@ def _by_values(body: Body, samples: dict[int, list[str]], remarks: Remarks) -> l
         if not any(len(cell) > 5 and re.match(NUMERIC, cell) for cell in cells):
             continue
         if (hinted or not (is_label(name) or is_volume(name))) and form_of(as_numbers(strings(cells))):
-            numbers[j] = as_numbers(body.columns[j].written())
+            numbers[j] = as_numbers(
+                body.columns[j].take(np.arange(min(len(body.rows), _ENOUGH_ROWS))).written()
+            )
             verdicts[j] = verdict(numbers[j], hinted)
     sure = [j for j in verdicts if verdicts[j] is Verdict.DATES]
     # The times at which a bar opens and closes are no rivals.
@@ -177,19 +180,19 @@ def read_dates(name: str, column: Column, rows: np.ndarray, order: str | None, r
     cells = column.written()
     if stamps := _from_iso(cells):
         return stamps
-    numeric = mask(pc.match_substring_regex(cells, NUMERIC))
-    dates = np.full((1 if numeric.all() else len(DATE_ORDERS), len(rows)), "NaT", dtype="datetime64[us]")
-    stamps = Stamps(dates[0])
+    numbers = as_numbers(cells)
+    numeric = ~np.isnan(numbers)
     if numeric.any():
-        numbers = as_numbers(cells.filter(numeric))
-        form = remarks.facts["Date form"] = form_of(numbers)
-        dates[:, numeric] = as_dates(numbers, form)
-        stamps = Stamps(dates[0], utc=form == UNIX)
-        if numeric.all() and not np.isnat(dates).any():
+        form = remarks.facts["Date form"] = form_of(numbers if numeric.all() else numbers[numeric])
+        stamps = Stamps(as_dates(numbers, form), utc=form == UNIX)
+        if not np.isnat(stamps.local).any():
             return stamps
-    if not numeric.all():
-        dates[:, ~numeric], times = _from_text(cells.filter(~numeric))
-        stamps = Stamps(dates[0]) if numeric.any() else times
+        dates = np.tile(stamps.local, (len(DATE_ORDERS), 1))
+        if not numeric.all():
+            dates[:, ~numeric] = _from_text(cells.filter(~numeric))[0]
+        stamps = Stamps(stamps.local)
+    else:
+        dates, stamps = _from_text(cells)
 
     def refuse(bad: np.ndarray, why: str) -> InputError:
         return cell_error(name, column, rows, bad, why)
@@ -263,8 +266,7 @@ def _from_text(cells: pa.ChunkedArray) -> tuple[np.ndarray, Stamps]:
     """The dates in each order, NaT where there is none; and the times of day. Each distinct day is parsed once."""
     days, times = cells, Stamps(np.zeros(len(cells), dtype="m8[us]"))
     if pc.any(pc.match_substring(cells, ":")).as_py():
-        parts = pc.extract_regex(cells, DAY_AND_TIME)
-        days, clocks = (pc.struct_field(parts, part).fill_null("") for part in ("day", "time"))
+        days, clocks = _days_and_clocks(cells)
         times = read_times(clocks)
     days = pc.dictionary_encode(days.combine_chunks())
     ordinals = np.array(
@@ -274,6 +276,18 @@ def _from_text(cells: pa.ChunkedArray) -> tuple[np.ndarray, Stamps]:
         ordinals > 0, (ordinals - _ORDINAL_OF_1970).astype("M8[D]"), np.datetime64("NaT", "D")
     )
     return midnights[np.asarray(days.indices)].T + times.local, times
+
+
+def _days_and_clocks(cells: pa.ChunkedArray) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
+    """Mostly the first space parts them, which is far quicker to find than the pattern."""
+    if re.fullmatch(rf"[-\d/.]+ {TIME}", cells[0].as_py()):
+        halves = pc.split_pattern(cells, " ", max_splits=1)
+        if pc.min(pc.list_value_length(halves)).as_py() == 2:
+            days, clocks = (pc.list_element(halves, k) for k in (0, 1))
+            if pc.all(pc.match_substring_regex(clocks.unique(), f"^{TIME}$")).as_py():
+                return days, clocks
+    parts = pc.extract_regex(cells, DAY_AND_TIME)
+    return pc.struct_field(parts, "day").fill_null(""), pc.struct_field(parts, "time").fill_null("")
 
 
 def _turns(dates: np.ndarray) -> int:

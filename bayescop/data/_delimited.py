@@ -22,6 +22,8 @@ _SAMPLE_BYTES = 60_000
 _SAMPLE_ROWS = 220
 _PIECE_BYTES = 2**20
 _MOST_ODD_ROWS = 1000
+#: The unit separator stands in for none: no table holds it.
+_NO_SEPARATOR = "\x1f"
 
 
 def read_delimited(raw: bytes, options: Options, remarks: Remarks) -> Grid:
@@ -45,9 +47,10 @@ def read_delimited(raw: bytes, options: Options, remarks: Remarks) -> Grid:
     remarks.facts["Separator"] = names.get(separator, separator)
 
     columns = None
-    if separator.isascii() and separator not in ("", " ") and f'{separator} "' not in sample:
+    if separator.isascii() and (b'"' not in data if separator == " " else f'{separator} "' not in sample):
         widths = [len(row) for row in _sample_rows(sample, separator)[-20:] if row]
-        columns = _split_fast(data, separator, max(widths, key=widths.count, default=1))
+        tidy = _single_spaced(data) if separator == " " else data
+        columns = _split_fast(tidy, separator or _NO_SEPARATOR, max(widths, key=widths.count, default=1))
     return Grid(columns or _split(data.decode(), separator), separator)
 
 
@@ -55,8 +58,15 @@ def _reader(text: str, separator: str) -> Iterator[list[str]]:
     lines: Iterator[str] = io.StringIO(text, newline=None)
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    # The unit separator stands in for none: no table holds it.
-    return csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
+    return csv.reader(lines, delimiter=separator or _NO_SEPARATOR, skipinitialspace=True)
+
+
+def _single_spaced(data: bytes) -> bytes:
+    """The text with one space between cells, and none at the ends of lines."""
+    text = np.frombuffer(b"\n" + data.translate(bytes.maketrans(b"\t\r", b"  ")) + b"\n", np.uint8)
+    space, end = text == ord(" "), text == ord("\n")
+    text = text[1:][~(space[1:] & (space | end)[:-1])]
+    return text[:-1][(text[:-1] != ord(" ")) | (text[1:] != ord("\n"))].tobytes()
 
 
 def _sample_rows(sample: str, separator: str) -> list[list[str]]:

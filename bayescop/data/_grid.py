@@ -83,7 +83,9 @@ class Column:
 
     def written(self) -> pa.ChunkedArray:
         """Every cell as trimmed text, stored numbers included."""
-        text = pc.utf8_trim_whitespace(self.text.fill_null(""))
+        text = self.text.fill_null("") if self.text.null_count else self.text
+        if any(map(_may_have_spaces, text.chunks)):
+            text = pc.utf8_trim_whitespace(text)
         if self.stored is None:
             return text
         # Whole numbers may be dates or codes, and must not be written as 1.6e+12.
@@ -135,6 +137,15 @@ class Body:
     def probe(self) -> np.ndarray:
         """The positions of a few rows, from first to last."""
         return np.unique(np.linspace(0, len(self.rows) - 1, 25).astype(int))
+
+
+def _may_have_spaces(cells: pa.StringArray) -> bool:
+    """One look at the bytes costs a twentieth of trimming. As signed numbers, those beyond ASCII are negative."""
+    _, offsets, data = cells.buffers()
+    if not len(cells) or data is None:
+        return False
+    start, stop = np.frombuffer(offsets, np.int32)[[cells.offset, cells.offset + len(cells)]]
+    return bool(np.frombuffer(data, np.int8)[start:stop].min(initial=127) <= ord(" "))
 
 
 def mask(flags: pa.ChunkedArray) -> np.ndarray:

@@ -10,10 +10,10 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from bayescop._errors import InputError, unknown
-from bayescop.data._grid import Body, Column, Remarks
+from bayescop.data._grid import MAX_CELLS, Body, Column, Remarks
 from bayescop.data._layout import Kind, kind_of
 from bayescop.data._numbers import cell_error
-from bayescop.data._times import Stamps
+from bayescop.data._times import Stamps, is_midnight, ranked
 from bayescop.data._wording import count, first_few
 from bayescop.data.headings import is_label, words
 from bayescop.data.options import Options
@@ -38,6 +38,9 @@ class Names:
 
     def determine(self, values: np.ndarray) -> bool:
         """Whether each series has one value throughout."""
+        first = values[:1000][self.codes[:1000] == self.codes[0]]
+        if np.unique(first).size > 1:
+            return False
         any_of_each = np.empty(len(self.labels), dtype=values.dtype)
         any_of_each[self.codes] = values
         return np.array_equal(any_of_each[self.codes], values, equal_nan=True)
@@ -51,7 +54,9 @@ def find_names(
         return None
     if options.name_column:
         return _given(body, options.name_column, stamps)
-    found = _plain(body, dated_by, stamps) if stamps is not None and stamps.repeat() else None
+    found = None
+    if stamps is not None and (stamps.repeat() or _in_several_zones(stamps)):
+        found = _plain(body, dated_by, stamps)
     if found and options.repeated_dates and not options.value_column:
         name = body.names[found.positions[0]]
         remarks.doubts.append(
@@ -62,6 +67,10 @@ def find_names(
     if options.value_column and not found:
         raise InputError("The option value_column is for a long table. Set also the option name_column.")
     return found
+
+
+def _in_several_zones(stamps: Stamps) -> bool:
+    return stamps.offsets is not None and bool((stamps.offsets != stamps.offsets[0]).any())
 
 
 def _given(body: Body, names: tuple[str, ...], stamps: Stamps | None) -> Names:
@@ -93,8 +102,11 @@ def _plain(body: Body, dated_by: list[int], stamps: Stamps) -> Names | None:
     }
     texts = [j for j in kinds if Kind.WORD in kinds[j]]
     codes = [j for j in kinds if kinds[j] == {Kind.NUMBER} and _may_be_codes(body.columns[j], probe)]
-    times = pd.factorize(stamps.instants, sort=True)[0]
-    days = pd.factorize(stamps.local.astype("M8[D]"), sort=True)[0]
+    if stamps.repeat():
+        times, distinct = stamps.ranks
+        days = times if is_midnight(distinct) else ranked(stamps.local.astype("M8[D]"))[0]
+    else:  # Closes in several zones share a date, but no instant.
+        times = days = ranked(stamps.local.astype("M8[D]"))[0]
     for group in (texts, codes):
         found = [names for j in group if _are_series(names := _names(body, [j]), times, days)]
         found.sort(
@@ -116,10 +128,21 @@ def _are_series(names: Names, times: np.ndarray, days: np.ndarray) -> bool:
     series, rows = len(names.labels), len(times)
     if not 2 <= series <= rows / 2 or "" in names.labels:
         return False
-    if len(pd.unique(times * series + names.codes)) < 0.95 * rows or times.max() + 1 > 0.9 * rows:
+    slots = int(times.max()) + 1
+    if slots > 0.9 * rows or slots * series > MAX_CELLS:
         return False
-    spans = pd.Series(days).groupby(names.codes).agg(["min", "max"])
-    return len(pd.unique(days * series + names.codes)) >= _DENSE * (spans["max"] - spans["min"] + 1).sum()
+    if np.count_nonzero(at_times := _present(names, times)) < 0.95 * rows:
+        return False
+    on_days = at_times if days is times else _present(names, days)
+    spans = on_days.shape[1] - on_days[:, ::-1].argmax(axis=1) - on_days.argmax(axis=1)
+    return np.count_nonzero(on_days) >= _DENSE * spans.sum()
+
+
+def _present(names: Names, times: np.ndarray) -> np.ndarray:
+    """Whether each series has a row at each time."""
+    present = np.zeros((len(names.labels), times.max() + 1), dtype=bool)
+    present[names.codes, times] = True
+    return present
 
 
 def wanted_fields(body: Body, names: Names, options: Options) -> tuple[str, ...] | None:

@@ -138,6 +138,8 @@ def scan(name: str, column: Column, rows: np.ndarray, missing: Sequence[str]) ->
         cells = clean(cells)
         if column.stored is None and (plain := _plain(cells)):
             return Numbers(name, column, rows, *plain)
+    if column.stored is None and (alike := _dressed_alike(cells)):
+        return Numbers(name, column, rows, alike.values, alike.mark, unit=alike.unit)
 
     values = np.full(len(rows), np.nan) if column.stored is None else column.stored
     if "inf" in missing:
@@ -193,9 +195,36 @@ def _plain(cells: pa.ChunkedArray) -> tuple[np.ndarray, str | None] | None:
         table = bytes.maketrans(b",.", b".," if mark else b",,")
         cells = pa.chunked_array([_translate(chunk, table) for chunk in cells.chunks], pa.string())
     try:
+        cells.slice(0, 100).cast(pa.float64())  # A cast that fails still goes through every cell.
         return cells.cast(pa.float64()).to_numpy(), mark
     except pa.ArrowInvalid:
         return None
+
+
+class _Alike(NamedTuple):
+    values: np.ndarray
+    mark: str
+    unit: str
+
+
+def _dressed_alike(cells: pa.ChunkedArray) -> _Alike | None:
+    """The next fastest path: every number has its decimal mark, and the same sign for percent or currency."""
+    head = [cell for cell in cells.slice(0, 100).to_pylist() if cell is not None]
+    parts = re.fullmatch(r"-?([$€£¥]?)[\d.,]*([.,])\d+( ?[%€]|)", head[0]) if head else None
+    if parts is None or (parts[1] and parts[3]):
+        return None
+    before, mark, after = parts.groups()
+    digits = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{_OTHER_MARK[mark]}]\d{{3}})+)[{mark}]\d+"
+    proved = any(not _FITS[_OTHER_MARK[mark]](re.sub(r"[^\d.,]", "", cell)) for cell in head)
+    if (
+        not proved
+        or not pc.all(pc.match_substring_regex(cells, f"^-?{re.escape(before)}{digits}{after}$")).as_py()
+    ):
+        return None
+    for dress in filter(None, (before, after, _OTHER_MARK[mark])):
+        cells = pc.replace_substring(cells, dress, "")
+    cells = pc.replace_substring(cells, ",", ".") if mark == "," else cells
+    return _Alike(cells.cast(pa.float64()).to_numpy(), mark, before + after.strip())
 
 
 def _translate(cells: pa.StringArray, table: bytes) -> pa.StringArray:

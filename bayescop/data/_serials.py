@@ -3,6 +3,7 @@
 from enum import Enum
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -27,6 +28,7 @@ class Verdict(Enum):
 def as_numbers(cells: pa.ChunkedArray) -> np.ndarray:
     """The cells as floats, NaN where one is no plain number."""
     try:
+        cells.slice(0, 10).cast(pa.int64())  # A cast that fails still goes through every cell.
         return cells.cast(pa.int64()).to_numpy().astype(float)
     except pa.ArrowInvalid:
         plain = pc.if_else(pc.match_substring_regex(cells, NUMERIC), cells, None)
@@ -70,6 +72,13 @@ def as_dates(numbers: np.ndarray, form: str) -> np.ndarray:
         return _from_unix(numbers)
     if not form:
         return np.full(len(numbers), _NO_DATE)
+    if len(form) <= len("yyyymmdd"):  # Many rows may share a day.
+        which, distinct = pd.factorize(numbers, use_na_sentinel=False)
+        return _from_digits(distinct, form)[which]
+    return _from_digits(numbers, form)
+
+
+def _from_digits(numbers: np.ndarray, form: str) -> np.ndarray:
     scale = 10.0 ** (len(form) - 4)
     fits = (numbers >= 1800 * scale) & (numbers < 2200 * scale) & (numbers == np.floor(numbers))
     digits = np.where(fits, numbers, 0).astype(np.int64)
@@ -84,6 +93,10 @@ def as_dates(numbers: np.ndarray, form: str) -> np.ndarray:
 
 def _from_unix(numbers: np.ndarray) -> np.ndarray:
     """Each number's size gives its unit, since vendors change theirs. Around 1970 the largest speaks for all."""
+    low, high = numbers.min(initial=np.inf), numbers.max(initial=0)
+    for unit in (1, 1e3, 1e6, 1e9):
+        if 1e8 * unit <= low and high < 9e9 * unit:
+            return np.round(numbers * (1e6 / unit)).astype(np.int64).view("M8[us]")
     sizes = np.where(np.abs(numbers) < 9e18, np.abs(numbers), np.nan)
     clear = _like_unix(sizes)
     if clear.any() and ((numbers < 0).any() or (~clear & (sizes >= 0)).sum() > 2):

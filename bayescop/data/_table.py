@@ -1,7 +1,7 @@
 """From named columns of cells to a table of numbers by date."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ from bayescop.data._beside import Panel
 from bayescop.data._dates import find_dates, sort_by_date
 from bayescop.data._grid import Body, Column, Remarks, check_shape
 from bayescop.data._numbers import read_numbers, scan, with_padded_zeros
-from bayescop.data._times import Stamps, index_of, is_daily
+from bayescop.data._times import Stamps, index_of, is_daily, ranked
 from bayescop.data._wording import first_few
 from bayescop.data.clocks import ZONE, outer_join
 from bayescop.data.options import Options
@@ -58,20 +58,45 @@ def _widened(
     for name in wanted:
         if name not in wide:
             raise unknown("column", name, wide)
-    by_series: dict[int, list[str]] = {}
+    rows, daily = names.rows(), _goes_by_date(stamps, options, names.codes)
+    index = index_of(stamps, daily, options.time_zone, remarks, rows)
+    _check_order(index, {names.labels[wide[x][1]]: rows[wide[x][1]] for x in wanted}, body, remarks)
+    places, dates = _shared_dates(index, stamps, rows)
+    check_shape(len(dates), len(wanted))
+    values = {field: table[field].to_numpy() for field in fields}
+    columns, used = {}, np.zeros(len(dates), dtype=bool)
     for name in wanted:
-        by_series.setdefault(wide[name][1], []).append(name)
+        field, k = wide[name]
+        own = places[rows[k]]
+        columns[name] = np.full(len(dates), np.nan, dtype=values[field].dtype)
+        columns[name][own], used[own] = values[field][rows[k]], True
+    return _marked(pd.DataFrame(columns, dates)[used], stamps, options)
 
-    daily, rows, own = _goes_by_date(stamps, options, names.codes), names.rows(), Remarks()
-    check_shape(len(pd.unique(stamps.local.astype("M8[D]") if daily else stamps.local)), len(wanted))
-    values, parts = {field: table[field].to_numpy() for field in fields}, []
-    for k, columns in by_series.items():
-        index = index_of(stamps.take(rows[k]), daily, options.time_zone, own)
-        order = sort_by_date(index, body.rows[rows[k]], False, own, repr(names.labels[k]))
-        parts.append(pd.DataFrame({x: values[wide[x][0]][rows[k][order]] for x in columns}, index[order]))
-    del own.doubts[1:]  # What is amiss with one series' dates is mostly so with all.
-    remarks.add(own)
-    return _marked(outer_join(parts, [repr(names.labels[k]) for k in by_series])[wanted], stamps, options)
+
+def _check_order(
+    index: pd.DatetimeIndex, series: Mapping[str, np.ndarray], body: Body, remarks: Remarks
+) -> None:
+    """Refuse a date that a series has twice. What is amiss with the order of one is mostly so with all."""
+    found, times = Remarks(), index.asi8
+    for label, rows in series.items():
+        steps = np.diff(times[rows])
+        if not ((steps > 0).all() or (steps < 0).all()):
+            sort_by_date(index[rows], body.rows[rows], False, found, repr(label))
+    remarks.doubts.extend(found.doubts[:1])
+
+
+def _shared_dates(
+    index: pd.DatetimeIndex, stamps: Stamps, series: list[np.ndarray]
+) -> tuple[np.ndarray, pd.DatetimeIndex]:
+    """Each row's place among the wide table's dates, and those. Daily closes share a row, whatever their hours."""
+    times = index.to_numpy(dtype="M8[us]")
+    places, dates = stamps.ranks if np.array_equal(times, stamps.instants) else ranked(times)
+    if index.tz is not None:
+        return places, pd.DatetimeIndex(dates, name="date").tz_localize("UTC").tz_convert(index.tz)
+    day_of, days = ranked(dates.astype("M8[D]").astype("M8[us]"))
+    if len(days) < len(dates) and all(np.unique(day_of[places[rows]]).size == rows.size for rows in series):
+        places, dates = day_of[places], days
+    return places, pd.DatetimeIndex(dates, name="date")
 
 
 def table_beside(

@@ -3,7 +3,9 @@
 import datetime
 import re
 import zoneinfo
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -39,11 +41,6 @@ class Stamps:
     offsets: np.ndarray | None = None
     utc: bool = False
 
-    def take(self, positions: np.ndarray) -> "Stamps":
-        return Stamps(
-            self.local[positions], None if self.offsets is None else self.offsets[positions], self.utc
-        )
-
     @property
     def instants(self) -> np.ndarray:
         """In UTC, as far as the offsets are known."""
@@ -51,11 +48,27 @@ class Stamps:
             return self.local
         return self.local - self.offsets
 
+    @cached_property
+    def ranks(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's place among the distinct instants, and those in order."""
+        return ranked(self.instants)
+
     def repeat(self) -> bool:
-        times = self.instants
+        times = self.instants.view(np.int64)
         return not (
-            (times[1:] > times[:-1]).all() or (times[1:] < times[:-1]).all() or pd.Index(times).is_unique
+            (times[1:] > times[:-1]).all()
+            or (times[1:] < times[:-1]).all()
+            or len(self.ranks[1]) == len(times)
         )
+
+
+def ranked(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    places, distinct = pd.factorize(times.view(np.int64), sort=True, size_hint=1024)
+    return places, distinct.view(times.dtype)
+
+
+def is_midnight(times: np.ndarray) -> bool:
+    return not (times.view(np.int64) % 86_400_000_000).any()
 
 
 def read_times(cells: pa.ChunkedArray) -> Stamps:
@@ -83,7 +96,7 @@ def add_time_column(
         position: int | None = body.names.index(str(asked))
     elif asked not in (None, "none"):
         raise unknown("time_column", asked, [*body.names, "none"])
-    elif asked is None and stamps.repeat() and (stamps.local == stamps.local.astype("M8[D]")).all():
+    elif asked is None and stamps.repeat() and is_midnight(stamps.ranks[1]):
         position = _time_column(body, used, options)
     else:
         position = None
@@ -148,14 +161,19 @@ def _is_series(stamps: Stamps) -> bool:
 
 def is_daily(stamps: Stamps, series: np.ndarray | int = 0) -> bool:
     """Whether each series has about one row a day at most. `series` numbers the one that each row belongs to."""
-    days = stamps.local.astype("M8[D]")
-    if (days == stamps.local).all():
+    if is_midnight(stamps.local):
         return True
+    days = stamps.local.astype("M8[D]")
     return len(pd.unique(days.astype(np.int64) + np.int64(10**7) * series)) >= 0.9 * len(days)
 
 
-def index_of(stamps: Stamps, daily: bool, zone: str | None, remarks: Remarks) -> pd.DatetimeIndex:
-    """Times within the day keep their offsets. A daily close keeps only its local date and time."""
+def index_of(
+    stamps: Stamps, daily: bool, zone: str | None, remarks: Remarks, series: Sequence[np.ndarray] = ()
+) -> pd.DatetimeIndex:
+    """Times within the day keep their offsets. A daily close keeps only its local date and time.
+
+    In a long table, `series` has the positions of each one's rows.
+    """
     index = pd.DatetimeIndex(stamps.local, name="date")
     partly = stamps.offsets is not None and bool(np.isnat(stamps.offsets).any())
     absolute = stamps.utc or (stamps.offsets is not None and not partly)
@@ -163,7 +181,7 @@ def index_of(stamps: Stamps, daily: bool, zone: str | None, remarks: Remarks) ->
         remarks.facts["Time zone"] = zone
         if absolute:
             index = pd.DatetimeIndex(stamps.instants, name="date").tz_localize("UTC").tz_convert(zone)
-        return index.tz_localize(None) if daily else index if absolute else _localised(index, zone)
+        return index.tz_localize(None) if daily else index if absolute else _localised(index, zone, series)
     if stamps.utc:
         remarks.facts["Time zone"] = "UTC"
     if stamps.offsets is None:
@@ -198,11 +216,14 @@ def _zone_of(instants: pd.DatetimeIndex, offsets: np.ndarray) -> datetime.tzinfo
     return datetime.UTC
 
 
-def _localised(index: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
-    """The hour that autumn repeats is told by the order of the rows."""
-    step = 1 if index[0] <= index[-1] else -1
+def _localised(index: pd.DatetimeIndex, zone: str, series: Sequence[np.ndarray]) -> pd.DatetimeIndex:
+    """The hour that autumn repeats is told by the order of each series' rows."""
+    instants = np.empty(len(index), dtype="M8[us]")
     try:
-        return index[::step].tz_localize(zone, ambiguous="infer")[::step]
+        for rows in series or [np.arange(len(index))]:
+            rows = rows if index[rows[0]] <= index[rows[-1]] else rows[::-1]
+            instants[rows] = index[rows].tz_localize(zone, ambiguous="infer").tz_convert(None)
+        return pd.DatetimeIndex(instants, name="date").tz_localize("UTC").tz_convert(zone)
     except Exception as error:  # Before pandas 3 these are pytz's own classes.
         raise InputError(
             f"A time falls in a clock change of {zone}, and is missing or doubtful there: "

@@ -81,6 +81,11 @@ def test_a_name_in_two_spellings_is_pointed_out(read):
         read(csv(LONG).replace("AAA", "aaa", 1))
 
 
+def test_the_closes_of_a_long_table_share_their_local_date(read):
+    hours = LONG["ticker"].map({"AAA": " 15:00+09:00", "BBB": " 16:00-05:00"})
+    same(read(csv(LONG.assign(date=LONG["date"].astype(str) + hours))), WIDE)
+
+
 def test_a_list_of_claims_is_not_taken_for_series(read):
     rng = np.random.default_rng(1)
     lines = rng.choice(["fire", "flood", "theft", "hail"], 60)

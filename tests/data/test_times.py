@@ -178,6 +178,8 @@ def test_the_option_time_zone_places_local_times_and_their_repeated_hour(read):
     with pytest.raises(InputError, match=r"Duplicate date 2024-10-27 01:00.*time_zone"):
         read(text)
     assert read(text, time_zone="Europe/London").index.tz_convert("UTC").equals(AUTUMN)
+    long = "time,x,name\n" + "".join(f"{row},{name}\n" for row in text.splitlines()[1:] for name in "ab")
+    assert read(long, time_zone="Europe/London").index.tz_convert("UTC").equals(AUTUMN)
 
 
 def test_a_join_says_so_when_it_must_go_by_local_time(read):
