@@ -1,5 +1,6 @@
 """Exceedances of a threshold: their clusters, their peaks, and how often they come."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from bayescop._family import whole_number
 from bayescop._types import Array
 from bayescop.data._wording import count
 from bayescop.data.observations import Observations, observations_of
+from bayescop.extremes.record import record_of
 from bayescop.margins.spliced import FEWEST_EXCESSES, check_threshold
 
 
@@ -21,7 +23,10 @@ class Peaks(NamedTuple):
 
 
 def peaks_of(rows: Observations, threshold: float, run: int | None) -> Peaks:
-    """A cluster ends after `run` rows in a row at or below the threshold. Without `run`, each exceedance is one."""
+    """A cluster ends after `run` rows in a row at or below the threshold, or lacking from a gauge's record.
+
+    Without `run`, each exceedance is one.
+    """
     (name,), x = rows.factors, rows.x[0]
     check_threshold(name, x, threshold)
     if rows.censored is not None and (unsure := rows.censored[0] & (x <= threshold)).any():
@@ -32,7 +37,9 @@ def peaks_of(rows: Observations, threshold: float, run: int | None) -> Peaks:
         )
     above = np.flatnonzero(x > threshold)
     gap = 0 if run is None else whole_number("decluster", run)
-    starts = np.flatnonzero(np.append(True, np.diff(above) > gap))
+    record = None if run is None else record_of(rows.index)
+    places = above if record is None else above + np.floor(record.missed_before(rows.index[above]))
+    starts = np.flatnonzero(np.append(True, np.diff(places) > gap))
     if starts.size < FEWEST_EXCESSES:
         raise InputError(
             f"Too few excesses: the {above.size} exceedances of {name!r} form {count(starts.size, 'cluster')}, "
@@ -41,8 +48,9 @@ def peaks_of(rows: Observations, threshold: float, run: int | None) -> Peaks:
     sizes = np.diff(starts, append=above.size)
     tops = above[np.lexsort((-x[above], np.repeat(starts, sizes)))[starts]]
     flags = None if rows.censored is None else {name: np.maximum.reduceat(rows.censored[0, above], starts)}
-    table = pd.DataFrame({name: x[tops] - threshold}, rows.index[tops])
-    return Peaks(observations_of(table, None, flags), sizes)
+    index = rows.index.tz_localize(None) if isinstance(rows.index, pd.DatetimeIndex) else rows.index
+    table = pd.DataFrame({name: x[tops] - threshold}, index[tops])
+    return Peaks(dataclasses.replace(observations_of(table, None, flags), screened=True), sizes)
 
 
 def counts(sizes: Array, rows: int, draws: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:

@@ -10,7 +10,7 @@ from bayescop._types import Array
 from bayescop.copulas import Copula, Gumbel
 from bayescop.data.observations import Observations
 from bayescop.extremes.base import EVERY_ROW, TailFit
-from bayescop.extremes.blocks import maxima_of
+from bayescop.extremes.blocks import MIN_COVERAGE, maxima_of
 from bayescop.extremes.series import in_order, one_series, years_of
 from bayescop.margins import GEV
 from bayescop.model.model import Model
@@ -67,6 +67,8 @@ def block_maxima(
     per_year: float | None = None,
     margin: GEV | None = None,
     censored: Any = None,
+    year_start: int | None = None,
+    min_coverage: float = MIN_COVERAGE,
     **options: Any,
 ) -> MaximaFit:
     """Fit the GEV law to the largest value of each block.
@@ -75,19 +77,23 @@ def block_maxima(
     ----------
     block
         "year", "quarter", "month", "week", or a number of rows. By default a series with dates is cut into
-        years, and one without is taken as ready-made maxima, as with `block=1`. An incomplete block at
-        either end is left out, with a warning.
+        years, and one without is taken as ready-made maxima, as with `block=1`.
     per_year
         The number of rows in a year, so that return periods are in years although there are no dates.
     margin
         A `GEV` with your own priors or fixed values.
     censored
         Flags that are true where the real value is at least the one recorded.
+    year_start
+        The month in which years and quarters start, such as 10 for water years.
+    min_coverage
+        A calendar block that was observed for less than this share of its time is left out, with a warning.
     options
         As for `Model.fit`: `seed`, `draws` and so on.
     """
     rows = one_series(series, censored, "For several, use componentwise_maxima.")
-    return _fitted(rows, block, per_year, Model(GEV() if margin is None else margin), options)
+    model = Model(GEV() if margin is None else margin)
+    return _fitted(rows, block, per_year, year_start, min_coverage, model, options)
 
 
 def componentwise_maxima(
@@ -98,6 +104,8 @@ def componentwise_maxima(
     per_year: float | None = None,
     margins: GEV | Mapping[Any, GEV] | None = None,
     censored: Mapping[Any, Any] | None = None,
+    year_start: int | None = None,
+    min_coverage: float = MIN_COVERAGE,
     **options: Any,
 ) -> MaximaFit:
     """Fit GEV margins and a copula, Gumbel's by default, to each column's largest value in each block.
@@ -105,13 +113,15 @@ def componentwise_maxima(
     A block's maxima need not come from the same row. The other arguments are as for `block_maxima`.
     """
     model = Model(GEV() if margins is None else margins, Gumbel() if copula is None else copula)
-    return _fitted(in_order(table, censored), block, per_year, model, options)
+    return _fitted(in_order(table, censored), block, per_year, year_start, min_coverage, model, options)
 
 
 def _fitted(
     rows: Observations,
     block: str | int | None,
     per_year: float | None,
+    year_start: int | None,
+    min_coverage: float,
     model: Model,
     options: Mapping[str, Any],
 ) -> MaximaFit:
@@ -124,6 +134,6 @@ def _fitted(
     if options.get("method") == "ranks":
         raise InputError("A fit to the ranks has no GEV margins: use method='joint' or 'two-stage'.")
     years, doubts = years_of(rows.index, per_year)
-    maxima = maxima_of(rows, block, years)
-    notes = maxima.notes + doubts * isinstance(block, int)
+    maxima = maxima_of(rows, block, years, year_start, min_coverage)
+    notes = rows.screen() + maxima.notes + doubts * isinstance(block, int)
     return MaximaFit._from(model.fit(maxima.data, **options), notes, {"per_year": maxima.per_year})

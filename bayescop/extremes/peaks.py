@@ -213,7 +213,8 @@ def peaks_over_threshold(
         Exceedances belong to one cluster until this many rows in a row are at or below the threshold, and
         only each cluster's largest is fitted. One row's risk then comes from a second fit, to all exceedances.
     per_year
-        The number of rows in a year, so that return periods are in years although there are no dates.
+        The number of rows in a year, so that return periods are in years although there are no dates. Otherwise
+        the dates give the time observed, which leaves out the gaps in a gauge's record.
     margin
         A `GPD` with your own priors or fixed values.
     censored
@@ -226,7 +227,7 @@ def peaks_over_threshold(
         raise InputError(f"Excesses take a GPD margin; got {margin!r}. For another law, fit a Model.")
     rows = one_series(series, censored)
     x, (years, notes) = rows.x[0], years_of(rows.index, per_year)
-    peaks = clusters.peaks_of(rows, threshold, decluster)
+    notes, peaks = rows.screen() + notes, clusters.peaks_of(rows, threshold, decluster)
     if decluster is None:
         notes += _clustering(rows.factors[0], x, threshold)
     fit = Model(margin).fit(peaks.excesses, seed=seed, **options)

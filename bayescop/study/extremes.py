@@ -25,7 +25,7 @@ from bayescop.study.losses import with_loss_defaults
 from bayescop.study.schema import NUMBER, REQUIRED, Node
 
 KEYS = (*COMMON_KEYS, "data", "factors", "model", "positions", "risk")
-_METHODS = {"peaks": ["threshold", "decluster"], "maxima": ["block", "copula"]}
+_METHODS = {"peaks": ["threshold", "decluster"], "maxima": ["block", "copula", "year_start", "min_coverage"]}
 
 
 def _fitting(model: Node, factors: dict[str, sources.Factor]) -> tuple[str, Any, dict[str, Any]]:
@@ -46,6 +46,11 @@ def _fitting(model: Node, factors: dict[str, sources.Factor]) -> tuple[str, Any,
         }
         return method, extremes.peaks_over_threshold, given | {"margin": margins.popitem()[1]}
     given["block"] = model.get("block", (str, int))
+    given |= {
+        key: model.get(key, kind)
+        for key, kind in (("year_start", int), ("min_coverage", NUMBER))
+        if key in model
+    }
     if len(factors) > 1:
         given |= {"margins": margins, "copula": copula_of(model, "copula", Gumbel())}
         return method, extremes.componentwise_maxima, given

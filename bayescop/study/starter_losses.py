@@ -44,9 +44,6 @@ def insurance_study(sources: Sequence[Source]) -> list[str]:
     lines += map(comment, remarks)
     for each in series:
         lines += _loss_factor(each, censored=each is series[0] and not with_zeros)
-        if (each.values * each.values.sum() < 0).any():
-            reason = "some amounts have the other sign, which laws of losses refuse"
-            lines.append(setting("margin", "skew_t", reason))
     lines += drafting.unused_columns(sources, series)
     layer = np.quantile(series[0].values.abs(), [0.95, 0.995])
     lines += [
@@ -142,7 +139,8 @@ def _method(table: pd.DataFrame, values: pd.Series) -> list[str]:
     counters = {words(name): table[name] for name in table.select_dtypes("number")}
     yearly = len(values) < 1.3 * values.index.year.nunique() + 2 if dated else False
     if dated and yearly:
-        return [setting("method", "maxima", "the file has about one value a year")]
+        start = comment("year_start = 10  # the first month, if these are of water years or seasons")
+        return [setting("method", "maxima", "the file has about one value a year"), start]
     if "year" in counters and counters["year"].is_unique:
         return [setting("method", "maxima", "the file has one value a year"), setting("per_year", 1)]
     if len(values) < 3 * FEWEST_EXCESSES:

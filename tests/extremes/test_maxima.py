@@ -29,16 +29,6 @@ def test_calendar_blocks_are_those_of_pandas_in_any_order(losses, maxima):
     assert not found.notes
 
 
-def test_incomplete_blocks_are_left_out_or_flagged():
-    x = daily("2000-09-01", "2015-02-01").drop(pd.date_range("2005-03-01", "2006-12-31"))
-    found = maxima_of(one_series(x), "year", None)
-    assert list(found.data.index.year) == [2001, 2002, 2003, 2004, 2005, *range(2007, 2015)]
-    for note, words in zip(
-        found.notes, ["Left out 2000, 2015", "365 in 2005", "no row in 2006"], strict=True
-    ):
-        assert words in note
-
-
 @pytest.mark.parametrize("day", ["YS", "YE"])
 def test_dated_yearly_maxima_are_all_kept(day):
     x = pd.Series(np.arange(12.0), pd.date_range("2000-01-01", periods=12, freq=day))

@@ -67,6 +67,13 @@ def test_a_claims_listing_becomes_a_study_of_its_losses(init, sign):
     assert study["factors"]["Paid"].get("scale", 1) == sign
     assert study["data"] == {"file": "data.csv", "date_column": "Loss Date", "repeated_dates": True}
     assert "margin" not in study["model"]
+    assert study["model"]["use"] == "stacking"
+
+
+def test_claims_of_both_signs_leave_the_margin_to_be_chosen(init):
+    table = claims()
+    table.iloc[::50, -1] *= -1
+    assert "margin" not in init(table).text
 
 
 def test_the_study_of_a_claims_listing_gives_a_var_among_its_largest_claims(init, run):
@@ -103,6 +110,14 @@ def test_a_download_gives_one_stock_a_ticker_and_keeps_a_late_listing(init):
     assert done.study["data"]["from"] == DAYS[200].date()
     assert "'Adj Close BBB' starts on" in done.err
     assert done.study["model"]["use"] == "stacking"
+    assert 'change = "simple"' in done.text
+
+
+def test_a_long_table_gives_a_study_that_names_its_layout(init):
+    table = pd.concat({"AAA": prices(1), "BBB": prices(2)}, names=["ticker"]).rename("close")
+    study = init(table).study
+    assert study["data"] == {"file": "data.csv", "name_column": "ticker"}
+    assert list(study["positions"]) == ["AAA", "BBB"]
 
 
 @pytest.mark.slow
