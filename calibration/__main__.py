@@ -8,9 +8,9 @@ from pathlib import Path
 
 from bayescop import _tasks
 from bayescop._files import write_text
-from calibration import coverage, ranks
+from calibration import alarms, coverage, ranks
 
-CHECKS = {case: check for check in (ranks, coverage) for case in check.CASES}
+CHECKS = {case: check for check in (ranks, coverage, alarms) for case in check.CASES}
 
 
 def results(case, count, folder, workers):

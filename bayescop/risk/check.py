@@ -181,8 +181,9 @@ class Check:
     @functools.cached_property
     def verdict(self) -> str:
         if not self._failed:
-            return f"The fit's own {self._cases} do not refute " + (
-                "these figures." if self.record.direct else "its figures for one row with no scenario."
+            what = "these figures" if self.record.direct else "its figures for one row with no scenario"
+            return " ".join(
+                [f"The fit's own {self._cases} do not refute {what}.", *self._gaps_within_chance()]
             )
         main, subject = self._failed[0], "For one row with no scenario, " * (not self.record.direct)
         counts = self._counts(main.measure.level)
@@ -195,6 +196,15 @@ class Check:
         asked = [f"{x.measure.label} is {_TOO[x.side]}" for x in self._failed if x.measure in self._asked]
         parts = [f"{REFUTED}: {subject}{' and '.join(asked) or self._by_lower_level(main)}.", f"{seen}."]
         return " ".join([*parts, blame(self.record, main.measure, main.forecast, main.side)])
+
+    def _gaps_within_chance(self) -> list[str]:
+        trials = (self.trials[measure] for measure in self._asked if not self._beyond(measure.level))
+        return [
+            f"Their own {x.measure.label} is {_shown(x.empirical)}, against {_shown(x.forecast)}, but with about "
+            f"{self._size * x.measure.tail:.0f} cases beyond that level such a gap can be chance."
+            for x in trials
+            if np.inf > abs(x.empirical - x.forecast) > 2 * _ASKED_GAP * abs(x.forecast)
+        ]
 
     def _by_lower_level(self, failed: Trial) -> str:
         """A wrong shape can be too high at one level and too low at another, so each speaks for itself."""

@@ -105,11 +105,12 @@ def about_prior(figures: Figures, measures: list[Measure], log_prior: Array | No
     values, log_prior = figures.draws[..., 0], log_prior[figures.picked] - log_prior[figures.picked].mean()
     z = special.ndtri(stats.rankdata(values, axis=0) / (len(values) + 1))
     noise = 3 * log_prior.std() / math.sqrt(len(z) / 2)
-    shift, share = np.abs(log_prior @ z) / len(z), -(log_prior @ np.square(z)) / len(z)
-    led = ((shift - noise) * math.log(2) > _PRIOR_SHIFT) | (share - noise > _PRIOR_SHARE)
+    shift = (np.abs(log_prior @ z) / len(z) - noise) * math.log(2)
+    share = -(log_prior @ np.square(z)) / len(z) - noise
     low, middle, high = quantiles(values, [0.16, 0.5, 0.84])
     with np.errstate(invalid="ignore"):
-        led &= ~(np.maximum(shift * math.log(2), share) * (high - low) / 2 <= _MATERIAL * np.abs(middle))
+        trifling = np.maximum(shift, share) * (high - low) / 2 <= _MATERIAL * np.abs(middle)
+    led = ((shift > _PRIOR_SHIFT) | (share > _PRIOR_SHARE)) & ~trifling
     if not (labels := [measure.label for measure, flag in zip(measures, led, strict=True) if flag]):
         return []
     return [

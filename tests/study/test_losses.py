@@ -207,3 +207,63 @@ def test_a_fault_is_given_with_its_place(run, study, old, new, message):
     done = run(study.replace(old, new))
     assert done.code == 2
     assert message in done.err
+
+
+FLOORED = """kind = "insurance"
+[data]
+file = "floored.csv"
+[factors.loss]
+"""
+
+
+@pytest.fixture(scope="module")
+def floored(folder):
+    """Simulated Pareto losses, recorded from 1 up."""
+    losses = np.random.default_rng(1).uniform(size=600) ** -0.6
+    pd.DataFrame({"loss": losses}).to_csv(folder / "floored.csv", index=False)
+
+
+def test_a_refuted_answer_says_so_everywhere_and_exits_as_usual(run, folder, floored):
+    done = run(FLOORED + 'margin = "lognormal"', "refuted")
+    page = (folder / "refuted" / "report.html").read_text(encoding="utf-8")
+    assert done.code == 0 and done.result["refuted"] is True
+    assert done.result["answer"].startswith("REFUTED") and "too low" in done.result["warnings"][0]
+    assert 'class="answer failed">REFUTED' in page and "Warning: REFUTED" in done.out
+    assert column(done, "capital", "measure", of="refuted").all()
+
+
+def test_margins_are_chosen_by_default_and_the_choice_is_reused(run, floored):
+    done, again = run(FLOORED, "chosen"), run(FLOORED, "chosen")
+    row = done.result["risk"]["VaR 99.5%"]
+    assert done.result["refuted"] is False and row["lower"] < 200**0.6 < row["upper"]
+    assert " from 1" in done.result["margins"]["loss"].replace("0.99", "1")
+    assert "reusing the saved choice" in again.err
+    assert again.result["tables"]["margin_choice"] == done.result["tables"]["margin_choice"]
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ('margin = ["spliced"]', "need a family"),
+        ('margin = ["gpd", "lognorml"]', "lognormal"),
+        ('margin = "auto"\n[model]\nmethod = "ranks"', "none to choose"),
+        ("scale = -1", "Record losses as positive"),
+    ],
+)
+def test_a_choice_that_cannot_be_made_is_refused(run, floored, more, message):
+    done = run(FLOORED + more)
+    assert done.code == 2 and message in done.err
+
+
+def test_the_gross_figure_is_averaged_as_the_net_one_is(run):
+    cover = '[positions.all]\ntype = "quota_share"\nbusiness = "loss"\nceded = 0.5\n'
+    models = '[model]\nmargin = "gpd"\ncandidates = ["gumbel", "gaussian"]\nuse = "probability"\n'
+    done = run(
+        f'kind = "insurance"\n[data]\nfile = "claims.csv"\n[factors.loss]\n[factors.alae]\n{cover}{models}'
+    )
+    gross, net = (done.result[key]["VaR 99.5%"]["predictive"] for key in ("gross", "risk"))
+    assert gross == pytest.approx(2 * net)
+
+
+def test_the_terminal_says_what_each_table_of_extremes_is_for(fires):
+    assert "For one row of the data" in fires.out and "For the largest loss of a year" in fires.out
