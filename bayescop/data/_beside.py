@@ -12,6 +12,7 @@ from bayescop._errors import InputError, unknown
 from bayescop.data._calendar import day_readings
 from bayescop.data._dates import is_called_date
 from bayescop.data._grid import Column, Remarks, strings
+from bayescop.data._header import is_units
 from bayescop.data._layout import Kind, kind_of
 from bayescop.data._serials import Verdict, as_numbers, form_of, verdict
 from bayescop.data.headings import words
@@ -42,7 +43,7 @@ def panels(
     starts = {
         j: i for j, i in firsts.items() if i is not None and not set(top[j][:i]) & set(options.text_columns)
     }
-    headings = {j: top[j][i - 1] if i else "" for j, i in starts.items()}
+    headings = {j: _heading(top[j][:i]) for j, i in starts.items()}
     if listed:
         for name in set(listed) - set(headings.values()):
             raise unknown("date_column", name, filter(None, headings.values()))
@@ -89,6 +90,11 @@ def _unless_listed(listed: Sequence[str]) -> list[Panel]:
     return []
 
 
+def _heading(above: Sequence[str]) -> str:
+    """The lowest cell that is neither empty nor a unit."""
+    return next((cell for cell in reversed(above) if cell and not is_units([cell])), "")
+
+
 def _first_date(cells: Sequence[str], listed: Sequence[str]) -> int | None:
     """Where the column's dates begin, if it holds dates."""
     kinds = [kind_of(cell) for cell in cells]
@@ -96,7 +102,7 @@ def _first_date(cells: Sequence[str], listed: Sequence[str]) -> int | None:
     first = next((i for i, pair in enumerate(pairwise(kinds)) if pair == (kind, kind)), None)
     if first is None or kind is Kind.DATE:
         return first
-    heading = cells[first - 1] if first else ""
+    heading = _heading(cells[:first])
     if len(cells[first]) < 5:
         return None
     if heading in listed or is_called_date(re.sub(r"\d+$", "", heading)):
@@ -151,12 +157,12 @@ def _shown(top: Sequence[Sequence[str]], headings: dict[int, str], spans: list[r
 
     def named_after(j: int, span: range) -> bool:
         own = {word for word in words(headings[j]).split() if not is_called_date(word)}
-        beside = {word for k in span if k != j for word in words(top[k][row - 1]).split()}
-        return own <= beside
+        beside = {word for k in span if k != j for word in words(" ".join(top[k][:row])).split()}
+        return own <= beside or not beside
 
     stems = {_stem(heading) for heading in headings.values()} - {"", "unnamed"}
     set_apart = all(not any(top[span[-1]]) for span in spans[:-1])
-    return len(stems) <= 1 or set_apart or all(map(named_after, headings, spans))
+    return set_apart or (row > 0 and (len(stems) <= 1 or all(map(named_after, headings, spans))))
 
 
 def _are_copies(columns: Sequence[Column], headings: dict[int, str]) -> bool:

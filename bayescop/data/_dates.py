@@ -15,7 +15,7 @@ from bayescop.data._numbers import MISSING, cell_error
 from bayescop.data._serials import NUMERIC, UNIX, Verdict, as_dates, as_numbers, form_of, verdict
 from bayescop.data._times import Stamps, add_time_column, read_times, with_offsets
 from bayescop.data._wording import first_few, row_labels
-from bayescop.data.headings import is_label, is_volume, words
+from bayescop.data.headings import is_amount, is_label, is_volume, words
 from bayescop.data.options import DATE_ORDERS, Options
 
 _DATE_NAME = re.compile(
@@ -158,6 +158,13 @@ def _by_values(body: Body, samples: dict[int, list[str]], remarks: Remarks) -> l
             )
             verdicts[j] = verdict(numbers[j], hinted)
     sure = [j for j in verdicts if verdicts[j] is Verdict.DATES]
+    likely = [j for j in verdicts if verdicts[j] is Verdict.LIKELY and not is_amount(body.names[j])]
+    if len(likely) == 1 and not sure:
+        remarks.doubts.append(
+            f"The numbers in {body.names[likely[0]]!r} were taken as Unix times. Set the option date_column to "
+            "that name if they are, or to 'none'."
+        )
+        return likely
     # The times at which a bar opens and closes are no rivals.
     if sure and all(np.ptp(numbers[j] - numbers[sure[0]]) == 0 for j in sure):
         return sure[:1]

@@ -18,14 +18,14 @@ _UNIT = re.compile(
 
 
 _NAME_ROW = re.compile(
-    r"(?:security |series |company |instrument )?(?:name|nom|nombre)|bezeichnung|名称|名稱|銘柄名?"
+    r"(?:security |series |company |instrument )?(?:name|nom|nombre)|bezeichnung|\w*名[称稱]|銘柄名?"
 )
 _CODE_ROW = re.compile(
     r"(?:\w+ )?(?:code|id|ticker|symbol|mnemonic|isin|ric|sedol|cusip|wkn)|(?:证券|銘柄)?(?:代码|代碼|コード)"
 )
 _FACT_ROW = re.compile(
     r"(?:\w+ )?(?:currency|curr|ccy|crncy|units?|frequency|source|exchange|scale|multiplier|decimals)"
-    r"|währung|einheit|devise|moneda|通貨|単位|币种|单位|幣別|频率"
+    r"|währung|einheit|devise|moneda|通貨|単位|来源|币种|单位|幣別|频率"
 )
 _CURRENCY_SIGN = re.compile(r"[A-Z]{0,2}[$£¥€]|E|Y|SF|USD|EUR|GB[PpX]|JPY|CHF|CAD|AUD|CNY|HKD")
 
@@ -61,10 +61,10 @@ def choose_header(rows: Sequence[Cells], used: Sequence[int], dates: int | None)
     if any(len({rows[i][j] for j in values}) == max(coverage) for i in full if i not in facts):
         full = [i for i in full if i not in facts]
     titled = [i for i in full if _NAME_ROW.fullmatch(words(rows[i][corner]))]
-    from_vendor = describes_columns(rows[full[-1]][corner])
+    from_vendor = any(describes_columns(row[corner]) for row in rows[full[0] + 1 :])
     cornerless = [i for i in full if not rows[i][corner] and (dates is not None or from_vendor)]
     if labelled:
-        main = labelled[-1]
+        main = ([i for i in labelled if not is_units(rows[i])] or labelled)[-1]
     elif titled and (from_vendor or not rows[full[-1]][corner]):
         main = titled[0]
     elif cornerless and full[0] == cornerless[0]:

@@ -5,7 +5,7 @@ A row that could be data is never skipped: it stays, and is reported with its ro
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import lru_cache
 
@@ -15,9 +15,10 @@ import pyarrow.compute as pc
 from bayescop._errors import InputError
 from bayescop.data._calendar import is_date
 from bayescop.data._dates import names_dates
-from bayescop.data._grid import Body, Grid, Remarks, mask
+from bayescop.data._grid import Body, Grid, Remarks, mask, strings
 from bayescop.data._header import choose_header, describes_columns, is_units, join_names
 from bayescop.data._numbers import MISSING, undress
+from bayescop.data._serials import Verdict, as_dates, as_numbers, form_of, verdict
 from bayescop.data._wording import count, first_few, shorten
 from bayescop.data.options import Options
 
@@ -105,8 +106,26 @@ def _survey(grid: Grid, options: Options) -> tuple[_Shape, int, list[_Row]]:
     candidates = filled[filled.searchsorted(floor) :]
     head, tail = _look(grid, candidates[:edge], options), _look(grid, candidates[-edge:], options)
     middle = _look(grid, candidates[edge : -edge : len(candidates) // 25 + 1], options)
+    if form := _numeric_dates(head):
+        head, middle, tail = (_with_dates(rows, form) for rows in (head, middle, tail))
     shape = _shape(head + middle + [row for row in tail if row.position > head[-1].position])
     return shape, head[0].position if options.first_row else _start(head, shape, options), tail
+
+
+def _numeric_dates(rows: list[_Row]) -> str:
+    """The form of the first column's numbers, if they are dates and no other column has any."""
+    numbers = as_numbers(strings([row.cells[0] for row in rows if row.kinds[0] is Kind.NUMBER]))
+    if 2 * sum(Kind.DATE in row.kinds for row in rows) >= len(numbers):
+        return ""
+    return form_of(numbers) if verdict(numbers, hinted=False) is Verdict.DATES else ""
+
+
+def _with_dates(rows: list[_Row], form: str) -> list[_Row]:
+    dates = as_dates(as_numbers(strings([row.cells[0] for row in rows])), form)
+    return [
+        row if np.isnat(date) else replace(row, kinds=(Kind.DATE, *row.kinds[1:]))
+        for row, date in zip(rows, dates, strict=True)
+    ]
 
 
 def data_start(grid: Grid, options: Options) -> int:
@@ -123,14 +142,17 @@ def find_body(grid: Grid, options: Options, remarks: Remarks) -> Body:
     positions = filled[filled.searchsorted(start) : filled.searchsorted(end + 1)]
 
     above = _look(grid, filled[filled < start][-_edge(grid) :], options)
+    # Over dates that are numbers, as in Kenneth French's files, the lowest full row has the names.
+    in_digits = shape.dates is not None and kind_of(grid.columns[shape.dates].cell(start)) is Kind.NUMBER
+    written_dates = None if in_digits else shape.dates
     if options.header_row is None:
-        header = [above[i] for i in choose_header([row.cells for row in above], shape.used, shape.dates)]
+        header = [above[i] for i in choose_header([row.cells for row in above], shape.used, written_dates)]
         _doubt_skipped_rows(above, header, shape, remarks)
     else:
         header = [row for row in above if row.position + 1 in options.header_row]
         if len(header) < len(set(options.header_row)):
             raise InputError("The option header_row names a row that is empty.")
-    names = join_names([row.cells for row in header], len(grid.columns), shape.dates)
+    names = join_names([row.cells for row in header], len(grid.columns), written_dates)
 
     header_rows = [row.position for row in header]
     remarks.facts["Header"] = _spans(header_rows) or "none"
@@ -187,7 +209,10 @@ def _start(rows: list[_Row], shape: _Shape, options: Options) -> int:
             blank = row.having(Kind.MISSING, shape.numbers) and not row.having(Kind.WORD, shape.numbers)
             return bool(blank) and shape.dates is None
         # With no header above it, this is the header, and its names are numbers such as maturities.
-        return options.header_row is not None or any(is_header(r) or names_dates(r.label) for r in rows[:i])
+        headers = [r for r in rows[:i] if is_header(r)]
+        if shape.dates is not None and not row.cells[shape.dates]:  # A sentence with a comma is no header.
+            headers = [r for r in headers if not r.having(Kind.EMPTY, shape.numbers)]
+        return options.header_row is not None or bool(headers) or any(names_dates(r.label) for r in rows[:i])
 
     sure = [i for i, row in enumerate(rows) if surely_data(row)] or [len(rows) - 1]
     first = sure[0]

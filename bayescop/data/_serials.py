@@ -22,7 +22,7 @@ _FEWEST_VALUES = 5
 
 
 class Verdict(Enum):
-    NUMBERS, PERHAPS, DATES = range(3)
+    NUMBERS, PERHAPS, LIKELY, DATES = range(4)
 
 
 def as_numbers(cells: pa.ChunkedArray) -> np.ndarray:
@@ -127,9 +127,11 @@ def verdict(numbers: np.ndarray, hinted: bool) -> Verdict:
     ordered = abs(moves.sum()) >= 0.6 * np.abs(moves).sum()
     steady = _keeps_step(steps) and np.median(np.diff(np.unique(present))) > (form == UNIX)
     if form == UNIX:
-        # No amount of thirteen digits or more creeps in one direction for long.
+        # Few amounts of thirteen digits or more creep in one direction for long, as the times of trades do.
         fine = np.abs(present).max() > 1e12 and len(steps) >= 20 and np.median(steps) < 7 * _DAY
-        sure = steady or (ordered and (hinted or fine))
+        sure = steady or (ordered and hinted)
+        if not sure and ordered and fine and len(present) == len(numbers):
+            return Verdict.LIKELY
         possible = hinted or (ordered and np.median(steps) < 32 * _DAY)
     else:
         distinct = len(steps) + 1 == len(seconds)

@@ -107,11 +107,7 @@ def table_beside(
     tables, known = [], []
     for number, (panel, body) in enumerate(zip(panels, bodies, strict=True), start=1):
         dates = (panel.dates,) if panel.dates in body.names else None
-        label = f"{panel.title} {{}}" if panel.title else f"{{}} {number}"
-        names = [
-            label.replace("{}", name) if times_used[name] > 1 and name != panel.dates else name
-            for name in body.names
-        ]
+        names = [_own_name(name, panel, body, number, times_used[name] > 1) for name in body.names]
         known += [name for name in names if name != panel.dates]
         wanted = tuple(name for name in options.columns or () if name in names and name != panel.dates)
         if wanted or not options.columns:
@@ -131,6 +127,22 @@ def table_beside(
     remarks.facts["Date column"] = f"{len(panels)} side by side, each for its own series"
     joined = outer_join(tables, [repr(table.columns[0]) for table in tables])
     return joined[[name for name in options.columns if name in joined]] if options.columns else joined
+
+
+def _own_name(name: str, panel: Panel, body: Body, number: int, shared: bool) -> str:
+    """A column's name, made to tell its panel from the others."""
+    if name == panel.dates:
+        return name
+    if (
+        panel.dates
+        and panel.dates not in body.names
+        and body.names[1:] == [name]
+        and name.startswith("column ")
+    ):
+        return panel.dates  # The security's name stands over its dates, and nothing over its values.
+    if not shared:
+        return name
+    return f"{panel.title} {name}" if panel.title else f"{name} {number}"
 
 
 def _values(body: Body, labels: list[int], options: Options, remarks: Remarks) -> pd.DataFrame:

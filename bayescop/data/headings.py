@@ -14,6 +14,7 @@ _VOLUME = re.compile(
     r"\b(?:volume|volumen|volumeto|volumefrom|turnover|umsatz|trades|shares|cshoc|cshtrd|shrout|open int\w*"
     r"|openint|market cap|dividends?|splits?|capital gains)\b|^(?:tick ?)?vol\b|出来高|成交|거래량"
 )
+_AMOUNT = re.compile(r"\b(?:total|sum|cum\w*|amount|value|balance|debt|assets|cap|gdp|supply|reserves)\b")
 
 
 def words(name: str) -> str:
@@ -30,6 +31,10 @@ def is_label(name: str) -> bool:
 def is_term(name: str) -> bool:
     """Whether the column gives a term of an insurance contract."""
     return _TERM.search(words(name)) is not None
+
+
+def is_amount(name: str) -> bool:
+    return _AMOUNT.search(words(name)) is not None
 
 
 def is_volume(name: str) -> bool:

@@ -162,6 +162,10 @@ def likely_kind(table: pd.DataFrame) -> str:
     loans = loan_columns(table)
     if has_default_counts(table) or ("exposure" in loans and loans.keys() & {"pd", "rating"}):
         return "loans"
+    # Overlapping downloads must not make a series look like a list of events.
+    table = table[
+        ~table.set_axis(range(table.shape[1]), axis=1).assign(row=table.index).duplicated().to_numpy()
+    ]
     names = [name for name in measurements(table) if not is_volume(name)]
     amounts = [name for name in names if _is_one_sided(table[name])]
     if amounts and (named(amounts, _LOSS) or named(table.columns.difference(names), _LOSS)):

@@ -44,6 +44,10 @@ def insurance_study(sources: Sequence[Source]) -> list[str]:
     lines += map(comment, remarks)
     for each in series:
         lines += _loss_factor(each, censored=each is series[0] and not with_zeros)
+        if (each.values * each.values.sum() < 0).any():
+            lines.append(
+                setting("margin", "auto", "some amounts have the other sign, which laws of losses refuse")
+            )
     lines += drafting.unused_columns(sources, series)
     layer = np.quantile(series[0].values.abs(), [0.95, 0.995])
     lines += [

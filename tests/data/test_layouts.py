@@ -112,6 +112,7 @@ BESIDE = {
     "numbered": beside("Date,AAA,Date.1,BBB"),
     "unnamed": beside(",AAA,,BBB"),
     "named after the series": beside("AAA date,AAA,BBB date,BBB"),
+    "titles alone": beside("AAA,,BBB,"),
     "set apart": beside("When,AAA,,Day,BBB", gap=True),
     "shorter first": beside("Date,BBB,Date,AAA", order=(1, 0), form="%b %d %Y"),
     "short rows": beside("Date,AAA,Date,BBB").replace(",,\n", "\n"),
@@ -148,9 +149,14 @@ def test_dates_may_follow_their_values(read):
     same(read("\n".join(",".join([a, first, b, second]) for first, a, second, b in cells)), WIDE)
 
 
-def test_a_second_date_of_the_same_row_starts_no_panel(read):
+@pytest.mark.parametrize("units", ["", "yyyy-mm-dd,USD,yyyy-mm-dd,kg\n", ",USD,,kg\n"])
+def test_a_second_date_of_the_same_row_starts_no_panel(read, units):
     table = WIDE[["AAA"]].assign(Expiry=DAYS + pd.Timedelta(days=90), Volume=5.0)
-    assert list(read(table.rename_axis("Date").to_csv())) == ["AAA", "Expiry", "Volume"]
+    assert list(read("Date,AAA,Expiry,Volume\n" + units + table.to_csv(header=False))) == [
+        "AAA",
+        "Expiry",
+        "Volume",
+    ]
 
 
 FIRST = WIDE.dropna().to_csv(lineterminator="\n")
@@ -183,6 +189,17 @@ def test_the_note_names_each_later_table_by_its_title(read):
         )
     with pytest.raises(InputError, match="table is 2, but the file holds 1 table"):
         read(months, table=2)
+
+
+@pytest.mark.parametrize("names", [["Low", "2", "High"], ["1", "2", "3"]])
+def test_numbers_may_name_the_columns_over_dates_that_are_numbers(read, names):
+    months = f",{','.join(names)}\n" + "".join(f"2020{month:02},1.5,{month},2\n" for month in range(1, 13))
+    assert list(read(f"Returns, made up.\n\n{months}\nSizes\n{months}", table=1)) == names
+
+
+def test_two_columns_of_dates_with_no_header_are_not_taken_for_panels(read):
+    with pytest.raises(InputError, match="date_column"):
+        read(beside("").lstrip())
 
 
 def test_downloads_joined_with_their_headers_are_one_table(read):

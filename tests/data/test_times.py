@@ -52,9 +52,19 @@ def test_nanoseconds_in_parquet_are_dates(read):
     assert read(pd.DataFrame({"x": X, "t": unix(HOURS, "ns")}).to_parquet()).index.equals(HOURS)
 
 
+def test_irregular_times_under_no_telling_name_say_what_was_assumed(read):
+    ticks = 1_700_000_000_000 + np.random.default_rng(1).integers(1, 90_000, 40).cumsum()
+    with pytest.warns(BayescopWarning, match="'k' were taken as Unix times.*date_column"):
+        assert list(read(csv(k=ticks, x=X))) == ["x"]
+    assert list(read(csv(k=ticks, x=X), date_column="k")) == list(read(csv(trade_time=ticks, x=X))) == ["x"]
+    with pytest.warns(BayescopWarning, match="'total' may be dates"):
+        assert list(read(csv(total=ticks, x=X))) == ["total", "x"]
+
+
 def test_a_bar_is_dated_by_its_opening(read):
     start = unix(HOURS, "ms")
     assert read(csv(opens=start, x=X, closes=start + 3_599_999)).index.equals(HOURS)
+    assert read(csv(a=start, x=X, b=start + 3_599_999, y=X).split("\n", 1)[1]).index.equals(HOURS)
 
 
 AMOUNTS = {

@@ -73,7 +73,14 @@ def test_a_claims_listing_becomes_a_study_of_its_losses(init, sign):
 def test_claims_of_both_signs_leave_the_margin_to_be_chosen(init):
     table = claims()
     table.iloc[::50, -1] *= -1
-    assert "margin" not in init(table).text
+    assert init(table).study["factors"]["Paid"]["margin"] == "auto"
+
+
+def test_overlapping_downloads_of_a_gauge_are_not_taken_for_claims(init):
+    rain = pd.Series(np.random.default_rng(1).exponential(5, 600).round(1), DAYS, name="rain")
+    done = init(pd.concat([rain, rain[300:]]))
+    assert done.study["kind"] == "extremes"
+    assert "300 rows of 'rain' repeat" in done.err
 
 
 def test_the_study_of_a_claims_listing_gives_a_var_among_its_largest_claims(init, run):
