@@ -85,7 +85,7 @@ def _from_digits(numbers: np.ndarray, form: str) -> np.ndarray:
     parts = [digits // 10 ** (len(form) - end) % 100 for end in range(6, len(form) + 1, 2)]
     month, day, hour, minute, second = [*parts, *np.array([1, 1, 0, 0, 0])[len(parts) :]]
     months = (12 * (digits // int(scale) - 1970) + month - 1).astype("M8[M]")
-    days = months.astype("M8[D]") + (day - 1)
+    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
     fits &= (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
     fits &= (hour <= 24) & (minute < 60) & (second < 60)
     return np.where(fits, days + (3600 * hour + 60 * minute + second).astype("m8[s]"), _NO_DATE)

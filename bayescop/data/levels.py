@@ -1,5 +1,6 @@
 """From levels to changes: join tables on their dates, then difference them over the same days."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import reduce
@@ -65,7 +66,8 @@ def changes(levels: pd.DataFrame | pd.Series, how: str | Mapping[Any, str]) -> p
         name: CHANGES[kinds[name]](level[complete]) if first else level[complete]
         for name, level in values.items()
     }
-    result = pd.DataFrame(columns, index=table.index[complete][first:])
+    index = levels.index if _is_spelled_freely(levels.index) else table.index
+    result = pd.DataFrame(columns, index=index[complete][first:])
 
     left_out = row_labels(table.index[~complete])
     if left_out:
@@ -133,6 +135,13 @@ def _frame(table: object, who: str) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"{who}: expected a pandas DataFrame or Series, not {type(table).__name__}.")
     return table
+
+
+def _is_spelled_freely(labels: pd.Index) -> bool:
+    """Whether these are dates as numbers, or as text that is not ISO. They stay, so that they still find their rows."""
+    if labels.dtype.kind not in "iuf" and labels.inferred_type != "string":
+        return False
+    return not re.match(r"\d{4}-\d\d", str(labels[0])) and dates_in(labels) is not None
 
 
 def _dated_if_possible(table: pd.DataFrame, who: str) -> pd.DataFrame:

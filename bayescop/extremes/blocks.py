@@ -165,7 +165,7 @@ def _coverage_of_events(days: Array, starts: Array, ends: Array, sizes: Array) -
     """A list of events shows only where it begins and ends, unless its number of rows is steady."""
     usual, shares = np.median(sizes), np.ones(sizes.size)
     step = (days[-1] - days[0]).astype(float) / max(np.unique(days).size - 1, 1)
-    for k, unseen in ((0, days[0] - starts[0]), (-1, ends[-1] - days[-1] - 1)):
+    for k, unseen in ((0, days[0] - starts[0]), (-1, ends[-1] - days[-1] - np.timedelta64(1, "D"))):
         if unseen.astype(float) > 5 * step:
             shares[k] -= unseen / (ends[k] - starts[k])
     short = sizes < usual - 6 * max(np.median(np.abs(sizes - usual)), 0.5 * usual**0.5)

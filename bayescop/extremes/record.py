@@ -93,7 +93,7 @@ def _by_days(days: Array, rows: Array) -> Record:
         [np.quantile(rows[weekdays == k], 0.98, method="lower") if is_open[k] else 0 for k in range(7)],
         dtype=float,
     )
-    every = np.arange(days[0], days[-1] + 1)
+    every = np.arange(days[0], days[-1] + _DAY, _DAY)
     due, seen = week[_weekdays(every)], np.zeros(every.size)
     seen[(days - days[0]).astype(int)] = rows
     every, due, seen = every[due > 0], due[due > 0], np.minimum(seen, due)[due > 0]

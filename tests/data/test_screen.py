@@ -191,7 +191,8 @@ def test_dates_left_as_text_or_numbers_must_still_be_in_order(form):
         garch.mle(RETURNS.set_axis(labels)[::-1])
     with pytest.raises(bc.InputError, match="not sorted oldest first"):
         bc.changes(PRICES.set_axis(labels)[::-1], "log")
-    assert bc.changes(PRICES.set_axis(labels), "log").index.equals(DAYS[1:])
+    kept = DAYS if form == "%Y-%m-%d" else labels
+    assert bc.changes(PRICES.set_axis(labels), "log").index.equals(kept[1:])
 
 
 def test_dates_that_cannot_be_read_are_pointed_out_where_order_matters():

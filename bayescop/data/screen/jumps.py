@@ -98,7 +98,8 @@ def _jumps(logs: Array, known: bool, splits: bool) -> list[_Jump]:
     if np.mean(unexplained > _SMALLEST) > 0.05:
         return []
     rival = unexplained[1 if known and unexplained.size > 1 else 0]
-    return [jump for jump in found if sizes[jump.row] > 1.5 * rival]
+    # A heavy tail makes a real move of a third now and then, but seldom far beyond all others.
+    return [jump for jump in found if sizes[jump.row] > (1.5 if jump.ratio >= 2 else 4) * rival]
 
 
 def _findings(column: Column, jumps: list[_Jump], rivals: Sequence[_Jump] = ()) -> list[Finding]:

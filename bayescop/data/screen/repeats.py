@@ -20,6 +20,7 @@ def repeated_rows(table: pd.DataFrame, dates: pd.DatetimeIndex | None) -> list[F
     """Two equal claims are no fault. A day twice in a series is, and so is a whole stretch of a list."""
     if dates is not None and dates.is_unique:
         return []
+    dates = None if dates is None or dates.hasnans else dates
     keys = pd.util.hash_pandas_object(table, index=False).to_numpy()
     rows = _in_stretches(keys) if dates is None else _on_dates(keys, dates)
     if not rows.size:
