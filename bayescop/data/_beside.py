@@ -67,7 +67,8 @@ def panels(
     empty = [
         j not in starts or not any(k in span for k in numbers) for j, span in zip(dates, spans, strict=True)
     ]
-    if empty.count(False) < 2:
+    twins = len(called) == 1 and min(map(len, spans)) > 1 and "" not in named.values()
+    if empty.count(False) < (1 if twins else 2):
         return _unless_listed(listed)
     if not listed:
         in_order = all(_in_order(top[j][i:]) for j, i in starts.items())

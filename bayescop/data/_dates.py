@@ -241,7 +241,8 @@ def read_dates(name: str, column: Column, rows: np.ndarray, order: str | None, r
             raise refuse(
                 swapped,
                 "seems to have day and month swapped, as happens when a spreadsheet opens foreign dates: "
-                "the rows are in order only if it has. Mend the dates, or set the option date_order.",
+                "the rows are in order only if it has. Read the file as it was downloaded. If the dates are right "
+                f"as they stand, set the option date_order to {possible[0]!r}.",
             )
     return replace(stamps, local=chosen)
 

@@ -102,8 +102,11 @@ def test_day_first_and_month_first_cannot_be_mixed(dates):
 
 
 def test_dates_half_converted_by_a_spreadsheet_are_refused(dates):
-    with pytest.raises(InputError, match="day and month swapped"):
-        dates(["2020-09-01", "2020-10-01", "13/01/2020", "14/01/2020"])
+    cells = ["2020-09-01", "2020-10-01", "13/01/2020", "14/01/2020"]
+    with pytest.raises(InputError, match=r"day and month swapped.*right as they stand.*date_order to 'dmy'"):
+        dates(cells)
+    with pytest.warns(BayescopWarning, match="out of order"):
+        assert dates(cells, date_order="dmy") == ["2020-01-13", "2020-01-14", "2020-09-01", "2020-10-01"]
 
 
 def test_duplicate_dates_are_an_error_unless_allowed(read):

@@ -142,6 +142,11 @@ def test_an_empty_panel_is_left_out_with_a_warning(read):
     text = "\n".join([header + ",Date,CCC", first + ",#N/A Invalid Security,", *(row + ",," for row in rows)])
     with pytest.warns(BayescopWarning, match="from column 5 has no values"):
         same(read(text), WIDE)
+    with pytest.warns(BayescopWarning, match="from column 3 has no values"):
+        same(
+            read("\n".join([header, *(row.rpartition(",")[0] + "," for row in (first, *rows))])),
+            WIDE[["AAA"]],
+        )
 
 
 def test_dates_may_follow_their_values(read):

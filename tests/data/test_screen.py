@@ -73,6 +73,14 @@ def test_a_code_among_levels_is_named_before_changes_hide_it(write, levels, kind
         assert not screened(bc.changes(bc.read_table(path, missing=[code]), kind))
 
 
+def test_a_negative_code_among_prices_is_refused_with_the_option_that_mends_it(write):
+    path = write(with_values(PRICES, [50], -99).to_csv())
+    with pytest.raises(bc.InputError, match=f"-99.0 at {day(50)}.*option missing"):
+        bc.changes(bc.read_table(path), "log")
+    with pytest.warns(bc.BayescopWarning, match="Left out 1 row"):
+        assert len(bc.changes(bc.read_table(path, missing=[-99]), "log")) == 598
+
+
 def test_values_that_happen_to_be_nines_are_no_codes():
     assert not screened(with_values(CLAIMS, [3, 40, 90, 200], [999, 999, 9999, 99.99]))
     bond = PRICES / PRICES.max() * 99.9
