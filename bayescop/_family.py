@@ -267,7 +267,9 @@ def probabilities_of(name: str, values: Any, ends: bool = True) -> Any:
 def refuse_reordered(name: str, values: Any, rows: Any) -> None:
     """Rows are matched by position, so a pandas column with the labels `rows` in another order is refused."""
     index = values.index if hasattr(values, "axes") else None
-    if index is not None and not index.equals(rows) and len(index) == len(rows) and index.isin(rows).all():
+    if index is None or len(index) != len(rows) or index.equals(rows):
+        return
+    if index.isin(rows).all() and list(index) != list(rows):  # to pandas 2, dates in other units are unequal
         raise InputError(f"The rows of {name} are in another order than the data's: put them in one order.")
 
 

@@ -200,7 +200,7 @@ def test_dates_left_as_text_or_numbers_must_still_be_in_order(form):
     with pytest.raises(bc.InputError, match="not sorted oldest first"):
         bc.changes(PRICES.set_axis(labels)[::-1], "log")
     kept = DAYS if form == "%Y-%m-%d" else labels
-    assert bc.changes(PRICES.set_axis(labels), "log").index.equals(kept[1:])
+    assert bc.changes(PRICES.set_axis(labels), "log").index.to_list() == kept[1:].to_list()
 
 
 def test_dates_that_cannot_be_read_are_pointed_out_where_order_matters():

@@ -125,7 +125,7 @@ def test_a_day_may_end_at_24(read):
 def test_times_stay_a_column_where_the_dates_tell_the_rows_apart(read):
     text = csv(date=DAYS, time="16:00", x=X)
     assert read(text).index.equals(DAYS)
-    assert read(text, time_column="time").index.equals(DAYS + pd.Timedelta(hours=16))
+    assert read(text, time_column="time").index.to_list() == list(DAYS + pd.Timedelta(hours=16))
 
 
 def in_zone(zone, name, form=None):

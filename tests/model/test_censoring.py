@@ -73,3 +73,12 @@ def test_a_censored_fit_finds_the_tails_beyond_the_limits(tmp_path):
     assert np.all((table["lower"] < truth) & (table["upper"] > truth))
     fit.save(tmp_path / "fit.nc")
     np.testing.assert_array_equal(bc.load(tmp_path / "fit.nc")._observations.censored, list(flags.values()))
+
+
+def test_flags_may_hold_the_datas_dates_in_another_unit():
+    x, flags = capped(COPULAS[0], 20)
+    dates = pd.date_range("2020-01-01", periods=20, unit="us")
+    dated = {name: flag.set_axis(dates.as_unit("ns")) for name, flag in flags.items()}
+    np.testing.assert_array_equal(
+        observations_of(x.set_axis(dates), None, dated).censored, list(flags.values())
+    )
