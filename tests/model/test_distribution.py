@@ -11,9 +11,10 @@ from scipy import optimize, stats
 import bayescop as bc
 from bayescop import _compat
 from bayescop.copulas import Clayton, Gaussian, Gumbel, Mixture
+from bayescop.copulas.base import Flipped
 from bayescop.inference.target import Target
 from bayescop.margins import GEV, GPD, Gamma, LogNormal, Normal, Spliced, Truncated
-from tests.copulas.test_contract import SMOOTH
+from tests.copulas.test_contract import PAIRS
 from tests.margins.test_contract import ALL
 
 pm = _compat.pymc()
@@ -27,6 +28,10 @@ INDEPENDENT_ROWS = [margin for margin in ALL if not margin._conditional_on_past]
 def nothing_is_compiled():
     with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
         yield
+
+
+def slow(*arguments):
+    return pytest.param(*arguments, marks=pytest.mark.slow)
 
 
 def value(expression):
@@ -109,7 +114,7 @@ WIDE = {"sigma": bc.Prior("HalfNormal", sigma=5), "xi": bc.Prior("Normal", mu=0,
     ("margin", "law"),
     [
         (GPD(**WIDE), lambda sigma, xi: stats.genpareto(xi, 0, sigma)),
-        (GEV(mu=0, **WIDE), lambda sigma, xi: stats.genextreme(-xi, 0, sigma)),
+        slow(GEV(mu=0, **WIDE), lambda sigma, xi: stats.genextreme(-xi, 0, sigma)),
     ],
 )
 def test_the_support_follows_new_data(margin, law):
@@ -169,7 +174,9 @@ def test_a_copy_with_other_data_does_not_keep_the_first_limits():
     )
 
 
-@pytest.mark.parametrize("margin", [GPD(), GEV(), Truncated(GPD(), 0.01), Spliced(Gamma(), 1.0)], ids=repr)
+@pytest.mark.parametrize(
+    "margin", [GPD(), GEV(), slow(Truncated(GPD(), 0.01)), slow(Spliced(Gamma(), 1.0))], ids=repr
+)
 def test_prior_draws_know_nothing_of_the_datas_limits(margin):
     with pm.Model():
         bc.Joint("x", margin, observed=0.02 + GPD(1, 0.3).sample(60, seed=1))
@@ -268,8 +275,8 @@ def test_a_margin_alone_has_a_cdf_and_a_quantile(margin):
     "wrap",
     [
         lambda law: pm.Censored.dist(law, 0.5, 3.0),
-        lambda law: pm.Censored.dist(law, None, 3.0),
-        lambda law: pm.Truncated.dist(law, 0.5, 3.0),
+        slow(lambda law: pm.Censored.dist(law, None, 3.0)),
+        slow(lambda law: pm.Truncated.dist(law, 0.5, 3.0)),
         lambda law: pm.Truncated.dist(law, 0.5, None),
         lambda law: pm.Mixture.dist([0.3, 0.7], [law, pm.Exponential.dist(1.0)]),
     ],
@@ -287,7 +294,7 @@ def test_a_margin_alone_is_censored_truncated_and_mixed_as_pymcs_own(wrap):
     assert stats.ks_2samp(*drawn).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("copula", [copula for copula in SMOOTH if (copula._dim() or 2) == 2], ids=repr)
+@pytest.mark.parametrize("copula", [slow(x) if isinstance(x, Flipped) else x for x in PAIRS], ids=repr)
 def test_a_value_outside_the_support_has_no_density(copula):
     x = np.array([[-1.0, 1.0], [1.0, 2.5], [-1.0, 9.0], [np.inf, 1.0], [0.0, 1.0]])
     assert np.isneginf(value(pm.logp(bc.Joint.dist([LogNormal(0, 1), GPD(1, -0.5)], copula), x))).all()
