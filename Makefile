@@ -2,8 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= .venv-lowest
 
-.PHONY: demo test test-slow lint bench calibrate
+.PHONY: demo test test-slow test-lowest lint bench calibrate
 
 demo: $(VENV)/.base
 	$(BIN)/bayescop demo
@@ -13,6 +14,10 @@ test: $(VENV)/.test
 
 test-slow: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n 2 -m slow $(ARGS)
+
+# The lowest versions need Python 3.11.
+test-lowest: $(LOWEST)/.pinned
+	$(LOWEST)/bin/python -m pytest -q -n 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -29,6 +34,13 @@ calibrate: $(VENV)/.base
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install -q --disable-pip-version-check -e .
+	@touch $@
+
+# Each "name>=version" on a line of its own in pyproject.toml becomes name==version.
+$(LOWEST)/.pinned: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	sed -nE 's/^ +"([^[>]+)[^>]*>=([0-9.]+).*/\1==\2/p' pyproject.toml > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install -q --disable-pip-version-check --no-compile -c $(LOWEST)/pins.txt -e ".[test]"
 	@touch $@
 
 $(VENV)/.%: $(VENV)/.base
