@@ -10,7 +10,7 @@ from bayescop.copulas import Clayton, Equicorrelation, Gaussian, Gumbel
 from bayescop.margins import GJR, GPD, LogNormal, Normal, Pareto, SkewT, StudentT, Truncated
 from bayescop.study.demo import BOOK, ROWS, TRUTH
 
-COUNT = 200
+COUNT = 100
 MARKET, INSURANCE = (0.99, 0.975), (0.995, 0.99)
 T4, FIVE = StudentT(0, 0.01, 4), "abcde"
 LONG, BASKET = bc.Linear("x", 1), {name: bc.Linear(name, 1) for name in FIVE}

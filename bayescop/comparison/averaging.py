@@ -99,7 +99,10 @@ def model_weights(fits: Mapping[str, Fit], weights: str | Mapping[str, float]) -
         with quietly():
             chosen = compare(fits, criteria=["evidence"] * (weights == "probability"))[_WEIGHTS[weights]]
         if chosen.isna().any():
-            raise InputError("A two-stage fit has no posterior probability: use weights='stacking'.")
+            raise InputError(
+                "A two-stage fit has no posterior probability, nor has one with PyMC variables of your own: use "
+                "weights='stacking'."
+            )
         return pd.Series(chosen.to_numpy(), list(chosen.index), name="weight")
     chosen = pd.Series(dict(weights), name="weight")
     for name in chosen.index.difference(list(fits)):

@@ -169,7 +169,9 @@ def prior_sensitivity(fit: Fit, book: Any, var: Levels = None, es: Levels = None
     `shift` is the change for each doubling of the power, in posterior standard deviations; beyond 0.25
     the measure is marked `sensitive`. `book` may be a risk that this fit has given already.
     """
-    ours = _checked(fit)._row_draws
+    if not _checked(fit)._priors_known:
+        raise InputError("Some of this fit's priors are those of your PyMC model: check them there.")
+    ours = fit._row_draws
     risk = book if isinstance(book, Risk) else fit.risk(book, var, es, seed=seed)
     theirs = risk._engine.draws
     if theirs.law != ours.law or not all(np.array_equal(x, theirs.values[k]) for k, x in ours.values.items()):

@@ -39,9 +39,10 @@ def leave_one_out(fit: Fit) -> psis.LeaveOneOut:
 
 @_kept
 def evidence(fit: Fit) -> tuple[float, float]:
-    """The log marginal likelihood and its error. Two stages are not one model's posterior, and have none."""
+    """The log marginal likelihood and its error. There is none for two stages, or under priors that we do not know."""
     target, law = fit._target, fit._draws.law
-    if fit.method == "two-stage" and 0 < target.space.margin_size < target.space.size:
+    in_stages = fit.method == "two-stage" and 0 < target.space.margin_size < target.space.size
+    if in_stages or not fit._priors_known:
         return math.nan, math.nan
     copies = log_orderings(law)
 

@@ -89,7 +89,7 @@ def compare(
         table["probability"] = special.softmax(table["log_evidence"].to_numpy())
         if table["log_evidence"].isna().any():
             notes.append(
-                "A two-stage fit, or one with too few draws, has no marginal likelihood or probability."
+                "A fit in two stages, with too few draws or under priors of your own PyMC model has no probability."
             )
         elif table["evidence_se"].max() > 0.5:
             notes.append("The marginal likelihoods are too uncertain for their probabilities to mean much.")

@@ -71,7 +71,10 @@ def unconstrain(value: Tensor, density: Density, frame: Frame) -> Tensor:
 
 
 class Block(ABC):
-    """One parameter of the copula. `inverse` and `draw` have a first axis of draws."""
+    """One parameter of the copula. `inverse` and `draw` have a first axis of draws.
+
+    The `inverse` of a single number also takes a PyTensor variable.
+    """
 
     size: int
 
@@ -103,7 +106,7 @@ class Numbers(Block):
         )
 
     def inverse(self, value: Array) -> Array:
-        return unconstrain(value.reshape(len(value), self.size), self.density, Frame())
+        return unconstrain(value.reshape((-1, self.size)), self.density, Frame())
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         return self.density.draw(rng, (count, self.size)).reshape(count, *self.shape)
@@ -145,7 +148,7 @@ class LKJ(Block):
 
     def inverse(self, value: Array) -> Array:
         if self.d == 2:
-            return np.arctanh(value)[:, None]
+            return (xp.log1p(value) - xp.log1p(-value))[:, None] / 2
         lower = np.linalg.cholesky(value)
         left = np.cumsum(lower[..., ::-1] ** 2, axis=-1)[..., ::-1]
         return np.arctanh(lower[:, self.rows, self.columns] / np.sqrt(left[:, self.rows, self.columns]))

@@ -16,6 +16,7 @@ from bayescop._types import Array
 from bayescop._version import __version__
 from bayescop.data.observations import Observations
 from bayescop.inference.diagnostics import Diagnostics
+from bayescop.model import predictive
 from bayescop.model.posterior import Posterior
 from bayescop.risk.measures import Measure
 from bayescop.risk.record import Evidence
@@ -107,11 +108,16 @@ class Fit(Posterior):
         table[list(self._diagnostics.table)] = self._diagnostics.table.to_numpy()
         return table
 
+    @property
+    def _priors_known(self) -> bool:
+        """False if some parameter was a variable of the user's own PyMC model."""
+        return not np.isnan(self._stats["log_prior"]).all()
+
     @functools.cached_property
     def _target(self) -> "Target":
         from bayescop.inference.target import Target
 
-        return Target(self._draws.law, self._observations)
+        return Target(self._draws.law, self._observations, flat=not self._priors_known)
 
     @functools.cached_property
     def _log_likelihood(self) -> Array:
@@ -141,8 +147,17 @@ class Fit(Posterior):
 
     @functools.cached_property
     def idata(self) -> Any:
-        """The fit in the form that the installed ArviZ takes, with the log-likelihood of each row."""
-        return _compat.inference_data(self._groups())
+        """The fit in the form that the installed ArviZ takes, with the log-likelihood of each row.
+
+        Its prior and its predictive groups have up to 200 draws.
+        """
+        data, rng = self._observations, np.random.default_rng([self.seed, 2])
+        groups = self._groups() | {
+            "posterior_predictive": predictive.posterior_tables(self._draws, data, rng)
+        }
+        if self._priors_known:
+            groups |= predictive.prior_groups(self._draws.law, data, predictive.table_count(data), rng)
+        return _compat.inference_data(groups)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` and ArviZ can open. An existing file is replaced whole or not at all."""

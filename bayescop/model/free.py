@@ -1,7 +1,7 @@
-"""The parameters that a `Joint` leaves free, as variables of the user's PyMC model under a fit's priors.
+"""A law's free parameters as variables of a PyMC model, under a fit's priors and in the coordinates that it samples.
 
-Most are one vector, in the coordinates that a fit samples. Where the data limit a margin's parameters, as the
-largest loss limits a GPD's shape, only the sampler's transform knows it: the prior does not depend on the limit.
+Where the data limit a margin's parameters, as the largest loss limits a GPD's shape, only the sampler's transform
+knows it: the prior does not depend on the limit.
 """
 
 import dataclasses
@@ -17,46 +17,54 @@ from bayescop import _compat, _symbolic
 from bayescop._errors import InputError
 from bayescop._law import Law
 from bayescop._types import Array, Tensor
+from bayescop.inference.blocks import Block, constrain, unconstrain
+from bayescop.inference.densities import Density
 from bayescop.inference.space import MarginGroup, Space
 from bayescop.inference.variables import Variables
+from bayescop.margins.base import Frame
 from bayescop.model.variable import Callbacks, Rows
 
 pm = _compat.pymc()
+Transform: Any = pm.distributions.transforms.Transform
 
 
 @dataclasses.dataclass(eq=False)
-class WithinSupport(pm.distributions.transforms.Transform):  # type: ignore[name-defined]
-    """Keeps the parameters of a group of margins where the data x, with one row a factor, have a density.
+class InFrame(Transform):
+    """One parameter of a group of margins. Its variable's inputs are those before it, on which its frame depends.
 
-    The data are not an input of the variable, or PyMC would draw it afresh to predict after `pm.set_data`.
+    `x` is the data, with one row a factor, if `pm.set_data` can move the parameter's limits. They are not an input
+    of the variable, or PyMC would draw it afresh to predict for new data.
     """
 
     variable: str
     group: MarginGroup
-    x: Tensor
+    path: str
+    x: Tensor = None
     #: The variable's generator. A copy of the model has another, and cannot hold the first model's `pm.Data`.
     rng: Any = None
 
-    name = "support"
+    name = "frame"
     ndim_supp = 1
 
-    def _data(self, inputs: Sequence[Any]) -> Tensor:
-        x = self.x if inputs and inputs[0] is self.rng else _symbolic.current_value(pt.as_tensor(self.x))
-        return x[self.group.columns]  # type: ignore[index]
+    def _frame(self, inputs: Sequence[Any]) -> tuple[Density, Frame]:
+        rng, _, *earlier = inputs
+        x = self.x if self.x is None or rng is self.rng else _symbolic.current_value(pt.as_tensor(self.x))
+        known = dict(zip(self.group.densities, earlier, strict=False))
+        own = None if x is None else x[self.group.columns]
+        return self.group.densities[self.path], self.group.frame(self.path, known, own)
 
     def _sized(self, vector: Tensor) -> Tensor:
-        return pt.specify_shape(vector, (self.group.size,))
+        return pt.specify_shape(vector, (len(self.group.columns),))
 
     def forward(self, value: Tensor, *inputs: Any) -> Tensor:
-        z = pt.concatenate(self.group.inverse(self.group.split(value), self._data(inputs)))
+        z = unconstrain(value, *self._frame(inputs))
         return self._sized(pt.switch(pt.isnan(z), 0.0, z))  # new data may rule out the starting point
 
     def backward(self, value: Tensor, *inputs: Any) -> Tensor:
-        values = self.group.forward(self._sized(value), self._data(inputs))[0]
-        return self._sized(pt.concatenate(list(values.values())))
+        return self._sized(constrain(self._sized(value), *self._frame(inputs))[0])
 
     def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
-        return self.group.forward(self._sized(value), self._data(inputs))[1]
+        return constrain(self._sized(value), *self._frame(inputs))[1].sum()
 
     def require_same_data(self, x: Tensor, parameters: Sequence[Tensor]) -> None:
         """A copy of the model that has other data, as from `pm.observe`, would keep the first data's limits."""
@@ -67,35 +75,55 @@ class WithinSupport(pm.distributions.transforms.Transform):  # type: ignore[name
         if not np.array_equal(ours, given):  # type: ignore[arg-type]
             raise InputError(
                 f"{self.variable} is sampled within limits that the model's first data set. Change the data with "
-                "pm.set_data on that model, or call pymc.model.transform.conditioning.remove_value_transforms"
-                f"(model, [{self.variable!r}])."
+                "pm.set_data on that model, or call pymc.model.transform.conditioning.remove_value_transforms."
             )
 
 
-def _bounded_variable(transform: WithinSupport, guess: Array) -> dict[str, Tensor]:
-    """A group's parameters themselves as one variable; returns them by path."""
-    group = transform.group
+@dataclasses.dataclass(eq=False)
+class OfBlock(Transform):
+    """A copula's parameter that is one number."""
 
+    block: Block
+
+    name = "block"
+    ndim_supp = 0
+
+    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+        return self.block.inverse(value[None])[0, 0]
+
+    def backward(self, value: Tensor, *inputs: Any) -> Tensor:
+        return self.block.forward(value[None]).value
+
+    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+        return self.block.forward(value[None]).log_jacobian
+
+
+def _margin_variable(transform: InFrame, earlier: list[Tensor], start: Array, dim: str | None) -> Tensor:
+    density, width = transform.group.densities[transform.path], len(start)
+
+    def logp(rows: Tensor, *_: Tensor) -> Tensor:
+        inside = ((rows[0] > density.lower) & (rows[0] < density.upper)).all()
+        return pt.switch(inside, density.logp(rows[0]).sum(), -np.inf)[None]
+
+    def draw(rng: np.random.Generator, count: int, *_: Array) -> Array:
+        return density.draw(rng, (count, width))
+
+    callbacks = Callbacks(width, (1,) * len(earlier), logp, draw, lambda *_: pt.as_tensor(start[None]))
+    vector = Rows(transform.variable, callbacks, earlier, default_transform=transform, dims=dim)
+    transform.rng = vector.owner.inputs[0]
+    return vector
+
+
+def _copula_variable(name: str, block: Block, start: Array) -> Tensor:
     def logp(rows: Tensor) -> Tensor:
-        values = group.split(rows[0])
-        inside = [
-            ((values[path] > density.lower) & (values[path] < density.upper)).all()
-            for path, density in group.densities.items()
-        ]
-        return pt.switch(pt.all(inside), group.log_prior(values), -np.inf)[None]
+        z = block.inverse(rows[0])[0]
+        return pt.switch(pt.isnan(z[0]), -np.inf, block.forward(z).log_prior)[None]
 
     def draw(rng: np.random.Generator, count: int) -> Array:
-        return np.hstack(list(group.draw(rng, count).values()))
+        return block.draw(rng, count)[:, None]
 
-    start = pt.concatenate([pt.as_tensor(part) for part in group.forward(guess)[0].values()])[None]
-    callbacks = Callbacks(group.size, (), logp, draw, lambda: start)
-    vector = Rows(transform.variable, callbacks, [], default_transform=transform)
-    transform.rng = vector.owner.inputs[0]
-    return {
-        full: part[k]
-        for path, part in group.split(vector).items()
-        for k, full in enumerate(group.paths(path))
-    }
+    first = pt.as_tensor(np.reshape(block.forward(start).value, (1, 1)))
+    return Rows(name, Callbacks(None, (), logp, draw, lambda: first), [], default_transform=OfBlock(block))
 
 
 def _unconstrained_variable(name: str, space: Space) -> dict[str, Tensor]:
@@ -121,29 +149,44 @@ def _unconstrained_variable(name: str, space: Space) -> dict[str, Tensor]:
 
 
 def with_variables(
-    name: str, law: Law, x: Array, live: Tensor, factors: Sequence[str]
-) -> tuple[Law, list[WithinSupport]]:
-    """The law with variables for its free parameters, and the transforms that follow the data.
+    prefix: str, law: Law, x: Array, factors: Sequence[str], live: Tensor = None
+) -> tuple[Law, list[InFrame]]:
+    """The law with variables of the current model for its free parameters, and the transforms that follow the data.
 
-    The data x scale the default priors. `live` is the same data, as an expression if `pm.set_data` can change them.
+    The data x scale the default priors. Each number, or vector over factors, is a free variable under the name that
+    a fit gives it; matrices and weights come from one more, `unconstrained`. With `live`, which is the data as an
+    expression that `pm.set_data` may change, that one vector holds all the parameters that the data do not limit.
     """
-    space, model = Space(law, x), pm.modelcontext(None)
-    guess, start = space.guess(), 0
+    space, variables, model = Space(law, x), Variables(law, factors), pm.modelcontext(None)
+    dims = {name: prefix + dim if dim else None for name, dim in variables.dims.items()}
+    model.add_coords({prefix + dim: variables.coords[dim] for dim in variables.dims.values() if dim})
+    names = {element.path: name for name, elements in variables.elements.items() for element in elements}
+
+    def name_and_dim(paths: list[str]) -> tuple[str, str | None]:
+        """Parameters that are only a part of what a fit calls one variable get a number too."""
+        whole = [element.path for element in variables.elements[names[paths[0]]]]
+        if whole == paths:
+            return prefix + names[paths[0]], dims[names[paths[0]]]
+        return f"{prefix}{names[paths[0]]}_{whole.index(paths[0])}", None
+
+    sizes = [group.size for group in space.groups] + [block.size for block in space.blocks.values()]
+    starts = np.split(space.guess(), np.cumsum(sizes))
     values: dict[str, Tensor] = {}
-    transforms: list[WithinSupport] = []
-    for group in space.groups:
-        part, start = guess[start : start + group.size], start + group.size
-        if group.limited_by_data():
-            transforms.append(WithinSupport(f"{name}_bounded_{len(transforms)}", group, live))
-            values |= _bounded_variable(transforms[-1], part)
+    transforms: list[InFrame] = []
+    for group, start in zip(space.groups, starts, strict=False):
+        earlier: list[Tensor] = []
+        for path, first in group.forward(start)[0].items() if live is None or group.limited_by_data() else ():
+            name, own_dim = name_and_dim(group.paths(path))
+            transforms.append(InFrame(name, group, path, live))
+            earlier.append(_margin_variable(transforms[-1], earlier.copy(), first, own_dim))
+            values |= {full: earlier[-1][k] for k, full in enumerate(group.paths(path))}
+    for (path, block), start in zip(space.blocks.items(), starts[len(space.groups) :], strict=False):
+        if live is None and not variables.shapes[path] and not dims[names[path]]:
+            values[path] = _copula_variable(prefix + names[path], block, start)
     if (rest := law._bind(values)).free():
-        values |= _unconstrained_variable(f"{name}_unconstrained", Space(rest, x))
-    variables = Variables(law, factors)
-    for variable, elements in variables.elements.items():
-        numbers = pt.stack([values[element.path][element.index] for element in elements])
-        if dim := variables.dims[variable]:
-            model.add_coord(f"{name}_{dim}", variables.coords[dim])
-        pm.Deterministic(
-            f"{name}_{variable}", numbers if dim else numbers[0], dims=f"{name}_{dim}" if dim else None
-        )
-    return law._bind(values), transforms
+        values |= _unconstrained_variable(f"{prefix}unconstrained", Space(rest, x))
+    for name, elements in variables.elements.items():
+        if model.name_for(prefix + name) not in model.named_vars:
+            numbers = pt.stack([values[element.path][element.index] for element in elements])
+            pm.Deterministic(prefix + name, numbers if dims[name] else numbers[0], dims=dims[name])
+    return law._bind(values), [] if live is None else transforms

@@ -16,10 +16,10 @@ from bayescop._types import Seed
 from bayescop.copulas import Copula, Independence
 from bayescop.data.observations import Observations, observations_of
 from bayescop.inference.nuts import Settings
-from bayescop.inference.variables import Variables
 from bayescop.margins import Empirical, Margin
 from bayescop.margins.garch import Volatility
 from bayescop.model.posterior import Drawn
+from bayescop.model.predictive import prior_groups
 from bayescop.model.suitability import doubts, refuse_unsuitable
 from bayescop.risk.record import Evidence
 
@@ -39,6 +39,12 @@ def sampler_settings(chosen: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in chosen.items() if value is not None}
     Settings(**given)
     return given
+
+
+def _announced(fit: "Fit") -> "Fit":
+    if fit.problems:
+        warn("The fit did not converge. " + " ".join(fit.problems), ConvergenceWarning)
+    return fit
 
 
 def _changes(data: Observations) -> tuple[str, ...] | None:
@@ -120,13 +126,18 @@ class Model(Drawn):
     def _observations(self, data: Any, censored: Mapping[Any, Any] | None = None) -> Observations:
         return observations_of(data, list(self.margins) if isinstance(self.margins, dict) else None, censored)
 
-    def _law(self, data: Observations, ranks: bool = False) -> Law:
-        """The law for these data, checked against them."""
+    def _law(self, data: Observations, ranks: bool = False, symbolic: bool = False) -> Law:
+        """The law for these data, checked against them. With `symbolic`, it may hold PyMC variables."""
         margins = self._listed(len(data.factors))
         if ranks:
             margins = [_ranked(margin, data.columns([j])) for j, margin in enumerate(margins)]
         given = tuple(margin._given(x) for margin, x in zip(margins, data.x, strict=True))
         law = Law(given, self.copula._for(data.factors), _changes(data))
+        if law._is_symbolic() and not symbolic:
+            raise InputError(
+                "A Model with PyTensor parameters is sampled by PyMC: call its to_pymc or use Joint inside your own "
+                "model, and give the trace to its posterior."
+            )
         refuse_unsuitable(law, data)
         return law
 
@@ -199,9 +210,7 @@ class Model(Drawn):
         )
         sampled = sample_posterior(law, observations, request, method == "two-stage", near)
         fit = Fit(self, observations, *sampled, method=method, seed=whole_seed, notes=notes)
-        if fit.problems:
-            warn("The fit did not converge. " + " ".join(fit.problems), ConvergenceWarning)
-        return fit
+        return _announced(fit)
 
     def mle(
         self, data: Any, *, method: str = "two-stage", censored: Mapping[Any, Any] | None = None
@@ -222,19 +231,45 @@ class Model(Drawn):
 
         The data only give the size of the tables and the scale of the default priors.
         """
-        from bayescop.inference.space import Space
-
         observations, rng = self._observations(data), generator(seed)
-        law, count = self._law(observations), whole_number("draws", draws)
-        prior = Draws(law, observations.factors, Space(law, observations.x).draw(rng, count))
-        with np.errstate(all="ignore"):
-            tables = np.array([prior.at(k).history(len(observations.index), rng).T for k in range(count)])
-        coords = {"chain": [0], "draw": np.arange(count), "factor": list(observations.factors)}
-        groups = {
-            "prior": Variables(law, observations.factors).dataset(prior.values, 1),
-            "prior_predictive": xr.Dataset({"x": (("chain", "draw", "row", "factor"), tables[None])}, coords),
-            "observed_data": xr.Dataset(
-                {"x": (("row", "factor"), observations.x.T)}, {"factor": coords["factor"]}
-            ),
-        }
-        return _compat.inference_data(groups)
+        groups = prior_groups(self._law(observations), observations, whole_number("draws", draws), rng)
+        observed = xr.Dataset(
+            {"x": (("row", "factor"), observations.x.T)}, {"factor": list(observations.factors)}
+        )
+        return _compat.inference_data(groups | {"observed_data": observed})
+
+    def to_pymc(
+        self, data: Any, *, censored: Mapping[Any, Any] | None = None, name: str | None = None
+    ) -> Any:
+        """This model of these data as a `pm.Model`, with the priors and the variables' names that `fit` has.
+
+        Its one observed variable is `x`. With a `name`, or with PyMC variables for parameters, it is added to the
+        current model instead: the name is then the observed variable's, and starts those of the others.
+        """
+        from bayescop.model.to_pymc import pymc_model
+
+        observations = self._observations(data, censored)
+        law = self._law(observations, symbolic=True)
+        for note in doubts(law, observations):
+            warn(note)
+        return pymc_model(law, observations, name)
+
+    def posterior(self, idata: Any, data: Any = None, *, name: str | None = None) -> "Fit":
+        """A fit from any sampler's trace of `to_pymc`'s model, or of a `Joint` of these margins and this copula.
+
+        `name` picks among several observed variables. `data` is the table that was observed: it is needed only for
+        its labels, or if the trace lacks it. Parameters that are PyMC variables are worked out from the trace.
+        """
+        from bayescop.model.fit import Fit
+        from bayescop.model.from_pymc import PyMCTrace
+
+        trace = PyMCTrace.of(idata, name)
+        observations = trace.rows(list(self.margins) if isinstance(self.margins, dict) else None, data)
+        law = self._law(observations, symbolic=True)
+        sampled, notes = trace.sampled(law, observations), doubts(law, observations)
+        freed = sampled.draws.law
+        model = Model(dict(zip(observations.factors, freed.margins, strict=True)), freed.copula)
+        fit = Fit(
+            model if law._is_symbolic() else self, observations, *sampled, method="joint", seed=0, notes=notes
+        )
+        return _announced(fit)

@@ -22,8 +22,6 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
             )
     elif not isinstance(law.copula, Independence):
         raise InputError(f"A copula joins two or more columns, but the data has only {data.factors[0]!r}.")
-    if law._is_symbolic():
-        raise InputError("A Model cannot have PyTensor parameters. Use Joint inside your own PyMC model.")
     if law.conditional():
         data.require_order("A GARCH margin")
         if data.censored is not None:

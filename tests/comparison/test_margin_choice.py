@@ -22,7 +22,9 @@ def test_each_column_gets_its_own_family_by_its_exact_score():
 
 def test_a_heavy_tail_is_spliced_to_a_light_body_in_any_unit():
     x = Spliced(LogNormal(0, 0.4), 1.7, 2.0, 0.5, 0.1).sample(800, seed=1)
-    chosen = bc.choose_margins(pd.DataFrame({"x": x, "cents": 100 * x}), ["lognormal", "spliced"], **ALONE)
+    chosen = bc.choose_margins(
+        pd.DataFrame({"x": x, "cents": 100 * x[::-1]}), ["lognormal", "spliced"], **ALONE
+    )
     assert chosen["x"].threshold == pytest.approx(1.7, rel=0.1)
     assert chosen["cents"].threshold == pytest.approx(100 * chosen["x"].threshold)
     assert "refuted" in chosen.table.loc[("x", "lognormal"), "verdict"]
@@ -45,6 +47,7 @@ def test_candidates_that_cannot_be_scored_are_refused(moves, candidates, message
         bc.choose_margins(moves, candidates)
 
 
+@pytest.mark.slow
 def test_the_band_on_the_danish_losses_holds_their_own_figure(shared):
     x = pd.read_csv(shared / "danish_fire.csv")[["loss"]]
     risk = bc.Model(bc.choose_margins(x, **ALONE)).fit(x, seed=1, progress=False).risk(bc.Line("loss"), 0.995)

@@ -139,8 +139,8 @@ def test_the_samplers_density_under_data_limits_is_a_fits():
     fitted = bc.Model(margin, Gumbel())
     target = Target(fitted._law(fitted._observations(data)), fitted._observations(data))
     z = target.space.guess()
-    point = {"x_bounded_0_support__": z[:-1], "x_unconstrained": z[-1:]}
-    np.testing.assert_allclose(model.initial_point()["x_bounded_0_support__"], z[:-1], atol=1e-9)
+    point = model.initial_point()
+    np.testing.assert_allclose(np.concatenate(list(point.values())), z, atol=1e-9)
     assert model.compile_logp()(point) == pytest.approx(target.program.gradient("log_posterior")(z)[0])
 
 
@@ -168,8 +168,8 @@ def test_a_copy_with_other_data_does_not_keep_the_first_limits():
     other = pm.do(model, {"data": second})
     with pytest.raises(bc.InputError, match="remove_value_transforms"):
         other.logp()
-    free = remove_value_transforms(other, ["x_bounded_0"])
-    assert free.compile_logp(free["x"])({"x_bounded_0": [1, -0.5]}) == pytest.approx(
+    free = remove_value_transforms(other)
+    assert free.compile_logp(free["x"])({"x_margin_sigma": [1], "x_margin_xi": [-0.5]}) == pytest.approx(
         stats.genpareto(-0.5).logpdf(second).sum()
     )
 

@@ -104,7 +104,8 @@ def test_tied_rows_under_their_own_distribution_raise_no_alarm():
     assert model.risk(LONG, seed=1).refuted is False
 
 
-def test_a_scenario_or_a_horizon_is_checked_on_its_own_cases_if_there_are_enough(fit, moves, book):
+def test_a_scenario_or_a_horizon_is_checked_on_its_own_cases_if_there_are_enough(short_fit, moves, book):
+    fit = short_fit
     falls = (moves["stock"] < -0.01).sum()
     few = {"seed": 1, "paths": 256}
     assert f"{falls} rows in the scenario" in repr(
