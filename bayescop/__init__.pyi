@@ -2,6 +2,7 @@ from . import backtest as backtest
 from . import capital as capital
 from . import copulas as copulas
 from . import credit as credit
+from . import extend as extend
 from . import extremes as extremes
 from . import margins as margins
 from ._errors import BayescopWarning as BayescopWarning
@@ -38,5 +39,6 @@ from .risk.result import Risk as Risk
 from .risk.scenarios import Above as Above
 from .risk.scenarios import At as At
 from .risk.scenarios import Below as Below
+from .study.runner import run_study as run_study
 
 __version__: str

@@ -6,13 +6,13 @@ import inspect
 import itertools
 import math
 import numbers
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeVar, dataclass_transform
 
 import numpy as np
 
 from bayescop._errors import InputError, unknown
+from bayescop._outside import note_class, spelling
 from bayescop.priors import MULTIVARIATE, Prior
 from bayescop.special import xp
 
@@ -23,15 +23,24 @@ F = TypeVar("F")
 class Parameter:
     """A parameter's range and default prior.
 
-    `prior` takes the data's median and spread. Without one, a number gets the common prior on
-    Kendall's tau. `closed` says that the lower end is itself allowed.
+    `prior` is a `Prior`, or a function that makes one from a column's median and spread. Without one, a copula's
+    main parameter gets the common prior on Kendall's tau, and any other is uniform over a finite range. `closed`
+    says that the lower end is itself allowed. A `kind` of "location" or "scale" says that it is in the data's unit.
     """
 
     lower: float = -math.inf
     upper: float = math.inf
-    prior: Callable[[Any, Any], Prior] | None = None
+    prior: Prior | Callable[[Any, Any], Prior] | None = None
     closed: bool = False
     kind: Literal["number", "location", "scale", "correlation", "weights", "vector", "loadings"] = "number"
+
+    def default_prior(self, centre: Any = 0.0, spread: Any = 1.0) -> Prior | None:
+        """For vectors of medians and spreads, the prior's settings are vectors too."""
+        if self.prior is None or isinstance(self.prior, Prior):
+            return self.prior
+        if not np.ndim(centre):
+            return self.prior(centre, spread)
+        return Prior._stacked([self.prior(float(a), float(b)) for a, b in zip(centre, spread, strict=True)])
 
     def describe_range(self) -> str:
         low = f"at least {self.lower:g}" if self.closed else f"above {self.lower:g}"
@@ -61,8 +70,9 @@ class Leaf(NamedTuple):
 
 @dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
 def family(cls: type[F]) -> type[F]:
-    """Make a class a frozen dataclass that keeps `Family`'s equality and repr."""
-    return dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+    """Make a margin, a copula or a position a frozen dataclass. The first two keep `Family`'s equality and repr."""
+    own = hasattr(cls, "_parameters")
+    return dataclasses.dataclass(frozen=True, eq=not own, repr=not own)(cls)
 
 
 @family
@@ -75,7 +85,16 @@ class Family:
 
     _parameters: ClassVar[dict[str, Parameter]] = {}
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        note_class(cls)
+
     def __post_init__(self) -> None:
+        for name in self._parameters.keys() - self._fields().keys():
+            raise InputError(
+                f"{type(self).__name__} has the parameter {name!r}, but no such field. Put @family above the class, "
+                f"and `{name}: float | None = None` in it."
+            )
         for name, parameter in self._parameters.items():
             value = getattr(self, name)
             if isinstance(value, Prior):
@@ -282,8 +301,7 @@ def construct(
     what: str, registry: Mapping[str, Callable[..., F]], name: str, parameters: Mapping[str, Any]
 ) -> F:
     """Make the family that a registry holds under a name, whatever its case and underscores."""
-    spellings = {key.replace("_", ""): key for key in registry}
-    key = spellings.get(re.sub(r"[-_ ]", "", str(name).lower()))
+    key = {spelling(key): key for key in registry}.get(spelling(str(name)))
     if key is None:
         raise unknown(what, name, registry)
     accepted = {k: v for k, v in inspect.signature(registry[key]).parameters.items() if not k.startswith("_")}

@@ -120,10 +120,10 @@ def _execute(arguments: argparse.Namespace) -> int:
 
             report, page = run_demo(arguments.out or Path("results/demo"), arguments.seed, arguments.workers)
     else:
-        from bayescop.study.runner import run_study
+        from bayescop.study.runner import run_file
 
         module = "backtest" if arguments.command == "backtest" else None
-        report, page = run_study(
+        report, page = run_file(
             arguments.study, arguments.data, arguments.out, arguments.workers, arguments.cluster, module
         )
     from bayescop.report import terminal

@@ -1,5 +1,6 @@
 """Priors as plain data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,6 +41,21 @@ class Prior:
         prior = object.__new__(cls)
         prior.__dict__.update(name=name, params=params, shift=shift)
         return prior
+
+    @classmethod
+    def _stacked(cls, each: Sequence["Prior"]) -> "Prior":
+        """One prior with a setting for each column, from each column's own."""
+        first = each[0]
+        if any(
+            (x.name, x.shift, x.params.keys()) != (first.name, first.shift, first.params.keys()) for x in each
+        ):
+            raise InputError(
+                f"A default prior must be of one kind and shift for all columns, as {first!r} is not."
+            )
+        settings = {key: np.array([prior.params[key] for prior in each]) for key in first.params}
+        return cls._default(
+            first.name, first.shift, **{k: x if np.ptp(x) else x[0] for k, x in settings.items()}
+        )
 
     def __repr__(self) -> str:
         settings = self.params | ({"shift": self.shift} if self.shift else {})

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayescop.study.runner import run_study
+from bayescop.study.runner import run_file
 from benchmarks._common import JAPAN, JOINT_T, ROOT, moves, show, side_by_side
 
 STUDY = ROOT / "models" / "stock_bond.toml"
@@ -37,7 +37,7 @@ def main(folder):
             lambda: python("-c", ONE_FIT),
         ),
         "after imports": (
-            lambda: run_study(STUDY, [data], Path(tempfile.mkdtemp(dir=folder))),
+            lambda: run_file(STUDY, [data], Path(tempfile.mkdtemp(dir=folder))),
             lambda: JOINT_T.fit(x, seed=1, progress=False),
         ),
     }

@@ -38,7 +38,10 @@ def members(name, cls):
 
 
 def entries(name, thing):
-    if inspect.ismodule(thing):
+    if thing is bc.extend.xp:
+        found = (key for key, value in vars(thing).items() if inspect.isfunction(value) and ours(value))
+        yield from (f"{name}.{key}" for key in sorted(found) if not key.startswith("_"))
+    elif inspect.ismodule(thing):
         for key in sorted(thing.__all__):
             yield from entries(f"{name}.{key}", getattr(thing, key))
     elif inspect.isclass(thing):

@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,9 +11,8 @@ from bayescop._errors import InputError
 from bayescop._law import Draws
 from bayescop._summary import band_levels, quantiles
 from bayescop._types import Array
-from bayescop._version import __version__
 from bayescop.data.observations import Observations, observations_of
-from bayescop.model.encoding import encode
+from bayescop.model.encoding import key_of
 from bayescop.model.model import Model
 from bayescop.risk.engine import Engine
 from bayescop.risk.measures import Measure
@@ -68,8 +66,15 @@ class Task:
             repr(self.book),
             self.measures,
         ]
-        inputs += [self.band, self.seed, self.method, sorted(self.settings.items()), self.near, __version__]
-        return hashlib.sha256(b"".join([json.dumps(encode(inputs)).encode(), *losses])).hexdigest()[:32]
+        inputs += [
+            self.band,
+            self.seed,
+            self.method,
+            sorted(self.settings.items()),
+            self.near,
+            dict(data.changes),
+        ]
+        return hashlib.sha256(b"".join([key_of(inputs).encode(), *losses])).hexdigest()[:32]
 
     def _figures(self, draws: Draws, paths: int | None = None) -> Array:
         figures = Engine(draws, self.measures, self.seed, paths, workers=1).run(self.book)[0]

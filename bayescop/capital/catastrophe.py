@@ -12,7 +12,8 @@ from bayescop._errors import InputError, unknown, warn
 from bayescop._types import Array
 from bayescop.capital.matrices import joined, label, matrix_of
 from bayescop.data.observations import as_frame, numbers_in
-from bayescop.margins.losses import finite_number, refuse
+from bayescop.margins.base import refuse
+from bayescop.margins.losses import finite_number
 from bayescop.risk.insurance import Line, Treaty, before_reinsurance
 
 LINE_FACTORS = (1.75, 1.13, 1.20, 0.30, 1.75, 1.00, 0.40, 0.85, 1.39, 0.40, 2.50, 2.50, 2.50)

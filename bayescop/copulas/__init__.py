@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bayescop._family import construct
+from bayescop._outside import with_outside
 from bayescop.copulas.asymmetric import Asymmetric, asymmetric_galambos, asymmetric_gumbel
 from bayescop.copulas.base import Copula, Flipped
 from bayescop.copulas.clayton import Clayton
@@ -66,7 +67,9 @@ def from_name(name: str, *, tau: float | None = None, **parameters: Any) -> Copu
     parameter is set to give that Kendall's tau.
     """
     rotation = re.search(r"(90|180|270)$", str(name))
-    copula = construct("copula", _REGISTRY, name[: rotation.start()] if rotation else name, parameters)
+    copula = construct(
+        "copula", with_outside(_REGISTRY, Copula), name[: rotation.start()] if rotation else name, parameters
+    )
     if rotation:
         copula = copula.flip(*_ROTATIONS[rotation.group()])
     return copula if tau is None else copula._with_tau(tau)

@@ -1,11 +1,13 @@
-"""What Archimedean copulas share: C(u) = ψ(Σ ψ⁻¹(u_j)), where ψ is the Laplace transform of a frailty V.
+"""Archimedean copulas, C(u) = ψ(Σ ψ⁻¹(u_j)), from nothing but the generator ψ.
 
-Given V the factors are independent, with ψ⁻¹(U_j) = E_j / V for standard exponential E_j. All of it
-is done in logarithms, so that no parameter is too large.
+Derivatives of ψ come from its Taylor series, and its inverse from bisection and Newton's method. Both are written
+with `xp`, so the density is a PyTensor expression with an exact gradient.
 """
 
+import math
 from abc import abstractmethod
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -14,63 +16,151 @@ from bayescop._errors import InputError
 from bayescop._family import family
 from bayescop._types import Array, Tensor
 from bayescop.copulas.base import Copula
-from bayescop.copulas.points import Points, place
+from bayescop.copulas.points import Points
 from bayescop.special import xp
+from bayescop.special.quadrature import unit_integral
+from bayescop.special.taylor import scaled_derivatives
+
+#: log t stays within this, so that t is a number.
+_REACH = 690.0
+#: Below this, a difference from 1 is taken from a derivative instead.
+_SMALL = 1e-7
+_TINY = 1e-305
+
+
+def _bracketed(too_small: Callable[[Tensor], Tensor], steps: int) -> Tensor:
+    """The log t at which a condition stops holding, by bisection in asinh log t."""
+    middle: Tensor = np.float64(0.0)
+    for k in range(1, steps + 1):
+        middle = middle + xp.where(too_small(_sinh(middle)), 1.0, -1.0) * (math.asinh(_REACH) / 2**k)
+    return _sinh(middle)
+
+
+def _sinh(x: Tensor) -> Tensor:
+    grown = xp.exp(x)
+    return (grown - 1 / grown) / 2
+
+
+def _within(x: Tensor, reach: float) -> Tensor:
+    return xp.minimum(xp.maximum(x, -reach), reach)
+
+
+def _log_size(x: Tensor) -> Tensor:
+    return xp.log(xp.maximum(xp.abs(x), _TINY))
 
 
 @family
 class Archimedean(Copula):
-    theta: Tensor = None
-
-    _strength: ClassVar = "theta"
+    """A family defines `generator`. It may define `_log_inverse` too, which makes a fit several times faster."""
 
     @abstractmethod
-    def _log_inverse(self, v: Array) -> Array:
-        """log ψ⁻¹(u)"""
+    def generator(self, t: Any) -> Any:
+        """ψ(t), which falls from 1 at t = 0 towards 0 and never reaches it. Write it with `xp`."""
 
-    @abstractmethod
-    def _generator(self, log_t: Array) -> Array:
-        """logit ψ(t)"""
+    def _log_inverse(self, v: Tensor) -> Tensor:
+        """log ψ⁻¹(u), for v = logit u."""
+        rough = xp.sigmoid(xp.minimum(v, 30.0))
+        with np.errstate(all="ignore"):
+            log_t = _bracketed(lambda middle: self.generator(xp.exp(middle)) > rough, 14)
+            for _ in range(3):
+                log_minus_log, slope = self._log_minus_log(log_t)
+                log_t = _within(log_t + (xp.log_softplus(-v) - log_minus_log) / slope, _REACH)
+        return log_t
 
-    @abstractmethod
-    def _log_frailty(self, size: int, rng: np.random.Generator) -> Array:
-        """Draws of log V."""
+    def _log_minus_log(self, log_t: Tensor) -> tuple[Tensor, Tensor]:
+        """log(−log ψ(t)), and its slope in log t. Where ψ rounds to 1, 1 − ψ is a power of t."""
+        value, first, second = scaled_derivatives(self.generator, xp.exp(log_t), 2)
+        first = xp.minimum(first, -_TINY)
+        near_one, value = value > 1 - _SMALL, xp.maximum(value, _TINY)
+        power = xp.where(near_one, 1 + 2 * second / first, 1.0)
+        minus_log = xp.where(near_one, -first / power, -xp.log(xp.minimum(value, 1 - _SMALL)))
+        return xp.log(minus_log), -first / (value * minus_log)
 
-    @abstractmethod
-    def _log_frailty_given(self, a: Array, points: Points) -> Array:
-        """Draws of log V given that one factor's logit is a: V's law tilted by V exp(−V ψ⁻¹(u))."""
+    def _logit_at(self, log_t: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return xp.logit_from_loglog(self._log_minus_log(_within(log_t, _REACH))[0])
 
-    def _uniform(self, log_t: Array) -> Array:
-        """ψ(t)"""
-        return special.expit(self._generator(log_t))
+    def _log_derivative(self, log_t: Tensor, order: int) -> Tensor:
+        """log |ψ⁽ᵒʳᵈᵉʳ⁾(t)|"""
+        log_t = _within(log_t, _REACH)
+        scaled = scaled_derivatives(self.generator, xp.exp(log_t), order)[order]
+        return (
+            xp.log(xp.maximum(scaled * (-1.0) ** order, _TINY))
+            + math.lgamma(order + 1)
+            - float(order) * log_t
+        )
+
+    def _decay(self, log_t: Tensor, order: int) -> Tensor:
+        """log of the rate at which that derivative's logarithm falls with t."""
+        return self._log_derivative(log_t, order + 1) - self._log_derivative(log_t, order)
+
+    def _logpdf(self, v: Tensor, d: int) -> Tensor:
+        log_t = self._log_inverse(v)
+        return self._log_derivative(xp.logsumexp(log_t), d) - self._log_derivative(log_t, 1).sum(axis=0)
 
     def _cdf(self, v: Array) -> Array:
-        return self._uniform(xp.logsumexp(self._log_inverse(v)))
+        return special.expit(self._logit_at(xp.logsumexp(self._log_inverse(v))))
+
+    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+        first, second = self._log_inverse(a), self._log_inverse(b)
+        exact = self._log_derivative(first, 1) - self._log_derivative(xp.logaddexp(first, second), 1)
+        slight = second + self._decay(first, 1)
+        return xp.logit_from_loglog(xp.where(slight < math.log(_SMALL), slight, _log_size(exact)))
+
+    def _next(self, log_sum: Array, count: int, log_exponential: Array) -> Array:
+        """log t of one more factor, given `count` factors' sum of t, at the conditional probability e^−exponential."""
+        start, fall = self._log_derivative(log_sum, count), np.exp(log_exponential)
+        slight = log_exponential - self._decay(log_sum, count)
+
+        def fallen(log_t: Array) -> Array:
+            return start - self._log_derivative(np.logaddexp(log_sum, log_t), count)
+
+        log_t = _bracketed(lambda middle: fallen(middle) < fall, 14)
+        for _ in range(3):
+            so_far = np.maximum(fallen(log_t), _TINY)
+            slope = np.exp(log_t + self._decay(np.logaddexp(log_sum, log_t), count)) / so_far
+            log_t = log_t + _within(np.nan_to_num((log_exponential - np.log(so_far)) / slope), 0.5)
+        return np.where(fall < _SMALL, slight, log_t)
+
+    def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
+        with np.errstate(all="ignore"):
+            return self._logit_at(self._next(self._log_inverse(a), 1, xp.log_softplus(-w)))
+
+    def _others(self, a: Array, log_exponentials: Array) -> Array:
+        """The logits of further factors, each drawn given the first at a and those before it."""
+        log_sum, found = self._log_inverse(a), []
+        with np.errstate(all="ignore"):
+            for count, log_exponential in enumerate(log_exponentials, 1):
+                found.append(self._next(log_sum, count, log_exponential))
+                log_sum = np.logaddexp(log_sum, found[-1])
+        return self._logit_at(np.array(found))
 
     def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
-        if self.theta < 0:
-            return super()._sample(size, d, rng)
-        log_t = np.log(rng.standard_exponential((d, size)))
-        log_t -= self._log_frailty(size, rng)
-        return self._uniform(log_t)
+        first = rng.logistic(size=size)
+        return special.expit([first, *self._others(first, np.log(rng.standard_exponential((d - 1, size))))])
 
     def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
-        if points.d == 2:
-            return super()._sample_given(axis, a, points)
-        return place(self._generator(points.log_exponential - self._log_frailty_given(a, points)), axis, a)
+        drawn = np.vstack([a, self._others(a, points.log_exponential[:-1])])
+        return np.take_along_axis(drawn, (np.arange(points.d)[:, None] - axis) % points.d, axis=0)
 
-    def _range(self, name: str, d: int) -> tuple[float, float]:
-        lower, upper = super()._range(name, d)
-        return (lower if d == 2 else max(lower, 0.0)), upper
+    def _tau(self) -> Tensor:
+        """τ = 1 − 4 ∫ t |ψ′(t)| du, at t = ψ⁻¹(u)."""
+        axes = xp.ndim(*(leaf.value for leaf in self._leaves()))
+
+        def integrand(v: Array) -> Array:
+            log_t = self._log_inverse(xp.lead(_within(v, 25.0), axes))
+            return np.exp(log_t + self._log_derivative(log_t, 1))
+
+        with np.errstate(all="ignore"):
+            return 1 - 4 * unit_integral(integrand, 1e-6)
 
     def _check_dim(self, d: int) -> None:
+        """A generator serves d factors if its derivatives up to that order alternate in sign."""
         super()._check_dim(d)
-        if d > 2 and isinstance(self.theta, float) and self.theta < 0:
-            raise InputError(
-                f"{type(self).__name__}: a negative theta is for two factors only, but there are {d}."
-            )
-
-
-def off_zero(theta: Tensor) -> Tensor:
-    """Theta, moved by a negligible amount where the formulas would divide by 0."""
-    return theta + xp.where(xp.abs(theta) < 1e-12, 2e-12, 0.0)
+        if d > 2 and all(isinstance(leaf.value, float) for leaf in self._leaves()):
+            with np.errstate(all="ignore"):
+                found = np.array(
+                    scaled_derivatives(self.generator, np.exp(self._log_inverse(np.arange(-6.0, 6.0))), d)
+                )
+            if (found.T * (-1.0) ** np.arange(d + 1) < -1e-12).any():
+                raise InputError(f"The generator of {self!r} does not give a copula of {d} factors.")

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from bayescop._errors import InputError
 from bayescop._family import Family, family, generator, plain, probabilities_of, whole_number
@@ -19,6 +19,7 @@ from bayescop._parallel import slices
 from bayescop._types import Array, Seed, Tensor
 from bayescop.copulas import numeric
 from bayescop.copulas.points import Points
+from bayescop.copulas.strength import strength_from_table, tau_table
 from bayescop.special import xp
 from bayescop.special.quadrature import increasing_root
 
@@ -69,7 +70,15 @@ class Copula(Family, ABC):
         """For two factors: `_conditional` given the first, given the second, and the log-density."""
         return self._conditional(v[0], v[1], 0), self._conditional(v[1], v[0], 1), self._logpdf(v, 2)
 
+    def _require_pair(self, d: int, what: str) -> None:
+        if d > 2:
+            raise InputError(
+                f"{type(self).__name__} joins only two factors here, not {d}: it does not define {what}."
+            )
+
     def _cdf(self, v: Array) -> Array:
+        """P(V ≤ v)."""
+        self._require_pair(len(v), "cdf_at_logits")
         return numeric.bivariate_orthant(self, v, np.ones(2))
 
     def _orthant(self, v: Array, signs: Array) -> Array:
@@ -83,6 +92,7 @@ class Copula(Family, ABC):
 
     def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
         """Draws of v in which, on path i, factor axis[i] is a[i]; a function of the uniform points."""
+        self._require_pair(points.d, "logits_given")
         other = np.empty_like(a)
         for given in (0, 1):
             paths = axis == given
@@ -98,25 +108,15 @@ class Copula(Family, ABC):
 
     def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
         """The limiting tail coefficient in the corner where each of two factors is high (True) or low."""
-        return 0.0
+        return numeric.tail_limit(self, upper)
 
     def _tau_range(self, d: int) -> tuple[float, float]:
         """The values of Kendall's tau that the default prior covers."""
-        return 0.0, 1.0
+        return (-1.0, 1.0) if self._strength is None else tau_table(self, d).ends
 
     def _strength_at(self, tau: float) -> float:
         """The value of the `_strength` parameter that gives this tau."""
-        assert self._strength is not None
-        name, sign = self._strength, np.sign(tau)
-
-        def excess(x: float) -> float:
-            return float(sign * (self._changed(**{name: sign * np.exp(x)})._tau() - tau))
-
-        return (
-            float(sign * np.exp(optimize.brentq(excess, -60.0, 60.0, xtol=1e-14)))
-            if abs(tau) > 1e-20
-            else 0.0
-        )
+        return strength_from_table(self, tau)
 
     def _guess(self, matrix: Array) -> dict[str, Any]:
         """Rough values of the parameters by path, from the correlation matrix of the data's normal scores."""
@@ -124,7 +124,8 @@ class Copula(Family, ABC):
             return {}
         low, high = self._tau_range(len(matrix))
         tau = np.arcsin(matrix[np.triu_indices(len(matrix), 1)]).mean() * 2 / np.pi
-        return {self._strength: self._strength_at(float(np.clip(tau, low + 0.02, high - 0.02)))}
+        with numeric.roughly():
+            return {self._strength: self._strength_at(float(np.clip(tau, low + 0.02, high - 0.02)))}
 
     def _subset(self, axes: Sequence[int]) -> "Copula":
         """The copula of the given factors, in that order."""
@@ -134,6 +135,8 @@ class Copula(Family, ABC):
         """Raise an InputError unless this copula can join d factors."""
         if self._dim() not in (None, d):
             raise InputError(f"{self!r} joins {self._dim()} factors, but there are {d}.")
+        if type(self)._sample is Copula._sample:
+            self._require_pair(d, "sample_uniforms")
 
     def _dim(self) -> int | None:
         return self.dim

@@ -6,13 +6,13 @@ import numpy as np
 
 from bayescop._family import Parameter, family
 from bayescop._types import Array, Tensor
-from bayescop.copulas.archimedean import Archimedean, off_zero
+from bayescop.copulas.frailty import WithFrailty, off_zero
 from bayescop.copulas.points import Points
 from bayescop.special import xp
 
 
 @family
-class Clayton(Archimedean):
+class Clayton(WithFrailty):
     """C(u) = (1 + Σ (u_j^−theta − 1))^(−1/theta), with dependence in the lower tail.
 
     Kendall's tau is theta / (theta + 2). For two factors theta may lie in (−1, 0), where the copula

@@ -46,6 +46,9 @@ class Pickands(Family, ABC):
             self._pickands(xp.minimum(xp.maximum(xp.logit(probabilities_of("t", t)), -700.0), 700.0))
         )
 
+    def _tau_range(self, d: int) -> tuple[float, float]:
+        return 0.0, 1.0
+
 
 @family
 class ExtremeValue(Copula, Pickands):

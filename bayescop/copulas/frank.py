@@ -8,8 +8,9 @@ import numpy as np
 
 from bayescop._family import Parameter, family
 from bayescop._types import Array, Tensor
-from bayescop.copulas.archimedean import Archimedean, off_zero
+from bayescop.copulas.frailty import WithFrailty, off_zero
 from bayescop.copulas.points import Points
+from bayescop.copulas.strength import strength_of_same_sign
 from bayescop.special import xp
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
@@ -25,7 +26,7 @@ def _log_eulerian(n: int) -> Array:
 
 
 @family
-class Frank(Archimedean):
+class Frank(WithFrailty):
     """C(u) = −log(1 − h) / theta, where h = ∏ (1 − e^(−theta u_j)) / (1 − e^−theta)^(d−1).
 
     It has no tail dependence. For two factors theta may be negative, which reflects one of them.
@@ -154,3 +155,9 @@ class Frank(Archimedean):
 
     def _tau_range(self, d: int) -> tuple[float, float]:
         return (-1.0 if d == 2 else 0.0), 1.0
+
+    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+        return 0.0
+
+    def _strength_at(self, tau: float) -> float:
+        return strength_of_same_sign(self, tau)

@@ -7,6 +7,7 @@ import numpy as np
 from bayescop._family import Parameter, family
 from bayescop._types import Tensor
 from bayescop.copulas.extreme import ExtremeValue
+from bayescop.copulas.strength import strength_of_same_sign
 from bayescop.special import xp
 
 _STEP = 0.6
@@ -50,3 +51,6 @@ class Galambos(ExtremeValue):
         far, near = xp.softplus(r), xp.softplus(-r)
         rest = 1 + xp.exp(-r / theta) - xp.exp(-far / theta)
         return 2 * np.float64(_STEP) * (xp.exp(-far - near - far / theta) / rest).sum(axis=0)
+
+    def _strength_at(self, tau: float) -> float:
+        return strength_of_same_sign(self, tau)

@@ -69,3 +69,6 @@ class Gaussian(Elliptical):
 
     def _spearman(self) -> Tensor:
         return np.arcsin(self._correlation._entry(0, 1) / 2) * (6 / math.pi)
+
+    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+        return 0.0

@@ -7,14 +7,14 @@ from scipy import special
 
 from bayescop._family import Parameter, family
 from bayescop._types import Array, Tensor
-from bayescop.copulas.archimedean import Archimedean
 from bayescop.copulas.extreme import Pickands
+from bayescop.copulas.frailty import WithFrailty
 from bayescop.copulas.points import Points
 from bayescop.special import xp
 
 
 @family
-class Gumbel(Archimedean, Pickands):
+class Gumbel(WithFrailty, Pickands):
     """C(u) = exp(−(Σ (−log u_j)^theta)^(1/theta)), with dependence in the upper tail.
 
     Theta is at least 1, and Kendall's tau is 1 − 1/theta.

@@ -39,3 +39,6 @@ class Independence(Copula):
 
     def _tau_range(self, d: int) -> tuple[float, float]:
         return 0.0, 0.0
+
+    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+        return 0.0

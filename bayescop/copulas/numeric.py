@@ -3,8 +3,10 @@
 Everything here needs only a copula's conditional distribution, and works on posterior draws too.
 """
 
+import contextlib
+import contextvars
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,32 @@ from scipy import special
 from bayescop._types import Array
 from bayescop.special import xp
 from bayescop.special.quadrature import unit_integral
+
+#: How often the step of a double integral may be halved.
+_halvings = contextvars.ContextVar("halvings", default=7)
+
+
+@contextlib.contextmanager
+def roughly() -> Iterator[None]:
+    """Within this, tau and rho under very strong dependence are good to two digits only, and quick."""
+    before = _halvings.set(4)
+    try:
+        yield
+    finally:
+        _halvings.reset(before)
+
+
+def tail_limit(copula: Any, upper: tuple[bool, bool]) -> Array:
+    """The two conditional probabilities of the corner add up to its slope. NaN unless that settles by 1e-13."""
+    signs = np.where(upper, 1.0, -1.0)
+
+    def slope(depth: float) -> Array:
+        each = (signs[1 - k] * copula._conditional(signs[k] * depth, signs[1 - k] * depth, k) for k in (0, 1))
+        return np.add(*(special.expit(-logit) for logit in each))
+
+    with np.errstate(all="ignore"):
+        near, far = slope(20.0), slope(30.0)
+    return np.where(np.abs(far - near) < 1e-3, np.where(far < 1e-4, 0.0, far), np.nan)
 
 
 def bivariate_orthant(copula: Any, v: Array, signs: Array) -> Array:
@@ -65,7 +93,7 @@ def reflected_cdf(copula: Any, v: Array, signs: Array) -> Array:
 def _square_integral(integrand: Callable[[Array, Array], Array]) -> Any:
     """∫∫ f du dv by the trapezoid rule in logits, on finer grids until it settles."""
     previous: Any = np.inf
-    for step in 0.5 ** np.arange(1, 8):
+    for step in 0.5 ** np.arange(1, _halvings.get() + 1):
         grid = np.arange(-16.0, 16.0 + step / 2, step)
         weights = step * special.expit(grid) * special.expit(-grid)
         weights /= weights.sum()

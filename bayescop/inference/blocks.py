@@ -214,8 +214,11 @@ def block_of(leaf: Leaf, d: int, flat: bool) -> Block:
     kind, shape = leaf.parameter.kind, leaf.owner._shape(leaf.name, d)
     if kind not in ("correlation", "weights"):
         return Numbers(density_of(leaf, d, flat), shape)
-    assert leaf.parameter.prior is not None
-    prior = leaf.value if leaf.value and not flat else leaf.parameter.prior(0.0, 1.0)
+    prior = leaf.value if leaf.value and not flat else leaf.parameter.default_prior()
+    if prior is None:
+        raise InputError(
+            f"{type(leaf.owner).__name__}: {leaf.name} needs a default prior, as it is of the kind {kind!r}."
+        )
     if kind == "weights":
         return Simplex(np.broadcast_to(np.asarray(prior.params["a"], dtype=float), shape))
     if leaf.value is None and shape and shape[0] > _MOST_FOR_LKJ and not flat:

@@ -10,8 +10,10 @@ import pytensor.tensor as pt
 from bayescop import _compat
 from bayescop._errors import InputError
 from bayescop._family import Leaf
+from bayescop._outside import is_outside
 from bayescop._types import Array, Tensor
 from bayescop.copulas import Copula
+from bayescop.copulas.strength import tau_table
 from bayescop.priors import Prior
 from bayescop.special import xp
 
@@ -125,17 +127,37 @@ class OnTau(Density):
         return f"sin(pi tau/2) uniform, for Kendall's tau from {self.taus[0]:g} to {self.taus[1]:g}"
 
 
+class OnTabulatedTau(OnTau):
+    """That prior for any family, to about 1%: a mixture of narrow logistic laws along the table of its tau."""
+
+    _STEP, _WIDTH = 0.125, 0.08
+
+    def __init__(self, copula: Copula, name: str, d: int) -> None:
+        self.table = tau_table(copula, d)
+        self.taus, self.lower, self.upper = self.table.ends, self.table.lower, self.table.upper
+        edges = np.arange(self.table.z[0], self.table.z[-1] + self._STEP / 2, self._STEP)
+        masses = np.abs(np.diff(np.sin(np.pi / 2 * self.table.at(edges)))) + 1e-12
+        self.centres, self.weights = edges[1:] - self._STEP / 2, masses / masses.sum()
+
+    def logp(self, value: Tensor) -> Tensor:
+        z, log_slope = self.table.position(value)
+        distance = (z - self.centres[:, None]) * (1 / self._WIDTH)
+        terms = np.log(self.weights / self._WIDTH)[:, None] - xp.softplus(distance) - xp.softplus(-distance)
+        return xp.logsumexp(terms) + log_slope
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+        return self.table.value(rng.logistic(rng.choice(self.centres, shape, p=self.weights), self._WIDTH))
+
+
 def density_of(leaf: Leaf, d: int, flat: bool, centre: Any = 0.0, spread: Any = 1.0) -> Density:
     """The prior of a free parameter: the user's, or the default for data with this centre and spread."""
     lower, upper = leaf.owner._range(leaf.name, d)
     if flat:
         return Flat(lower, upper)
-    if isinstance(leaf.value, Prior):
-        prior = leaf.value
-    elif leaf.parameter.prior is not None:
-        prior = leaf.parameter.prior(centre, spread)
-    elif isinstance(leaf.owner, Copula) and leaf.name == leaf.owner._strength:
-        return OnTau(leaf.owner, leaf.name, d)
-    else:
-        prior = Prior._default("Uniform", lower=lower, upper=upper)
-    return FromPyMC(prior, f"{type(leaf.owner).__name__}'s {leaf.name}", lower, upper)
+    label = f"{type(leaf.owner).__name__}'s {leaf.name}"
+    prior = leaf.value if isinstance(leaf.value, Prior) else leaf.parameter.default_prior(centre, spread)
+    if prior is None and isinstance(leaf.owner, Copula) and leaf.name == leaf.owner._strength:
+        return (OnTabulatedTau if is_outside(type(leaf.owner)) else OnTau)(leaf.owner, leaf.name, d)
+    if prior is None and math.isinf(upper - lower):
+        raise InputError(f"{label} has no default prior: give it a Prior, here or in its Parameter.")
+    return FromPyMC(prior or Prior._default("Uniform", lower=lower, upper=upper), label, lower, upper)

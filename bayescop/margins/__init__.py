@@ -3,6 +3,7 @@
 from typing import Any
 
 from bayescop._family import construct
+from bayescop._outside import with_outside
 from bayescop.margins.base import Margin
 from bayescop.margins.empirical import Empirical
 from bayescop.margins.gamma import Gamma
@@ -57,7 +58,7 @@ _REGISTRY: dict[str, type[Margin]] = {
 
 def from_name(name: str, **parameters: Any) -> Margin:
     """The margin with this name, such as "skew_t", "t", "normal", "laplace" or "empirical"."""
-    return construct("margin", _REGISTRY, name, parameters)
+    return construct("margin", with_outside(_REGISTRY, Margin), name, parameters)
 
 
 def _name_of(margin: Margin) -> str:

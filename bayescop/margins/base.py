@@ -1,4 +1,4 @@
-"""What every margin can do, from the two methods that a family defines."""
+"""What every margin can do, from the one method that a family must define."""
 
 import math
 from abc import ABC, abstractmethod
@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from bayescop._errors import InputError
 from bayescop._family import (
     Family,
     Parameter,
@@ -17,6 +18,7 @@ from bayescop._family import (
     whole_number,
 )
 from bayescop._types import Array, Seed, Tensor
+from bayescop.margins import numeric
 from bayescop.priors import Prior
 from bayescop.special import xp
 
@@ -31,6 +33,8 @@ SCALE = Parameter(
 TAIL_INDEX = Parameter(
     0.0, prior=lambda *_: Prior._default("LogNormal", mu=math.log(4), sigma=1.2, shift=1.0)
 )
+#: The tail indices of a law whose tails are lighter than any power.
+LIGHT_TAILS = math.inf, math.inf
 
 
 class Frame(NamedTuple):
@@ -61,9 +65,9 @@ class Margin(Family, ABC):
     def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Return logit F(x) and log f(x)."""
 
-    @abstractmethod
     def _quantile(self, v: Tensor) -> Tensor:
         """Return the x with logit F(x) = v."""
+        return numeric.quantile(self, v)
 
     def _logit_below(self, x: Array, inclusive: bool) -> Array:
         """logit P(X < x), or logit P(X ≤ x). Unlike `_terms`, it is exact for a law with jumps."""
@@ -75,7 +79,7 @@ class Margin(Family, ABC):
 
     def _tail_indices(self) -> tuple[Tensor, Tensor]:
         """The powers at which the left and the right tail fall; infinite for a tail lighter than any power."""
-        return math.inf, math.inf
+        return numeric.tail_indices(self)
 
     def _guess(self, x: Array) -> dict[str, float]:
         """Rough values of the parameters for these data, from which a fit starts."""
@@ -103,6 +107,13 @@ class Margin(Family, ABC):
 
     def _check_data(self, name: str, x: Array) -> None:
         """Raise an InputError that names the column, if this law cannot have given its values."""
+        refuse(
+            name,
+            x,
+            x < self._lowest(),
+            f"below the lowest that {type(self).__name__} can give",
+            "Choose another.",
+        )
 
     def _observed(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """`_terms` for a history whose last axis is time: each value under its law given those before."""
@@ -196,3 +207,14 @@ def centre_and_spread(x: Array) -> tuple[float, float]:
     """The median, and the interquartile range scaled to a normal law's standard deviation."""
     low, centre, high = np.quantile(x, [0.25, 0.5, 0.75])
     return float(centre), float((high - low) / 1.349 or np.std(x))
+
+
+def refuse(name: str, x: Array, wrong: Array, what: str, advice: str) -> None:
+    """Raise an InputError that names the column and the first wrong value, if there is one."""
+    if wrong.any():
+        first, count = int(wrong.argmax()), int(wrong.sum())
+        how_many = "1 value that is" if count == 1 else f"{count:,} values that are"
+        raise InputError(
+            f"Column {name!r} has {how_many} {what}: the first is {x[first]:g}, in row {first + 1} "
+            f"counting from 1. {advice}"
+        )

@@ -8,7 +8,7 @@ from scipy import special
 from bayescop._errors import InputError
 from bayescop._family import family, numbers_of
 from bayescop._types import Array, Tensor
-from bayescop.margins.base import Margin
+from bayescop.margins.base import LIGHT_TAILS, Margin
 from bayescop.special import xp
 
 
@@ -60,3 +60,6 @@ class Empirical(Margin):
     def logpdf(self, x: Tensor) -> Tensor:
         """Raise an InputError: this law has no density."""
         raise InputError("An Empirical margin has no density.")
+
+    def _tail_indices(self) -> tuple[Tensor, Tensor]:
+        return LIGHT_TAILS

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayescop._family import Parameter, family
 from bayescop._types import Array, Tensor
-from bayescop.margins.base import Frame
+from bayescop.margins.base import LIGHT_TAILS, Frame
 from bayescop.margins.losses import Positive, is_placed
 from bayescop.priors import Prior
 from bayescop.special import gamma, xp
@@ -59,3 +59,6 @@ class Gamma(Positive):
         if name == "sigma" and is_placed(self.alpha):
             return Frame(unit=x.mean(axis=1) / self.alpha)
         return super()._frame(name, x, centre, spread)
+
+    def _tail_indices(self) -> tuple[Tensor, Tensor]:
+        return LIGHT_TAILS

@@ -11,7 +11,7 @@ import numpy as np
 from bayescop._errors import InputError
 from bayescop._family import Parameter, family, numbers_of
 from bayescop._types import Array, Tensor
-from bayescop.margins.base import LOCATION, Frame, Margin, centre_and_spread
+from bayescop.margins.base import LIGHT_TAILS, LOCATION, Frame, Margin, centre_and_spread
 from bayescop.margins.empirical import Empirical
 from bayescop.margins.skewt import SkewT
 from bayescop.priors import Prior
@@ -164,7 +164,7 @@ class Volatility(Margin):
         return self.mu + shocks
 
     def _tail_indices(self) -> tuple[Tensor, Tensor]:
-        return (self.nu, self.nu) if self._continuous else super()._tail_indices()
+        return (self.nu, self.nu) if self._continuous else LIGHT_TAILS
 
     def _innovation(self, free: bool = False) -> Margin:
         if not free:

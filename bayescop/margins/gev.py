@@ -7,8 +7,8 @@ import numpy as np
 
 from bayescop._family import family
 from bayescop._types import Array, Tensor
-from bayescop.margins.base import LOCATION, SCALE, Frame, LocationScale, centre_and_spread
-from bayescop.margins.losses import FEW_VALUES, LOWEST_SHAPE, SHAPE, index_of, is_placed, refuse
+from bayescop.margins.base import LOCATION, SCALE, Frame, LocationScale, centre_and_spread, refuse
+from bayescop.margins.losses import FEW_VALUES, LOWEST_SHAPE, SHAPE, index_of, is_placed
 from bayescop.special import xp
 from bayescop.special.shape import shape_exp, shape_log
 

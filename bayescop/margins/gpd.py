@@ -7,8 +7,8 @@ import numpy as np
 
 from bayescop._family import family
 from bayescop._types import Array, Tensor
-from bayescop.margins.base import SCALE, Frame
-from bayescop.margins.losses import FEW_VALUES, LOWEST_SHAPE, SHAPE, Positive, index_of, is_placed, refuse
+from bayescop.margins.base import SCALE, Frame, refuse
+from bayescop.margins.losses import FEW_VALUES, LOWEST_SHAPE, SHAPE, Positive, index_of, is_placed
 from bayescop.special import xp
 from bayescop.special.shape import logit_from_hazard, shape_exp, shape_log
 

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from bayescop._family import family
 from bayescop._types import Tensor
-from bayescop.margins.base import LOCATION, SCALE, LocationScale
+from bayescop.margins.base import LIGHT_TAILS, LOCATION, SCALE, LocationScale
 from bayescop.special import xp
 
 
@@ -23,3 +23,6 @@ class Laplace(LocationScale):
     def _standard_quantile(self, v: Tensor) -> Tensor:
         sign = xp.where(v < 0, -1.0, 1.0)
         return sign * (xp.softplus(sign * v) - math.log(2))
+
+    def _tail_indices(self) -> tuple[Tensor, Tensor]:
+        return LIGHT_TAILS

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayescop._family import Parameter, family
 from bayescop._types import Array, Tensor
-from bayescop.margins.base import Frame, centre_and_spread
+from bayescop.margins.base import LIGHT_TAILS, Frame, centre_and_spread
 from bayescop.margins.losses import Positive
 from bayescop.margins.normal import Normal
 from bayescop.priors import Prior
@@ -51,3 +51,6 @@ class LogNormal(Positive):
 
     def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
         return Frame(origin=np.log(centre), unit=_width(centre, spread))
+
+    def _tail_indices(self) -> tuple[Tensor, Tensor]:
+        return LIGHT_TAILS

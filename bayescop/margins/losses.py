@@ -9,7 +9,7 @@ import numpy as np
 from bayescop._errors import InputError
 from bayescop._family import Parameter, family
 from bayescop._types import Array, Tensor
-from bayescop.margins.base import Margin
+from bayescop.margins.base import Margin, refuse
 from bayescop.priors import Prior
 from bayescop.special import xp
 
@@ -37,17 +37,6 @@ class Positive(Margin):
         refuse(name, x, x < 0, f"negative, which {law} cannot give", "Record losses as positive numbers.")
         if not self._allows_zero:
             refuse(name, x, x == 0, f"exactly 0, which {law} cannot give", "Fit the rows with a loss.")
-
-
-def refuse(name: str, x: Array, wrong: Array, what: str, advice: str) -> None:
-    """Raise an InputError that names the column and the first wrong value, if there is one."""
-    if wrong.any():
-        first, count = int(wrong.argmax()), int(wrong.sum())
-        how_many = "1 value that is" if count == 1 else f"{count:,} values that are"
-        raise InputError(
-            f"Column {name!r} has {how_many} {what}: the first is {x[first]:g}, in row {first + 1} "
-            f"counting from 1. {advice}"
-        )
 
 
 def finite_number(label: str, value: Any) -> float:

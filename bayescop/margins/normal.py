@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from bayescop._family import family
 from bayescop._types import Tensor
-from bayescop.margins.base import LOCATION, SCALE, LocationScale
+from bayescop.margins.base import LIGHT_TAILS, LOCATION, SCALE, LocationScale
 from bayescop.special import skewt
 
 
@@ -20,3 +20,6 @@ class Normal(LocationScale):
 
     def _standard_quantile(self, v: Tensor) -> Tensor:
         return skewt.t_quantile(v, skewt.NORMAL)
+
+    def _tail_indices(self) -> tuple[Tensor, Tensor]:
+        return LIGHT_TAILS

@@ -8,8 +8,8 @@ import numpy as np
 from bayescop._errors import InputError
 from bayescop._family import family
 from bayescop._types import Array, Tensor
-from bayescop.margins.base import Frame, Margin
-from bayescop.margins.losses import finite_number, refuse
+from bayescop.margins.base import Frame, Margin, refuse
+from bayescop.margins.losses import finite_number
 from bayescop.special import xp
 from bayescop.special.shape import logit_from_hazard
 

@@ -1,5 +1,8 @@
-"""Margins, copulas and priors as JSON. Decoding builds only this package's families, through their checks."""
+"""Margins, copulas and priors as JSON. Decoding builds only imported families, through their checks."""
 
+import hashlib
+import json
+import uuid
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,6 +10,8 @@ import numpy as np
 
 from bayescop._errors import InputError
 from bayescop._family import Family
+from bayescop._outside import is_outside, outside_class
+from bayescop._version import __version__
 from bayescop.priors import Prior
 
 
@@ -17,19 +22,21 @@ def _name(cls: type) -> str:
 
 def _families(cls: type[Family] = Family) -> Iterator[type]:
     for child in cls.__subclasses__():
-        if child.__module__.startswith("bayescop."):
+        if not is_outside(child):
             yield child
             yield from _families(child)
 
 
 def encode(value: Any) -> Any:
     if isinstance(value, Family):
-        if not type(value).__module__.startswith("bayescop."):
-            raise InputError(
-                f"{type(value).__name__} is not one of bayescop's families, so it cannot be saved."
-            )
-        fields = {name: encode(field) for name, field in value._fields().items() if field is not None}
-        return {"family": _name(type(value)), "fields": fields}
+        cls, fields = (
+            type(value),
+            {k: encode(field) for k, field in value._fields().items() if field is not None},
+        )
+        place = (
+            {"family": cls.__name__, "module": cls.__module__} if is_outside(cls) else {"family": _name(cls)}
+        )
+        return place | {"fields": fields}
     if isinstance(value, Prior):
         return {"prior": value.name, "fields": value.params | {"shift": value.shift}}
     if isinstance(value, dict):
@@ -38,7 +45,31 @@ def encode(value: Any) -> Any:
         return {"array": value.tolist()}
     if isinstance(value, list | tuple):
         return [encode(item) for item in value]
-    return value.item() if isinstance(value, np.generic) else value
+    value = value.item() if isinstance(value, np.generic) else value
+    if not isinstance(value, str | int | float | None):
+        raise InputError(f"A field that holds {value!r:.60} cannot be saved: use numbers, text and arrays.")
+    return value
+
+
+def key_of(inputs: Any) -> str:
+    """A digest of plain values and families, and of the release, under which a result can be reused.
+
+    The code of another package's family may have changed since, so with one no two keys are equal.
+    """
+    text = json.dumps([__version__, encode(inputs)])
+    return hashlib.sha256((text + uuid.uuid4().hex * ('"module": ' in text)).encode()).hexdigest()
+
+
+def _class_of(record: dict[str, Any]) -> type:
+    name, module = record["family"], record.get("module")
+    if module is None:
+        return {_name(cls): cls for cls in _families()}[name]
+    if (cls := outside_class(module, name)) is None or not issubclass(cls, Family):
+        remedy = "run the code that defines it" if module == "__main__" else f"import {module!r}"
+        raise InputError(
+            f"This fit uses the family {name!r}, which is not one of bayescop's. First {remedy}."
+        )
+    return cls
 
 
 def decode(value: Any) -> Any:
@@ -47,8 +78,7 @@ def decode(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     if "family" in value:
-        cls = {_name(cls): cls for cls in _families()}[value["family"]]
-        return cls(**{name: decode(field) for name, field in value["fields"].items()})
+        return _class_of(value)(**{name: decode(field) for name, field in value["fields"].items()})
     if "prior" in value:
         return Prior(value["prior"], **value["fields"])
     if "items" in value:

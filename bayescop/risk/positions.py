@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayescop._errors import InputError, unknown
+from bayescop._outside import note_class
 from bayescop._types import Array
 
 
@@ -51,17 +52,20 @@ class Position(ABC):
     def __call__(self, moves: Mapping[str, Array]) -> Array:
         """The profit on each path."""
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        note_class(cls)
+
     def __post_init__(self) -> None:
-        for name, value in vars(self).copy().items():
+        """The field `factor` becomes text, and each field of the type float must be a finite number."""
+        for field in dataclasses.fields(self):  # type: ignore[arg-type]
+            name, value = field.name, getattr(self, field.name)
             if name == "factor":
                 object.__setattr__(self, name, str(value))
-            elif name == "change":
-                if value not in (None, "log", "simple"):
-                    raise unknown(f"kind of change for a {type(self).__name__}", value, ["log", "simple"])
-            elif isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
+            elif field.type in (float, "float"):
+                if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+                    raise InputError(f"{type(self).__name__}: {name} must be a finite number; got {value!r}.")
                 object.__setattr__(self, name, float(value))
-            else:
-                raise InputError(f"{type(self).__name__}: {name} must be a finite number; got {value!r}.")
 
     def _for_changes(self, changes: Mapping[str, str]) -> "Position":
         """This position on factors that are these kinds of change, where known. An InputError if it cannot be."""
@@ -109,6 +113,11 @@ class Stock(Monotone):
 
     value: float
     change: str | None = dataclasses.field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.change not in (None, "log", "simple"):
+            raise unknown("kind of change for a Stock", self.change, ["log", "simple"])
 
     def _size_and_rate(self) -> tuple[float, float]:
         return self.value, 0.0 if self.change == "simple" else 1.0

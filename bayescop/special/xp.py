@@ -34,6 +34,8 @@ def _double(value: Any) -> Any:
 
 def _either(numeric: Callable[..., Any], name: str) -> Callable[..., Tensor]:
     def function(*args: Any, **options: Any) -> Tensor:
+        if hasattr(args[0], "taylor_function"):
+            return args[0].taylor_function(name)()
         if is_symbolic(*args):
             return getattr(_pytensor(), name)(*map(_double, args), **options)
         return numeric(*args, **options)

@@ -7,6 +7,7 @@ from typing import Any
 
 from bayescop._errors import unknown
 from bayescop._family import whole_number
+from bayescop._outside import with_outside
 from bayescop._summary import band_levels
 from bayescop.risk.insurance import ExcessOfLoss, Line, QuotaShare, StopLoss
 from bayescop.risk.measures import Levels, checked_level, measures_of
@@ -27,11 +28,10 @@ POSITIONS: dict[str, Callable[..., Position]] = {
 
 def position_of(node: Node, factors: Sequence[str], **given: Any) -> Position:
     """One position. A treaty's `business` is a factor's name, a table that is a position, or a list of them."""
+    types = with_outside(POSITIONS, Position)
     if "type" not in node:
-        node.only(
-            ["type", *(key for make in POSITIONS.values() for key in inspect.signature(make).parameters)]
-        )
-    make = POSITIONS[node.choice("type", POSITIONS, REQUIRED)]
+        node.only(["type", *(key for make in types.values() for key in inspect.signature(make).parameters)])
+    make = types[node.choice("type", types, REQUIRED)]
     parameters = inspect.signature(make).parameters
     given = {
         key: value for key, value in node.only(["type", *parameters]).values.items() if key != "type"

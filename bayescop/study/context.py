@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -10,10 +9,9 @@ from typing import Any, TypeVar, cast
 
 from bayescop._errors import InputError, announce
 from bayescop._family import seed_of
-from bayescop._version import __version__
 from bayescop.credit import DefaultFit
 from bayescop.data.observations import Observations
-from bayescop.model.encoding import encode
+from bayescop.model.encoding import key_of
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model, sampler_settings
 from bayescop.model.storage import load
@@ -74,11 +72,6 @@ class Context:
         inputs = [model.margins, model.copula, data.digest(), data.where(0), dict(sorted(options.items()))]
         inputs.append(dict(data.changes))
         return self.saved(name, inputs, lambda: model.fit(data, workers=workers, progress=False, **options))
-
-
-def key_of(inputs: Any) -> str:
-    """A digest of plain values and families, and of the release."""
-    return hashlib.sha256(json.dumps([__version__, encode(inputs)]).encode()).hexdigest()
 
 
 def file_name(name: str) -> str:

@@ -9,8 +9,8 @@ from bayescop._errors import InputError, announce
 from bayescop._files import write_text
 from bayescop.comparison.margin_choice import Choice, choose_for
 from bayescop.data.observations import Observations
-from bayescop.model.encoding import decode, encode
-from bayescop.study.context import Context, file_name, key_of
+from bayescop.model.encoding import decode, encode, key_of
+from bayescop.study.context import Context, file_name
 from bayescop.study.portfolio import PortfolioStudy
 
 

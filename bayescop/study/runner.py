@@ -2,6 +2,8 @@
 
 import dataclasses
 import importlib
+import json
+import os
 import platform
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -28,6 +30,23 @@ KINDS = {
 
 
 def run_study(
+    path: str | os.PathLike[str],
+    *,
+    data: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = (),
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    cluster: Any = None,
+) -> dict[str, Any]:
+    """Do what `bayescop run` does, and give what it writes to result.json, with the page's path as "report".
+
+    The study may name any margin, copula or position that has been imported, by the name of its class.
+    """
+    files = [Path(each) for each in ([data] if isinstance(data, str | os.PathLike) else data)]
+    page = run_file(Path(path), files, None if out is None else Path(out), workers, cluster)[1]
+    return json.loads(page.with_name("result.json").read_text(encoding="utf-8")) | {"report": page}
+
+
+def run_file(
     path: Path,
     data: Sequence[Path] = (),
     out: Path | None = None,
