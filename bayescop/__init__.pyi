@@ -22,9 +22,9 @@ from .data.reading import read_table as read_table
 from .model.estimate import Estimate as Estimate
 from .model.fit import Fit as Fit
 from .model.joint import Joint as Joint
+from .model.loading import load as load
 from .model.model import Model as Model
 from .model.posterior import Posterior as Posterior
-from .model.storage import load as load
 from .priors import Prior as Prior
 from .report import plots as plots
 from .risk.insurance import ExcessOfLoss as ExcessOfLoss

@@ -11,7 +11,8 @@ import numpy as np
 from bayescop._errors import InputError
 from bayescop._law import evenly
 from bayescop._types import Array
-from bayescop.risk.result import Risk, RiskFigures
+from bayescop.risk.book_risk import BookRisk
+from bayescop.risk.result import Risk
 
 
 class Leaf(NamedTuple):
@@ -28,7 +29,7 @@ class Leaf(NamedTuple):
 def leaf_of(path: str, value: Any, signed: bool) -> Leaf:
     """From a number, the risk of one measure, or a pair such as (risk, "VaR 99.5%")."""
     risk, measure = value if isinstance(value, tuple) and len(value) == 2 else (value, None)
-    if isinstance(risk, RiskFigures):
+    if isinstance(risk, Risk):
         leaf = _from_risk(path, risk, measure)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
         leaf = Leaf(np.array([float(value)]), float(value))
@@ -45,7 +46,7 @@ def leaf_of(path: str, value: Any, signed: bool) -> Leaf:
     return leaf
 
 
-def _from_risk(path: str, risk: RiskFigures, measure: Any) -> Leaf:
+def _from_risk(path: str, risk: Risk, measure: Any) -> Leaf:
     if measure not in risk._labels and (measure is not None or len(risk._labels) > 1):
         raise InputError(
             f"The risk of {path!r} has {', '.join(risk._labels)}: say which to take, as in "
@@ -53,7 +54,7 @@ def _from_risk(path: str, risk: RiskFigures, measure: Any) -> Leaf:
         )
     k = risk._labels.index(measure) if measure else 0
     draws, predictive = risk._figures.draws[:, k, 0], float(risk._figures.predictive[k, 0])
-    values = risk._engine.draws.values if isinstance(risk, Risk) else {}
+    values = risk._engine.draws.values if isinstance(risk, BookRisk) else {}
     # A margin's last parameter survives a swap of the copula, and a change from rows to years.
     source = next((values[key] for key in sorted(values, reverse=True) if np.ptp(values[key]) > 0), draws)
     notes = tuple(f"{path}: {note}" for note in (risk.notes if math.isinf(predictive) else risk._refutation))

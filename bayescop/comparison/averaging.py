@@ -1,6 +1,7 @@
 """Risk averaged over models, so that its band includes the doubt about the family."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,11 +17,12 @@ from bayescop._tasks import quietly
 from bayescop._types import Array, Seed
 from bayescop.comparison.table import comparable, compare
 from bayescop.model.fit import Fit
+from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.check import Check
 from bayescop.risk.distribution import Mixed
 from bayescop.risk.figures import Figures, by_weight
 from bayescop.risk.measures import Levels
-from bayescop.risk.result import Risk, RiskFigures
+from bayescop.risk.result import Risk
 
 _WEIGHTS = {"stacking": "weight", "probability": "probability"}
 _FEW_DRAWS = 200
@@ -28,32 +30,50 @@ _FEW_DRAWS = 200
 NEGLIGIBLE = 2.5e-4
 
 
-class AveragedRisk(RiskFigures):
+class AveragedRisk(Risk):
     """The loss mixed over models. `weights` has theirs, and `risks` each model's own risk.
 
     Under a scenario, a model's weight is multiplied by how likely it makes the scenario.
     """
 
-    def __init__(self, risks: Mapping[str, Risk], weights: pd.Series) -> None:
+    def __init__(self, risks: Mapping[str, BookRisk], weights: pd.Series) -> None:
         self.weights, self.risks = weights, dict(risks)
         each, given = list(risks.values()), weights[list(risks)].to_numpy()
         chances = [
             special.logsumexp(risk._engine.log_chances, b=1 / risk._engine.draws.size) for risk in each
         ]
         self._shares = special.softmax(np.log(given) + chances)
-        measures = each[0]._measures
-        law = Mixed([risk._figures.law for risk in each if risk._figures.law], self._shares)
-        method = "/".join(dict.fromkeys(risk.method for risk in each))
-        figures = Figures.of(
-            _interleaved([risk._figures.draws for risk in each], self._shares), law, measures, method
-        )
+        measures = self._measures = each[0]._measures
+        figures = self._mixed([risk._figures for risk in each])
         records, check = [risk._check.record for risk in each if risk._check], None
         if len(records) == len(each):
-            check = Check.of(records, self._shares if records[0].direct else given / given.sum(), law)
+            check = Check.of(records, self._shares if records[0].direct else given / given.sum(), figures.law)
         problems = [f"{name}: {problem}" for name, risk in risks.items() for problem in risk.problems]
         doubts = by_holders({name: risk._doubts for name, risk in risks.items()})
         super().__init__(figures, measures, each[0]._parts, 1, doubts, problems, check)
-        self._of_parts = each[0]._of_parts
+        self.book, self._factors, self._of_parts = each[0].book, each[0]._factors, each[0]._of_parts
+
+    def _mixed(self, each: Sequence[Figures]) -> Figures:
+        law = Mixed([figures.law for figures in each if figures.law], self._shares)
+        method = "/".join(dict.fromkeys(figures.method for figures in each))
+        return Figures.of(
+            _interleaved([figures.draws for figures in each], self._shares), law, self._measures, method
+        )
+
+    @functools.cached_property
+    def _each_alone(self) -> list[Figures]:
+        return [
+            self._mixed(each)
+            for each in zip(*(risk._each_alone for risk in self.risks.values()), strict=True)
+        ]
+
+    def _over_one_row(self) -> tuple[Figures, int]:
+        each, horizons = zip(*(risk._over_one_row() for risk in self.risks.values()), strict=True)
+        return self._mixed(each), horizons[0]
+
+    def _exceedance_by_draw(self, top: float) -> tuple[Array, Array]:
+        losses, chances = zip(*(risk._exceedance_by_draw(top) for risk in self.risks.values()), strict=True)
+        return losses[0], _interleaved(chances, self._shares)
 
     def sources(self) -> Table:
         """The shares of each measure's posterior variance that come from margins, copula parameters and family.
@@ -83,7 +103,7 @@ def _interleaved(each: Sequence[Array], shares: Array) -> Array:
     return np.stack([draws[evenly(len(draws), size)] for draws in each])[owners, np.arange(size)]
 
 
-def _variance_from(risk: Risk, side: str) -> Array:
+def _variance_from(risk: BookRisk, side: str) -> Array:
     engine = risk._engine.thinned(_FEW_DRAWS)
     moving = {path: x for path, x in engine.draws.values.items() if path.startswith(side)}
     if not moving:
@@ -127,6 +147,10 @@ def average_risk(
     `options` are those of `Fit.risk`.
     """
     named, seed = comparable(fits), seed_of(seed)
+    if not all(fit._has_margins for fit in named.values()):
+        raise InputError(
+            "Fits of default counts cannot be averaged: set their risks side by side with plots.forest."
+        )
     chosen = model_weights(named, weights)
     with quietly():
         risks = {

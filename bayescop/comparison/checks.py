@@ -18,8 +18,9 @@ from bayescop.comparison.dependence import CORNERS, Pairs, _axes
 from bayescop.copulas import Copula, Independence
 from bayescop.data._wording import first_few
 from bayescop.model.fit import Fit
+from bayescop.model.model import Model
+from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.measures import Levels, checked_level
-from bayescop.risk.result import Risk
 
 __all__ = ["copula", "margins", "prior_sensitivity", "qq"]
 
@@ -65,7 +66,9 @@ def margins(fit: Fit, *, replicates: int = 1000, seed: Seed = 0) -> Table:
 
     data, law, rng = _checked(fit)._observations, fit._draws.law, generator(seed)
     with quietly():
-        best = estimate(law._changed(copula=Independence()), data, "two-stage", errors=False).model._draws.law
+        best = estimate(
+            Model, law._changed(copula=Independence()), data, "two-stage", errors=False
+        ).model._draws.law
     table = Table(np.nan, pd.Index(data.factors, name="factor"), ["ks", "ks_p", "ad", "ad_p"])
     for j, (margin, fitted) in enumerate(zip(law.margins, best.margins, strict=True)):
         if margin._continuous and (data.censored is None or not data.censored[j].any()):
@@ -172,7 +175,7 @@ def prior_sensitivity(fit: Fit, book: Any, var: Levels = None, es: Levels = None
     if not _checked(fit)._priors_known:
         raise InputError("Some of this fit's priors are those of your PyMC model: check them there.")
     ours = fit._row_draws
-    risk = book if isinstance(book, Risk) else fit.risk(book, var, es, seed=seed)
+    risk = book if isinstance(book, BookRisk) else fit.risk(book, var, es, seed=seed)
     theirs = risk._engine.draws
     if theirs.law != ours.law or not all(np.array_equal(x, theirs.values[k]) for k, x in ours.values.items()):
         raise InputError("That risk does not come from this fit.")

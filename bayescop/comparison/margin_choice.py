@@ -18,12 +18,12 @@ from bayescop.data.observations import Observations, observations_of
 from bayescop.margins import Margin, Spliced, Truncated, _name_of, from_name
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model
+from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.engine import Engine
 from bayescop.risk.measures import measures_of
 from bayescop.risk.portfolio import as_portfolio
 from bayescop.risk.positions import Linear
 from bayescop.risk.record import Evidence
-from bayescop.risk.result import Risk
 
 FOR_MOVES = ("skew_t", "t", "laplace", "normal")
 FOR_LOSSES = ("lognormal", "gamma", "gpd", "truncated", "spliced")
@@ -111,7 +111,7 @@ def _fault(fit: Fit) -> str:
     exposures = (-1,) if fit._observations.x.min() >= 0 else (-1, 1)
     engine = Engine(fit._draws.thinned(100), measures_of(0.995, 0.99), 0, workers=1)
     books = (as_portfolio(Linear(fit.factors[0], exposure)) for exposure in exposures)
-    risks = (Risk(engine, book, (), Evidence(fit._observations)) for book in books)
+    risks = (BookRisk(engine, book, (), Evidence(fit._observations)) for book in books)
     return _REFUTED if any(risk.refuted for risk in risks) else ""
 
 

@@ -11,9 +11,9 @@ from bayescop._types import Array, Seed
 from bayescop.data.observations import Observations, observations_of
 from bayescop.model.fit import Fit
 from bayescop.model.posterior import drawn
+from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.measures import Levels, Measure, measures_of
 from bayescop.risk.portfolio import Portfolio, as_portfolio
-from bayescop.risk.result import Risk
 from bayescop.risk.sample import historical
 
 
@@ -44,7 +44,7 @@ def conventional(
 
 
 def conventional_table(
-    data: Observations, book: Portfolio, measures: list[Measure], risk: Risk | None
+    data: Observations, book: Portfolio, measures: list[Measure], risk: BookRisk | None
 ) -> Table:
     losses = book._on_rows(data)
     rows = {

@@ -15,6 +15,7 @@ from bayescop._types import Array
 from bayescop.comparison import bridge, psis
 from bayescop.inference.labels import log_orderings, ordered
 from bayescop.model.fit import Fit
+from bayescop.model.model import Model
 from bayescop.risk.engine import Engine
 from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.positions import Function
@@ -66,7 +67,7 @@ def information_criteria(fit: Fit) -> tuple[float, float]:
     from bayescop.model.estimate import estimate
 
     with quietly():
-        found = estimate(fit._draws.law, fit._observations, fit.method, errors=False)
+        found = estimate(Model, fit._draws.law, fit._observations, fit.method, errors=False)
     return (found.aic, found.bic) if found.converged else (math.nan, math.nan)
 
 

@@ -12,8 +12,8 @@ from bayescop._law import evenly
 from bayescop._summary import Table, describe, marked
 from bayescop._types import Seed
 from bayescop.model.posterior import Drawn
+from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.measures import Levels
-from bayescop.risk.result import Risk
 
 # Each row as a combination of: before, the copula swapped, the margins swapped, both.
 _ROWS: dict[str, list[float]] = {
@@ -60,7 +60,7 @@ def stress(
     return split_change([risks[id(case)] for case in cases], band)
 
 
-def split_change(risks: list[Risk], band: float) -> Table:
+def split_change(risks: list[BookRisk], band: float) -> Table:
     figures = [risk._figures for risk in risks]
     size = max(len(each.draws) for each in figures)
     draws = [each.draws[evenly(len(each.draws), size), :, 0] for each in figures]

@@ -36,6 +36,9 @@ def comparable(fits: Any) -> dict[str, Fit]:
 
 
 def _difference(ours: Fit, theirs: Fit) -> str | None:
+    if not (ours._has_margins and theirs._has_margins):
+        mine, other = (fit.data.sort_values(list(fit.data), ignore_index=True) for fit in (ours, theirs))
+        return None if mine.equals(other) else "their counts differ"
     a, b = ours._observations, theirs._observations
     if sorted(a.factors) != sorted(b.factors):
         return f"they are fits to different data, with the columns {list(a.factors)} and {list(b.factors)}"
@@ -93,9 +96,9 @@ def compare(
             )
         elif table["evidence_se"].max() > 0.5:
             notes.append("The marginal likelihoods are too uncertain for their probabilities to mean much.")
-    if "aic" in criteria:
+    if "aic" in criteria and each[0]._has_margins:
         table[["aic", "bic"]] = [scores.information_criteria(fit) for fit in each]
-    if "distance" in criteria:
+    if "distance" in criteria and each[0]._has_margins:
         table["distance"] = [scores.distance(fit) for fit in each]
     if book is not None:
         pointwise = np.array([scores.tail_score(fit, as_portfolio(book), level) for fit in each])
@@ -108,10 +111,10 @@ def compare(
         if shapes.max() > psis.LARGEST_K:
             notes.append(
                 f"The score of {name} is unreliable at {np.sum(shapes > psis.LARGEST_K)} rows (Pareto k up to "
-                f"{shapes.max():.2f}, at {fit._observations.where(int(shapes.argmax()))}), which sway that fit."
+                f"{shapes.max():.2f}, at {fit._row_name(int(shapes.argmax()))}), which sway that fit."
             )
             warn(notes[-1])
-    if any(fit._draws.law.conditional() for fit in each):
+    if any(fit._has_margins and fit._draws.law.conditional() for fit in each):
         notes.append(_CONDITIONAL)
     notes += [f"{name} could not be fitted: {why}" for name, why in getattr(fits, "failures", {}).items()]
     table = table.sort_values("elpd_loo", ascending=False, kind="stable")

@@ -1,23 +1,20 @@
 """Default probabilities by rating and the dependence between loans, learnt from yearly counts."""
 
-import dataclasses
 import functools
-import os
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas
 import xarray as xr
 
-from bayescop import _compat
-from bayescop._errors import ConvergenceWarning, InputError, warn
+from bayescop._errors import InputError
 from bayescop._family import seed_of, whole_number
 from bayescop._law import evenly
 from bayescop._parallel import worker_count
 from bayescop._summary import NOT_CONVERGED, describe, marked
 from bayescop._types import Array, Seed
-from bayescop._version import __version__
+from bayescop.comparison.table import compare as compare
 from bayescop.copulas import Copula
 from bayescop.credit.book import LoanBook
 from bayescop.credit.history import History, history_of
@@ -25,20 +22,18 @@ from bayescop.credit.likelihood import DefaultModel
 from bayescop.credit.replicas import check_table, replicas
 from bayescop.credit.result import LoanRisk
 from bayescop.credit.sampling import Sampled, sample_defaults
-from bayescop.inference.diagnostics import Diagnostics
-from bayescop.inference.nuts import Settings
 from bayescop.inference.posterior import Request
-from bayescop.model import storage
 from bayescop.model.encoding import decode, encode
+from bayescop.model.fit import Fit
 from bayescop.model.model import sampler_settings
 from bayescop.priors import Prior
 from bayescop.risk.measures import Levels, measures_of
 
 
-class DefaultFit:
-    """What `fit_defaults` returns. `problems` says why it did not converge, if it did not."""
+class DefaultFit(Fit):
+    """What `fit_defaults` returns: a `Fit` whose rows are years, and that has no margins."""
 
-    _kind: ClassVar[str] = "credit.defaults"
+    _kind, _has_margins = "credit.defaults", False
 
     def __init__(
         self,
@@ -48,21 +43,22 @@ class DefaultFit:
         versions: Mapping[str, str] | None = None,
         extra: Mapping[str, Any] | None = None,
     ) -> None:
-        self._model, self._sampled, self._diagnostics = model, sampled, sampled.diagnostics
-        self.copula, self.ratings, self.seed = model.copula, model.history.ratings, seed
-        self.problems, self._extra = sampled.problems, dict(extra or {})
-        self.versions = dict(versions or {"bayescop": __version__} | _compat.versions())
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "idata"}
+        self._model, self._sampled, self.problems = model, sampled, sampled.problems
+        self.copula, self.ratings = model.copula, model.history.ratings
+        self._keep_run(sampled.stats, sampled.diagnostics, seed, (), versions, extra)
+        self._scores["evidence"] = sampled.evidence
 
     @property
-    def converged(self) -> bool:
-        return not self.problems
+    def _draws(self) -> NoReturn:  # type: ignore[override]
+        raise InputError(
+            "A fit of default counts has no margins and no rows of moves. It gives a loan book's risk, has its own "
+            "checks, and can be compared with other such fits."
+        )
 
-    @property
-    def divergences(self) -> int:
-        return self._diagnostics.divergences
+    _observations = _draws
+
+    def _row_name(self, row: int) -> str:
+        return f"the year {self._model.history.years[row]}"
 
     @property
     def data(self) -> pandas.DataFrame:
@@ -83,14 +79,6 @@ class DefaultFit:
     def _summary(self, band: float) -> pandas.DataFrame:
         table = describe(np.concatenate(self._sampled.values), self._model.labels, band)
         return table.drop(columns="median").join(self._diagnostics.table)
-
-    def summary(self, band: float = 0.9) -> pandas.DataFrame:
-        """One row a parameter, such as `pd[BB]` and `copula_rho`, with its equal-tailed band."""
-        return marked(self._summary(band), self.problems)
-
-    def __repr__(self) -> str:
-        warning = [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] if self.problems else []
-        return "\n".join([self._summary(0.9).to_string(float_format="{:.4g}".format, max_rows=40), *warning])
 
     @functools.cached_property
     def _replicas(self) -> Array:
@@ -120,47 +108,36 @@ class DefaultFit:
             "observed_data": xr.Dataset(counts, years | ratings),
         }
 
-    @functools.cached_property
-    def idata(self) -> Any:
-        """The fit in the form that the installed ArviZ takes, with the log-likelihood of each year."""
-        return _compat.inference_data(self._groups())
+    def _predictive_groups(self) -> dict[str, xr.Dataset]:
+        history, again = self._model.history, self._replicas[None, evenly(len(self._replicas), 200)]
+        coords = {"chain": [0], "draw": range(200), "year": list(history.years), "rating": list(self.ratings)}
+        return {"posterior_predictive": xr.Dataset({"defaults": (tuple(coords), again)}, coords)}
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one netCDF file, which `load` and ArviZ can open. An existing file is replaced whole or not at all."""
-        record = {
-            "kind": self._kind,
+    def _record(self) -> dict[str, Any]:
+        return {
             "copula": encode(self.copula),
             "prior": encode(self._model.prior),
-            "seed": self.seed,
-            "settings": dataclasses.asdict(self._diagnostics.settings),
-            "diagnostics": self._diagnostics.table.to_dict("list"),
             "quadrature_error": self._sampled.quadrature_error,
             "evidence": self._sampled.evidence,
-            "versions": self.versions,
-            "extra": encode(self._extra),
         }
-        storage.write(path, record, self._groups())
 
     @classmethod
-    def _restored(cls, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> Self:
+    def _restored(cls, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset], model_of: Any) -> Self:
         counts, posterior = groups["observed_data"], groups["posterior"]
         years, ratings = (tuple(map(str, counts[name].to_numpy())) for name in ("year", "rating"))
         history = History(years, ratings, counts["obligors"].to_numpy(), counts["defaults"].to_numpy())
         model = DefaultModel(history, decode(record["copula"]), decode(record["prior"]))
         values = np.dstack([posterior[name].to_numpy() for name in ["pd", *model.labels[len(ratings) :]]])
-        stats = {str(name): value.to_numpy() for name, value in groups["sample_stats"].data_vars.items()}
-        table = pandas.DataFrame(record["diagnostics"], model.labels)
         sampled = Sampled(
             values,
             groups["log_likelihood"]["defaults"].to_numpy(),
-            stats,
-            Diagnostics(table, int(stats["diverging"].sum()), Settings(**record["settings"])),
+            *cls._saved_run(record, groups, model.labels),
             record["quadrature_error"],
             tuple(record["evidence"]),
         )
         return cls(model, sampled, record["seed"], record["versions"], decode(record["extra"]))
 
-    def risk(
+    def risk(  # type: ignore[override]
         self,
         book: LoanBook,
         var: Levels = None,
@@ -225,7 +202,4 @@ def fit_defaults(
         sampler_settings(chosen | {"sampler": sampler}), seed_of(seed), worker_count(workers), progress
     )
     model = DefaultModel(history_of(counts), copula, pd)
-    fit = DefaultFit(model, sample_defaults(model, request), request.seed)
-    if fit.problems:
-        warn("The fit did not converge. " + " ".join(fit.problems), ConvergenceWarning)
-    return fit
+    return DefaultFit(model, sample_defaults(model, request), request.seed)._announced()

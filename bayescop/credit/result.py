@@ -19,7 +19,7 @@ from bayescop.credit.losses import Losses
 from bayescop.risk.distribution import add_up
 from bayescop.risk.figures import Figures
 from bayescop.risk.measures import Measure
-from bayescop.risk.result import RiskFigures
+from bayescop.risk.result import Risk
 
 _HIGHEST_LEVEL = 1 - 1e-7
 _CHECKED_DRAWS = 24
@@ -47,7 +47,7 @@ class _Run(NamedTuple):
         return [functools.partial(self.losses.curve, row) for row in rows]
 
 
-class LoanRisk(RiskFigures):
+class LoanRisk(Risk):
     """The loss of a loan book, as `LoanBook.risk` and `DefaultFit.risk` return it.
 
     Nothing is simulated. `mc_error` is the numerical error: how far a figure moves when every
@@ -142,6 +142,10 @@ class LoanRisk(RiskFigures):
         amounts = np.ravel(numbers_of("losses", losses))
         chances = self._by_curve(lambda curve: curve.exceedance(amounts - self._certain))
         return self._result(chances, pd.Index(amounts, name="loss"), band)
+
+    def _exceedance_by_draw(self, top: float) -> tuple[Array, Array]:
+        losses = 1.6 * top * np.linspace(0, 1, 150) ** 2
+        return losses, self._by_curve(lambda curve: curve.exceedance(losses - self._certain))(self._all)[:-1]
 
     def distribution(self) -> pd.DataFrame:
         """The predictive law, by loss: its `probability`, and its `exceedance`, the chance of losing more.

@@ -14,9 +14,9 @@ from bayescop.extremes.blocks import MIN_COVERAGE, maxima_of
 from bayescop.extremes.series import in_order, one_series, years_of
 from bayescop.margins import GEV
 from bayescop.model.model import Model
+from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.insurance import Line
 from bayescop.risk.measures import Levels
-from bayescop.risk.result import Risk
 from bayescop.special import xp
 
 
@@ -54,7 +54,7 @@ class MaximaFit(TailFit):
         x = np.sort(self._observations.x[axis])
         return -1 / np.expm1(self._blocks * np.log(np.arange(1, x.size + 1) / (x.size + 1))), x
 
-    def risk(self, book: Any = None, var: Levels = None, es: Levels = None, **options: Any) -> Risk:
+    def risk(self, book: Any = None, var: Levels = None, es: Levels = None, **options: Any) -> BookRisk:
         """VaR and ES for one block, as `Fit.risk` gives them. Without a book, the loss is the sum of the maxima."""
         whole = {name: Line(name) for name in self.factors}
         return super().risk(whole if book is None else book, var, es, **options)

@@ -21,10 +21,10 @@ from bayescop.margins import GEV, GPD, Empirical, Spliced
 from bayescop.margins.losses import finite_number
 from bayescop.model.model import Model
 from bayescop.model.posterior import Posterior
+from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.insurance import Line
 from bayescop.risk.measures import Levels, Measure, measures_of
 from bayescop.risk.record import Evidence
-from bayescop.risk.result import Risk
 
 
 class PeaksFit(TailFit):
@@ -162,14 +162,16 @@ class PeaksFit(TailFit):
             groups["posterior"][name] = (("chain", "draw"), draws.reshape(self._draws.chains, -1))
         return groups
 
-    def risk(self, book: Any = None, var: Levels = None, es: Levels = None, **options: Any) -> Risk:
+    def risk(self, book: Any = None, var: Levels = None, es: Levels = None, **options: Any) -> BookRisk:
         """VaR and ES for one row, as `Fit.risk` gives them. Without a book, the loss is the value itself.
 
         Lines and treaties are in closed form.
         """
         return super().risk(self._book(book), var, es, **options)
 
-    def yearly_risk(self, book: Any = None, var: Levels = None, es: Levels = None, **options: Any) -> Risk:
+    def yearly_risk(
+        self, book: Any = None, var: Levels = None, es: Levels = None, **options: Any
+    ) -> BookRisk:
         """`risk` for the largest value of a year, which has a GEV law above the threshold."""
         if self._extra["years"] is None:
             raise InputError("The series has no dates: fit it with per_year, the number of rows in a year.")

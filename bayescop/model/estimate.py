@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,9 @@ from bayescop._summary import NOT_CONVERGED, marked
 from bayescop.data.observations import Observations
 from bayescop.inference import maximum
 from bayescop.inference.variables import Variables
-from bayescop.model.model import Model
+
+if TYPE_CHECKING:
+    from bayescop.model.model import Model
 
 _RESAMPLES = 100
 
@@ -26,7 +29,7 @@ class Estimate:
     the copula's term and parameters alone. `se` holds the standard errors of `params`.
     """
 
-    model: Model
+    model: "Model"
     method: str
     params: pd.Series
     se: pd.Series
@@ -82,7 +85,9 @@ class Estimate:
 
 
 @single_threaded_blas()
-def estimate(law: Law, data: Observations, method: str, errors: bool = True) -> Estimate:
+def estimate(
+    model_of: "type[Model]", law: Law, data: Observations, method: str, errors: bool = True
+) -> Estimate:
     variables, notes, problems, fitted = Variables(law, data.factors), list[str](), list[str](), law
     se = pd.Series(np.nan, variables.labels())
     if method == "tau":
@@ -101,7 +106,7 @@ def estimate(law: Law, data: Observations, method: str, errors: bool = True) -> 
     if problems:
         warn(" ".join(problems), ConvergenceWarning)
     params = variables.matrix({leaf.path: np.asarray(leaf.value)[None] for leaf in fitted._leaves()})[0]
-    model = Model(dict(zip(data.factors, fitted.margins, strict=True)), fitted.copula)
+    model = model_of(dict(zip(data.factors, fitted.margins, strict=True)), fitted.copula)
     model.__dict__.update(problems=tuple(problems), _fitted_to=data)
     loglik = float(maximum.log_likelihood(fitted, data).sum())
     by_margin = pd.Series(maximum.margin_logliks(fitted, data), list(data.factors))

@@ -1,23 +1,28 @@
 """A posterior with the data and the run that it came from."""
 
+import dataclasses
 import functools
 import os
-import sys
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayescop import _compat
+from bayescop._errors import ConvergenceWarning, warn
 from bayescop._law import Draws
 from bayescop._types import Array
 from bayescop._version import __version__
 from bayescop.data.observations import Observations
 from bayescop.inference.diagnostics import Diagnostics
-from bayescop.model import predictive
+from bayescop.inference.nuts import Settings
+from bayescop.inference.variables import Variables
+from bayescop.model import predictive, storage
+from bayescop.model.encoding import decode, encode
 from bayescop.model.posterior import Posterior
+from bayescop.model.row_labels import decode_index, encode_index
 from bayescop.risk.measures import Measure
 from bayescop.risk.record import Evidence
 
@@ -27,7 +32,7 @@ if TYPE_CHECKING:
 
 
 class Fit(Posterior):
-    """What `Model.fit` and `load` return.
+    """What `Model.fit`, `credit.fit_defaults` and `load` return.
 
     `problems` says why the fit did not converge, if it did not, and `notes` repeats the warnings about
     the data. `model`, `method`, `seed` and `versions` are what is needed to repeat it.
@@ -35,6 +40,8 @@ class Fit(Posterior):
 
     #: A subclass is saved under its own kind, "<subpackage>.<name>", with its `_extra` of plain values.
     _kind: ClassVar[str] = "model.fit"
+    #: False for a fit of default counts.
+    _has_margins: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -52,22 +59,23 @@ class Fit(Posterior):
         extra: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(draws, diagnostics.problems)
-        self.model, self.method, self.seed, self.notes = model, method, seed, tuple(notes)
+        self.model, self.method, self._observations, self._priors = model, method, observations, dict(priors)
+        self._keep_run(stats, diagnostics, seed, notes, versions, extra)
+
+    def _keep_run(
+        self,
+        stats: Mapping[str, Array],
+        diagnostics: Diagnostics,
+        seed: int,
+        notes: Sequence[str],
+        versions: Mapping[str, str] | None,
+        extra: Mapping[str, Any] | None,
+    ) -> None:
+        """Keep what every kind of fit knows of its sampler's run."""
+        self.seed, self.notes, self._stats, self._diagnostics = seed, tuple(notes), dict(stats), diagnostics
         self.versions = dict(versions or {"bayescop": __version__} | _compat.versions())
-        self._observations, self._stats = observations, dict(stats)
-        self._diagnostics, self._priors = diagnostics, dict(priors)
         self._extra = dict(extra or {})
         self._scores: dict[str, Any] = {}
-
-    @classmethod
-    def _of_kind(cls, kind: str) -> type["Fit"]:
-        """The class that saves itself under this kind. Its subpackage is loaded through the public names."""
-        if kind != cls._kind:
-            getattr(sys.modules["bayescop"], kind.partition(".")[0])
-        kinds = [cls]
-        for each in kinds:
-            kinds += each.__subclasses__()
-        return {each._kind: each for each in reversed(kinds)}[kind]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("_target", "idata")}
@@ -76,6 +84,10 @@ class Fit(Posterior):
     def data(self) -> pd.DataFrame:
         """The table that was fitted."""
         return self._observations.frame()
+
+    def _row_name(self, row: int) -> str:
+        """A column of the log-likelihood as the user knows it."""
+        return self._observations.where(row)
 
     def _rows(self) -> Observations:
         """The rows whose law `risk` is about."""
@@ -151,16 +163,72 @@ class Fit(Posterior):
 
         Its prior and its predictive groups have up to 200 draws.
         """
+        return _compat.inference_data(self._groups() | self._predictive_groups())
+
+    def _predictive_groups(self) -> dict[str, xr.Dataset]:
         data, rng = self._observations, np.random.default_rng([self.seed, 2])
-        groups = self._groups() | {
-            "posterior_predictive": predictive.posterior_tables(self._draws, data, rng)
-        }
+        groups = {"posterior_predictive": predictive.posterior_tables(self._draws, data, rng)}
         if self._priors_known:
             groups |= predictive.prior_groups(self._draws.law, data, predictive.table_count(data), rng)
-        return _compat.inference_data(groups)
+        return groups
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` and ArviZ can open. An existing file is replaced whole or not at all."""
-        from bayescop.model.storage import save
+        run = {
+            "kind": self._kind,
+            "seed": self.seed,
+            "settings": dataclasses.asdict(self._diagnostics.settings),
+            "diagnostics": self._diagnostics.table.to_dict("list"),
+            "versions": self.versions,
+            "extra": encode(self._extra),
+        }
+        storage.write(path, run | self._record(), self._groups())
 
-        save(self, path)
+    def _record(self) -> dict[str, Any]:
+        """What this kind of fit saves besides its run and its groups."""
+        return {
+            "margins": encode(self.model.margins),
+            "copula": encode(self.model.copula),
+            "law": encode(self._draws.law),
+            "factors": self.factors,
+            "index": encode_index(self._observations.index),
+            "priors": self._priors,
+            "method": self.method,
+            "notes": self.notes,
+        }
+
+    @staticmethod
+    def _saved_run(
+        record: Mapping[str, Any], groups: Mapping[str, xr.Dataset], labels: Sequence[str]
+    ) -> tuple[dict[str, Array], Diagnostics]:
+        stats = {str(name): value.to_numpy() for name, value in groups["sample_stats"].data_vars.items()}
+        table = pd.DataFrame(record["diagnostics"], list(labels))
+        return stats, Diagnostics(table, int(stats["diverging"].sum()), Settings(**record["settings"]))
+
+    @classmethod
+    def _restored(
+        cls, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset], model_of: "type[Model]"
+    ) -> Self:
+        """The fit that `save` wrote so."""
+        law, factors, observed = decode(record["law"]), tuple(record["factors"]), groups["observed_data"]
+        x = np.ascontiguousarray(observed["x"].to_numpy().T)
+        censored = np.ascontiguousarray(observed["censored"].to_numpy().T) if "censored" in observed else None
+        variables = Variables(law, factors)
+        draws = Draws(law, factors, variables.values(groups["posterior"]), groups["posterior"].sizes["chain"])
+        fit = cls(
+            model_of(decode(record["margins"]), decode(record["copula"])),
+            Observations(x, factors, decode_index(record["index"]), censored, draws.changes),
+            draws,
+            *cls._saved_run(record, groups, variables.labels()),
+            record["priors"],
+            extra=decode(record["extra"]),
+            **{name: record[name] for name in ("method", "seed", "notes", "versions")},
+        )
+        fit._log_likelihood = groups["log_likelihood"]["x"].to_numpy().reshape(draws.size, x.shape[1])
+        return fit
+
+    def _announced(self) -> Self:
+        """This fit, after a warning if it did not converge."""
+        if self.problems:
+            warn("The fit did not converge. " + " ".join(self.problems), ConvergenceWarning)
+        return self

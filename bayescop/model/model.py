@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayescop import _compat
-from bayescop._errors import ConvergenceWarning, InputError, unknown, warn
+from bayescop._errors import InputError, unknown, warn
 from bayescop._family import generator, seed_of, whole_number
 from bayescop._law import Draws, Law
 from bayescop._parallel import worker_count
@@ -39,12 +39,6 @@ def sampler_settings(chosen: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in chosen.items() if value is not None}
     Settings(**given)
     return given
-
-
-def _announced(fit: "Fit") -> "Fit":
-    if fit.problems:
-        warn("The fit did not converge. " + " ".join(fit.problems), ConvergenceWarning)
-    return fit
 
 
 def _changes(data: Observations) -> tuple[str, ...] | None:
@@ -210,7 +204,7 @@ class Model(Drawn):
         )
         sampled = sample_posterior(law, observations, request, method == "two-stage", near)
         fit = Fit(self, observations, *sampled, method=method, seed=whole_seed, notes=notes)
-        return _announced(fit)
+        return fit._announced()
 
     def mle(
         self, data: Any, *, method: str = "two-stage", censored: Mapping[Any, Any] | None = None
@@ -224,7 +218,7 @@ class Model(Drawn):
         from bayescop.model.estimate import estimate
 
         law, observations, _ = self._prepared(data, censored, method, MLE_METHODS)
-        return estimate(law, observations, method)
+        return estimate(Model, law, observations, method)
 
     def prior_predictive(self, data: Any, *, draws: int = 200, seed: Seed = None) -> Any:
         """Parameters drawn from the prior, and a table like `data` for each, in the form that ArviZ takes.
@@ -272,4 +266,4 @@ class Model(Drawn):
         fit = Fit(
             model if law._is_symbolic() else self, observations, *sampled, method="joint", seed=0, notes=notes
         )
-        return _announced(fit)
+        return fit._announced()

@@ -16,11 +16,11 @@ from bayescop.copulas import Copula
 from bayescop.inference.variables import Variables
 from bayescop.margins import Margin
 from bayescop.model import swaps
+from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.engine import METHODS, Engine
 from bayescop.risk.measures import Levels, Measure, measures_of
 from bayescop.risk.portfolio import as_portfolio
 from bayescop.risk.record import Evidence
-from bayescop.risk.result import Risk
 from bayescop.risk.scenarios import condition_of
 from bayescop.special.skewt import simulating
 
@@ -59,7 +59,7 @@ class Drawn:
         paths: int | None = None,
         workers: int | None = None,
         cluster: Any = None,
-    ) -> Risk:
+    ) -> BookRisk:
         """The book's VaR and ES for each draw, and their predictive values.
 
         Parameters
@@ -88,7 +88,7 @@ class Drawn:
             raise InputError("A scenario holds for one row's move: give either given or horizon.")
         paths = None if paths is None else whole_number("paths", paths, 256)
         engine = Engine(draws, measures, seed_of(seed), paths, method, workers, condition, horizon, cluster)
-        return Risk(engine, as_portfolio(book), self.problems, self._evidence(), self._cautions(measures))
+        return BookRisk(engine, as_portfolio(book), self.problems, self._evidence(), self._cautions(measures))
 
     def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
         """Simulated rows of the next period, each from a draw picked at random."""

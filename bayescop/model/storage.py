@@ -1,49 +1,19 @@
 """A fit as one netCDF file: ArviZ's groups, and a JSON record of everything else. docs/saved-fits.md has the format."""
 
-import dataclasses
+import contextlib
 import json
 import os
-import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayescop._errors import InputError
 from bayescop._files import replacing
-from bayescop._law import Draws
-from bayescop.data.observations import Observations
-from bayescop.inference.diagnostics import Diagnostics
-from bayescop.inference.nuts import Settings
-from bayescop.inference.variables import Variables
-from bayescop.model.encoding import decode, encode
-from bayescop.model.fit import Fit
-from bayescop.model.model import Model
-from bayescop.model.row_labels import decode_index, encode_index, zone_from_format_1
+from bayescop.model.row_labels import zone_from_format_1
 
 FORMAT_VERSION = 2
-
-
-def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    record = {
-        "kind": fit._kind,
-        "margins": encode(fit.model.margins),
-        "copula": encode(fit.model.copula),
-        "law": encode(fit._draws.law),
-        "factors": fit.factors,
-        "index": encode_index(fit._observations.index),
-        "priors": fit._priors,
-        "method": fit.method,
-        "seed": fit.seed,
-        "settings": dataclasses.asdict(fit._diagnostics.settings),
-        "diagnostics": fit._diagnostics.table.to_dict("list"),
-        "notes": fit.notes,
-        "versions": fit.versions,
-        "extra": encode(fit._extra),
-    }
-    write(path, record, fit._groups())
 
 
 def write(path: str | os.PathLike[str], record: dict[str, Any], groups: dict[str, xr.Dataset]) -> None:
@@ -69,8 +39,9 @@ def _from_format_1(record: dict[str, Any]) -> None:
 _MIGRATIONS = {1: _from_format_1}
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that its `save` wrote. Nothing in the file is run as code."""
+@contextlib.contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[tuple[dict[str, Any], dict[str, xr.Dataset]]]:
+    """A file's record in today's format, and its groups. What then proves to be missing counts as damage."""
     path = Path(path)
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
@@ -87,33 +58,9 @@ def load(path: str | os.PathLike[str]) -> Fit:
             record = json.loads(tree.attrs["bayescop_record"])
             for earlier in range(version, FORMAT_VERSION):
                 _MIGRATIONS[earlier](record)
-            if record["kind"] == "credit.defaults":  # a fit without margins, from a layer above this one
-                return sys.modules["bayescop"].credit.DefaultFit._restored(record, groups)
-            return _fit(record, groups)
+        yield record, groups
     except InputError:
         raise
     except (OSError, KeyError, TypeError, ValueError, IndexError, AttributeError, RuntimeError) as error:
         reason = str(error).splitlines()[0] if str(error) else type(error).__name__
         raise InputError(f"{path} is not a saved fit, or is damaged ({reason}).") from None
-
-
-def _fit(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
-    law, factors, observed = decode(record["law"]), tuple(record["factors"]), groups["observed_data"]
-    x = np.ascontiguousarray(observed["x"].to_numpy().T)
-    censored = np.ascontiguousarray(observed["censored"].to_numpy().T) if "censored" in observed else None
-    variables = Variables(law, factors)
-    draws = Draws(law, factors, variables.values(groups["posterior"]), groups["posterior"].sizes["chain"])
-    stats = {str(name): value.to_numpy() for name, value in groups["sample_stats"].data_vars.items()}
-    table = pd.DataFrame(record["diagnostics"], variables.labels())
-    fit = Fit._of_kind(record["kind"])(
-        Model(decode(record["margins"]), decode(record["copula"])),
-        Observations(x, factors, decode_index(record["index"]), censored, draws.changes),
-        draws,
-        stats,
-        Diagnostics(table, int(stats["diverging"].sum()), Settings(**record["settings"])),
-        record["priors"],
-        extra=decode(record["extra"]),
-        **{name: record[name] for name in ("method", "seed", "notes", "versions")},
-    )
-    fit._log_likelihood = groups["log_likelihood"]["x"].to_numpy().reshape(draws.size, x.shape[1])
-    return fit

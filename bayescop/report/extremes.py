@@ -15,7 +15,7 @@ from bayescop.extremes.base import TailFit
 from bayescop.report import plots, sections
 from bayescop.report.content import RISK_COLUMNS, Plot, Report, Section, Sheet, figure_in_words, with_cautions
 from bayescop.report.portfolio import Block, stacked
-from bayescop.risk.result import Risk
+from bayescop.risk.book_risk import BookRisk
 
 _MOST_PLOTS = 4
 
@@ -31,8 +31,8 @@ class Findings:
 
     fit: TailFit
     levels: pd.DataFrame
-    risks: Mapping[str, Risk]
-    yearly: Mapping[str, Risk]
+    risks: Mapping[str, BookRisk]
+    yearly: Mapping[str, BookRisk]
     thresholds: Thresholds | None
     band: float
     unit: str

@@ -17,12 +17,12 @@ from bayescop.report.content import RISK_COLUMNS, Plot, Report, Section, Sheet, 
 from bayescop.report.plots.capital import bands
 from bayescop.report.portfolio import Block, Findings
 from bayescop.report.sections import check_of, rows_height
-from bayescop.risk.result import Risk
+from bayescop.risk.book_risk import BookRisk
 
 _GIVEN, _OBSERVED = "formula, given correlation", "formula, data's correlation"
 
 
-def _observed_correlation(risk: Risk, data: Observations) -> Array:
+def _observed_correlation(risk: BookRisk, data: Observations) -> Array:
     losses = risk.book._losses(data.factors, data.x)
     matrix, moving = np.eye(len(losses)), np.ptp(losses, axis=1) > 0
     if moving.sum() > 1:
@@ -30,7 +30,7 @@ def _observed_correlation(risk: Risk, data: Observations) -> Array:
     return matrix
 
 
-def _methods(risk: Risk, data: Observations, matrix: Array | None, band: float) -> pd.DataFrame:
+def _methods(risk: BookRisk, data: Observations, matrix: Array | None, band: float) -> pd.DataFrame:
     """By measure and method. The formula is applied to each draw's stand-alone figures, and to the predictive ones."""
     alone = np.concatenate([risk._alone.draws, risk._alone.predictive[None]])[..., :-1]
     copula = np.concatenate([risk._figures.draws, risk._figures.predictive[None]])[..., 0]
@@ -50,7 +50,7 @@ def _methods(risk: Risk, data: Observations, matrix: Array | None, band: float) 
 
 
 def _formula(
-    found: Findings, risks: Mapping[str, Risk], matrices: Mapping[str, Array]
+    found: Findings, risks: Mapping[str, BookRisk], matrices: Mapping[str, Array]
 ) -> tuple[Section, pd.DataFrame]:
     fit, band = found.fits[found.chosen], found.band
     parts = {

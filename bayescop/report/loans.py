@@ -21,6 +21,7 @@ from bayescop.report.content import (
     with_cautions,
 )
 from bayescop.report.plots import loans as loan_plots
+from bayescop.report.plots.risks import exceedances
 from bayescop.report.portfolio import Block, _forests, _main_labels, stacked
 
 
@@ -80,7 +81,7 @@ def _comparison(found: Findings) -> Section:
         blocks += sections.comparison(found.comparison, "years").blocks
     if len(found.risks) > 1:
         caption = "Large losses under each copula."
-        blocks += [Plot(lambda ax: loan_plots.exceedances(found.risks, ax=ax), caption)]
+        blocks += [Plot(lambda ax: exceedances(found.risks, ax=ax), caption)]
         blocks += _forests(found.risks, found.band, "under each copula")
     table = stacked(found.risks, "model", found.band)
     sheet = Sheet("risk", table, "The risk under each copula.", found.columns, in_terminal=True)

@@ -15,7 +15,8 @@ from bayescop.margins import _name_of
 from bayescop.model.fit import Fit
 from bayescop.report import plots, sections
 from bayescop.report.content import RISK_COLUMNS, Plot, Report, Section, Sheet, figure_in_words, with_cautions
-from bayescop.risk.result import Risk, RiskFigures
+from bayescop.risk.book_risk import BookRisk
+from bayescop.risk.result import Risk
 
 Block = str | Sheet | Plot
 
@@ -25,22 +26,22 @@ class Findings:
     """`chosen` names the fit that the details are about. If `averaged_answer`, the answer is `averaged` instead."""
 
     fits: Mapping[str, Fit]
-    risks: Mapping[str, Risk]
+    risks: Mapping[str, BookRisk]
     comparison: pd.DataFrame
     chosen: str
     averaged: AveragedRisk | None
     averaged_answer: bool
-    stresses: Mapping[str, Risk]
+    stresses: Mapping[str, BookRisk]
     splits: Mapping[str, pd.DataFrame]
-    scenarios: Mapping[str, Risk]
+    scenarios: Mapping[str, BookRisk]
     stress_fits: Mapping[str, Fit]
     band: float
     unit: str
     margin_choice: pd.DataFrame | None = None
-    truth: Risk | None = None
+    truth: BookRisk | None = None
 
     @property
-    def answer(self) -> RiskFigures:
+    def answer(self) -> Risk:
         return (
             self.averaged if self.averaged is not None and self.averaged_answer else self.risks[self.chosen]
         )
@@ -54,7 +55,7 @@ class Findings:
         return f"the {self.chosen} copula" if law.margins[1:] else f"the margin “{_name_of(law.margins[0])}”"
 
 
-def stacked(risks: Mapping[str, RiskFigures], name: str, band: float) -> pd.DataFrame:
+def stacked(risks: Mapping[str, Risk], name: str, band: float) -> pd.DataFrame:
     """Summaries by measure, and then by name."""
     parts = {
         key: risk._summary(band).assign(converged=risk.converged, refuted=risk.refuted)
@@ -70,7 +71,7 @@ def stacked(risks: Mapping[str, RiskFigures], name: str, band: float) -> pd.Data
     return table
 
 
-def _forests(risks: Mapping[str, RiskFigures], band: float, what: str) -> list[Block]:
+def _forests(risks: Mapping[str, Risk], band: float, what: str) -> list[Block]:
     return [
         Plot(
             functools.partial(plots.forest, risks, label, band=band),
@@ -81,7 +82,7 @@ def _forests(risks: Mapping[str, RiskFigures], band: float, what: str) -> list[B
     ]
 
 
-def _main_labels(risk: RiskFigures) -> list[str]:
+def _main_labels(risk: Risk) -> list[str]:
     """The first VaR and the first ES."""
     return list({label.split()[0]: label for label in reversed(risk._labels)}.values())[::-1]
 
@@ -139,7 +140,7 @@ def _capital(found: Findings) -> Section:
 
 
 def _comparison(found: Findings) -> Section:
-    risks: dict[str, RiskFigures] = {name: found.risks[name] for name in found.comparison.index}
+    risks: dict[str, Risk] = {name: found.risks[name] for name in found.comparison.index}
     extra: list[Block] = []
     if found.averaged is not None:
         risks["model average"] = found.averaged
@@ -184,7 +185,7 @@ def _stress(found: Findings) -> Section:
     return Section("Stress", blocks)
 
 
-def _loss_corner(fit: Fit, risk: Risk) -> tuple[tuple[str, str], str]:
+def _loss_corner(fit: Fit, risk: BookRisk) -> tuple[tuple[str, str], str]:
     """The two factors whose 1-in-100 moves cost the book most, and the corner in which both do."""
     data = fit._observations
     moves, costs = np.quantile(data.x, [0.5, 0.01, 0.99], axis=1).T, []

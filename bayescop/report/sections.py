@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayescop.comparison import checks
-from bayescop.credit import DefaultFit
 from bayescop.model.fit import Fit
 from bayescop.report import plots
 from bayescop.report.content import Plot, Section, Sheet
-from bayescop.risk.result import RiskFigures
+from bayescop.risk.result import Risk
 
 _MOST_FACTORS = 3
 _COMPARED = {
@@ -48,7 +47,7 @@ def comparison(table: pd.DataFrame, rows: str = "rows") -> Section:
     return Section("Comparison", blocks)
 
 
-def check_of(name: str, risk: RiskFigures, what: str = "The figures") -> list[str | Sheet | Plot]:
+def check_of(name: str, risk: Risk, what: str = "The figures") -> list[str | Sheet | Plot]:
     """The figures against their own rows, if they have any."""
     if risk._check is None:
         return []
@@ -93,7 +92,7 @@ def margin_checks(fit: Fit, band: float) -> list[str | Sheet | Plot]:
     return blocks
 
 
-def diagnostics(fits: Mapping[str, Fit | DefaultFit]) -> Section:
+def diagnostics(fits: Mapping[str, Fit]) -> Section:
     rows = {}
     for name, fit in fits.items():
         table, settings = fit._diagnostics.table, fit._diagnostics.settings
@@ -113,7 +112,7 @@ def diagnostics(fits: Mapping[str, Fit | DefaultFit]) -> Section:
     return Section("Diagnostics", [Sheet("diagnostics", summary, caption, columns, decimals=decimals)])
 
 
-def parameters(name: str, fit: Fit | DefaultFit, band: float) -> Section:
+def parameters(name: str, fit: Fit, band: float) -> Section:
     table = fit.summary(band).assign(
         prior=fit.priors.str.replace(r"Prior\('(\w+)', ", r"\1(", regex=True).to_numpy()
     )

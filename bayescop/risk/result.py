@@ -1,37 +1,33 @@
-"""The risk of a book under a set of draws."""
+"""What every call to `risk` returns: for a portfolio, an average over models or a loan book."""
 
-import dataclasses
 import functools
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescop._errors import InputError, warn
+from bayescop._errors import InputError
 from bayescop._summary import NOT_CONVERGED, describe, marked
 from bayescop._types import Array
-from bayescop.risk import doubts
 from bayescop.risk.check import Check
-from bayescop.risk.engine import Engine
 from bayescop.risk.figures import Figures
 from bayescop.risk.measures import Measure
 from bayescop.risk.portfolio import Portfolio
-from bayescop.risk.record import Evidence, Record
-
-_CANCELLING = (
-    "Some positions cancel far out in a tail, where each one's own loss has no useful mean. Read their "
-    "contributions to ES only as a sum."
-)
 
 
-class RiskFigures:
+class Risk(ABC):
     """VaR and ES, one value a draw, and their predictive values.
 
     The draws' spread is the uncertainty of the figure, and gives the band. The predictive value is the
     figure for the loss mixed over all draws, and is the one to set capital by. `notes` has every warning
     about the figures, and `problems` says why the fit behind them did not converge.
     """
+
+    #: The portfolio and the factors that it can read. A loan book has neither.
+    book: Portfolio | None = None
+    _factors: Sequence[str] = ()
 
     def __init__(
         self,
@@ -133,39 +129,26 @@ class RiskFigures:
         table = self._summary(0.9).to_string(float_format="{:.4g}".format)
         return "\n".join([table, *self.notes, *self._warnings()])
 
+    @property
+    def _each_alone(self) -> list[Figures]:
+        """The figures of each part as if it were the whole book."""
+        raise InputError(
+            "A loan book has no stand-alone figures: make a LoanBook of the group that you want."
+        )
 
-class Risk(RiskFigures):
-    """The risk of a portfolio, as `Fit.risk` and `Model.risk` return it."""
+    def _over_one_row(self) -> tuple[Figures, int]:
+        """The figures for one row, and the number of rows in the horizon."""
+        raise InputError("A loan book's loss is for one period, so there is no horizon to scale to.")
 
-    def __init__(
-        self,
-        engine: Engine,
-        book: Portfolio,
-        problems: Sequence[str],
-        evidence: Evidence,
-        notes: Sequence[str] = (),
-    ) -> None:
-        # What is computed later is computed here, since the cluster may have gone by then.
-        self._engine, self.book = dataclasses.replace(engine, cluster=None), engine.held(book)
-        found, measures, check = engine.probe(self.book), engine.measures, None
-        figures, of_run = engine.run(self.book, found)
-        notes = [*notes, *doubts.about_question(engine, found), *of_run]
-        notes += doubts.about_prior(figures, measures, evidence.log_prior)
-        if evidence.rows is not None:
-            check = Check.of([Record.of(self._engine, found, evidence.rows)], np.ones(1), figures.law)
-        parts = pd.Index(book, name="position")
-        super().__init__(figures, measures, parts, engine.draws.chains, notes, problems, check)
-        if found.valuation.cancelling.any() and len(book) > 1 and any(m.kind == "ES" for m in measures):
-            self._of_parts = [_CANCELLING]
-        for note in self.notes:
-            warn(note)
+    @abstractmethod
+    def _exceedance_by_draw(self, top: float) -> tuple[Array, Array]:
+        """Losses that reach somewhat beyond `top`; and the chance of more than each, with one row a draw."""
 
     @functools.cached_property
     def _alone(self) -> Figures:
         """Each position's own figures on the last axis, and then their sum."""
-        runs = [self._engine.run(Portfolio({name: position}))[0] for name, position in self.book.items()]
         draws, predictive, error = (
-            np.stack([getattr(run, field)[..., 0] for run in runs], axis=-1)
+            np.stack([getattr(run, field)[..., 0] for run in self._each_alone], axis=-1)
             for field in ("draws", "predictive", "error")
         )
         draws, predictive, error = (
@@ -175,11 +158,9 @@ class Risk(RiskFigures):
 
     def scaling(self, band: float = 0.9) -> pd.DataFrame:
         """Each measure over the horizon, beside one row's figure times the square root of the horizon."""
-        short = dataclasses.replace(self._engine, horizon=1).run(self.book)[0]
+        short, horizon = self._over_one_row()
         draws, predictive, error = (
-            np.stack(
-                [getattr(self._figures, name), getattr(short, name) * self._engine.horizon**0.5], axis=-1
-            )[..., 0, :]
+            np.stack([getattr(self._figures, name), getattr(short, name) * horizon**0.5], axis=-1)[..., 0, :]
             for name in ("draws", "predictive", "error")
         )
         index = pd.MultiIndex.from_product(

@@ -2,18 +2,9 @@
 
 import numpy as np
 
-from bayescop._types import Array, Tensor
+from bayescop._types import Tensor
 from bayescop.special import xp
-from bayescop.special.jit import kernel
-
-
-@kernel
-def recur_rows(a: Array, b: Array) -> Array:
-    y = a.copy()
-    for i in range(y.shape[0]):
-        for t in range(1, y.shape[1]):
-            y[i, t] += b[i] * y[i, t - 1]
-    return y
+from bayescop.special.recursion_kernel import recur_rows
 
 
 def recur(a: Tensor, b: Tensor) -> Tensor:

@@ -11,7 +11,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 
 from bayescop._types import Tensor
 from bayescop.special.cache import source_digest
-from bayescop.special.recursion import recur_rows
+from bayescop.special.recursion_kernel import recur_rows
 
 
 class Recursion(Op):

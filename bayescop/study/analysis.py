@@ -19,8 +19,8 @@ from bayescop.model.model import Model
 from bayescop.model.posterior import Drawn
 from bayescop.report import portfolio as reporting
 from bayescop.report.content import Report
+from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.portfolio import Portfolio
-from bayescop.risk.result import Risk
 from bayescop.study import portfolio
 from bayescop.study.context import Context
 from bayescop.study.margin_choice import chosen_margins
@@ -28,7 +28,7 @@ from bayescop.study.portfolio import AVERAGES, PortfolioStudy
 from bayescop.study.schema import Node
 
 
-def _risk(study: PortfolioStudy, source: Drawn, **options: Any) -> Risk:
+def _risk(study: PortfolioStudy, source: Drawn, **options: Any) -> BookRisk:
     settings = study.risk
     return source.risk(
         study.book, settings.var, settings.es, seed=study.sampler["seed"], **settings.options, **options
@@ -58,7 +58,7 @@ def _tasks_of(study: PortfolioStudy, context: Context) -> tuple[list[_Task], pd.
 
 def _done(
     study: PortfolioStudy, context: Context, workers: int | None, task: _Task
-) -> tuple[Fit, Risk | None]:
+) -> tuple[Fit, BookRisk | None]:
     options = {"method": study.method, "workers": workers, **study.sampler}
     fit = context.fitted("stress-" * task.stressed + task.name, task.model, task.data, **options)
     if task.stressed:

@@ -13,10 +13,10 @@ from bayescop.data import read_table
 from bayescop.extremes import PeaksFit
 from bayescop.extremes.base import TailFit
 from bayescop.model.fit import Fit
-from bayescop.model.storage import load
+from bayescop.model.loading import load
 from bayescop.report import capital as reporting
 from bayescop.report.content import Report
-from bayescop.risk.result import Risk
+from bayescop.risk.book_risk import BookRisk
 from bayescop.study.book import book_of, position_of, risk_settings
 from bayescop.study.context import COMMON_KEYS, Context, sampler_of
 from bayescop.study.schema import NUMBER, REQUIRED, Node
@@ -64,7 +64,7 @@ def _factors(node: Node, context: Context, seed: int) -> float:
     return capital.factor_method(node.only(["type", "premiums"]).get("premiums", (dict, list), REQUIRED))
 
 
-def _fitted(node: Node, context: Context, seed: int) -> Risk:
+def _fitted(node: Node, context: Context, seed: int) -> BookRisk:
     node.only(["type", "file", "var", "es", "per", "positions"])
     measure = {key: node.get(key, NUMBER) for key in ("var", "es") if key in node}
     if len(measure) != 1:

@@ -9,15 +9,14 @@ from typing import Any, TypeVar, cast
 
 from bayescop._errors import InputError, announce
 from bayescop._family import seed_of
-from bayescop.credit import DefaultFit
 from bayescop.data.observations import Observations
 from bayescop.model.encoding import key_of
 from bayescop.model.fit import Fit
+from bayescop.model.loading import load
 from bayescop.model.model import Model, sampler_settings
-from bayescop.model.storage import load
 from bayescop.study.schema import Node
 
-F = TypeVar("F", Fit, DefaultFit)
+F = TypeVar("F", bound=Fit)
 
 #: The keys that every kind of study may have.
 COMMON_KEYS = ("kind", "title", "description", "unit", "sampler")

@@ -1,6 +1,5 @@
 """What must hold for every margin with a density. A new family adds its examples to EXAMPLES."""
 
-
 import pytest
 
 import bayescop as bc

@@ -7,23 +7,23 @@ import numpy as np
 
 from bayescop._errors import InputError, unknown
 from bayescop._summary import band_levels, describe, quantiles
-from bayescop.credit import LoanRisk
+from bayescop._types import Array
+from bayescop.data._wording import printable, shorten
 from bayescop.data.observations import observations_of
 from bayescop.report.content import number
-from bayescop.report.plots import loans
-from bayescop.report.plots.style import BAND, DATA, MARK, MODEL, axes, finish, intervals, log_axis
-from bayescop.risk.result import Risk, RiskFigures
+from bayescop.report.plots.style import BAND, DATA, MARK, MODEL, axes, finish, intervals, literal, log_axis
+from bayescop.risk.result import Risk
 
 
 def _measure(risk: Any, measure: str | None) -> int:
-    if not isinstance(risk, RiskFigures):
+    if not isinstance(risk, Risk):
         raise InputError(f"This plot takes the result of a call to risk; got {type(risk).__name__}.")
     if measure is not None and measure not in risk._labels:
         raise unknown("measure", measure, risk._labels)
     return 0 if measure is None else risk._labels.index(measure)
 
 
-def posterior(risk: RiskFigures, measure: str | None = None, *, band: float = 0.9, ax: Any = None) -> Any:
+def posterior(risk: Risk, measure: str | None = None, *, band: float = 0.9, ax: Any = None) -> Any:
     """The posterior of one measure, such as "VaR 99%", with its band and its predictive value."""
     k, ax = _measure(risk, measure), axes(ax)
     draws, predictive = risk._figures.draws[:, k, 0], risk._figures.predictive[k, 0]
@@ -46,36 +46,57 @@ def posterior(risk: RiskFigures, measure: str | None = None, *, band: float = 0.
     return finish(ax, risk._labels[k], title=title, problems=risk.problems, refuted=risk.refuted)
 
 
-def exceedance(risk: Risk | LoanRisk, *, data: Any = None, band: float = 0.9, ax: Any = None) -> Any:
+def _exceedance_curve(ax: Any, risk: Risk, top: float) -> tuple[Array, Array]:
+    losses, chances = risk._exceedance_by_draw(top)
+    ax.set(yscale="log", xlim=(0, losses[-1]), ylim=(min(m.tail for m in risk._measures) / 50, 1))
+    log_axis(ax.yaxis)
+    return losses, chances
+
+
+def _largest_figure(risk: Risk) -> float:
+    figures = risk._figures.predictive[:, 0]
+    return float(np.abs(figures[np.isfinite(figures)]).max(initial=0.0)) or 1.0
+
+
+def exceedances(risks: Mapping[str, Risk], *, ax: Any = None) -> Any:
+    """The predictive chance of a larger loss under each of several models."""
+    ax, names = axes(ax), [shorten(printable(name), 28) for name in risks]
+    top = max(map(_largest_figure, risks.values()))
+    curves = (_exceedance_curve(ax, risk, top) for risk in risks.values())
+    lines = [ax.plot(losses, chances.mean(axis=0))[0] for losses, chances in curves]
+    for text in ax.legend(
+        lines, names, frameon=False, fontsize="small", ncols=1 + (len(names) > 4)
+    ).get_texts():
+        text.set(**literal(*names))
+    return finish(
+        ax, "loss", "chance of a larger loss", problems=not all(x.converged for x in risks.values())
+    )
+
+
+def exceedance(risk: Risk, *, data: Any = None, band: float = 0.9, ax: Any = None) -> Any:
     """The chance that the loss exceeds each amount, with its band. `data` adds the book's losses on those rows."""
-    if isinstance(risk, LoanRisk):
-        if data is not None:
-            raise InputError("A loan book has no rows of losses to plot: leave out data.")
-        return loans.exceedance(risk, band, ax)
-    if not isinstance(risk, Risk):
-        raise InputError(f"This plot takes the result of Fit.risk or Model.risk; got {type(risk).__name__}.")
-    ax, engine, figures = axes(ax), risk._engine, risk._figures.predictive[:, 0]
-    top = np.abs(figures[np.isfinite(figures)]).max(initial=0.0) or 1.0
-    losses = top * np.linspace(0.25, 1.6, 14) ** 2
-    chances = engine.thinned(100).exceedance(risk.book, losses)
-    lower, _, upper = np.quantile(chances, band_levels(band), axis=0)
-    ax.fill_between(losses, lower, upper, color=BAND, linewidth=0, label=f"{100 * band:g}% band")
-    ax.plot(losses, chances.mean(axis=0), color=MODEL, label="predictive")
-    if data is not None:
-        rows = observations_of(data, engine.draws.factors)
+    _measure(risk, None)
+    if data is not None and risk.book is None:
+        raise InputError("A loan book has no rows of losses to plot: leave out data.")
+    ax, figures = axes(ax), risk._figures.predictive[:, 0]
+    losses, chances = _exceedance_curve(ax, risk, _largest_figure(risk))
+    if drawn := len(risk._figures.draws) > 1:
+        lower, _, upper = np.quantile(chances, band_levels(band), axis=0)
+        ax.fill_between(losses, lower, upper, color=BAND, linewidth=0, label=f"{100 * band:g}% band")
+    ax.plot(losses, chances.mean(axis=0), color=MODEL, label="predictive" if drawn else None)
+    if data is not None and risk.book is not None:
+        rows = observations_of(data, risk._factors)
         seen = -np.sort(-risk.book._losses(rows.factors, rows.x).sum(axis=0))
         ranks = np.unique(np.geomspace(1, max(np.sum(seen >= losses[0]), 1), 120).astype(int))
         ax.plot(seen[ranks - 1], ranks / (seen.size + 1), ".", color=DATA, markersize=3.5, label="data")
     marks = [(x, m.tail) for x, m in zip(figures, risk._measures, strict=True) if m.kind == "VaR"]
     if marks:
         ax.plot(*np.transpose(marks), "D", color=MARK, markersize=5, label="VaR")
-    ax.set(yscale="log", xlim=(0, losses[-1]), ylim=(min(m.tail for m in risk._measures) / 50, 1))
-    log_axis(ax.yaxis)
     return finish(ax, "loss", "chance of a larger loss", problems=risk.problems, refuted=risk.refuted)
 
 
 def forest(
-    risks: Mapping[str, RiskFigures], measure: str | None = None, *, band: float = 0.9, ax: Any = None
+    risks: Mapping[str, Risk], measure: str | None = None, *, band: float = 0.9, ax: Any = None
 ) -> Any:
     """One measure under each of several copulas or stresses: its band and its predictive value."""
     if not isinstance(risks, Mapping) or not risks:
@@ -94,7 +115,7 @@ def forest(
 
 
 def contributions(
-    risk: RiskFigures, measure: str | None = None, *, most: int = 12, band: float = 0.9, ax: Any = None
+    risk: Risk, measure: str | None = None, *, most: int = 12, band: float = 0.9, ax: Any = None
 ) -> Any:
     """The positions' Euler contributions to one measure, largest first; beyond `most`, the rest as one."""
     k = _measure(risk, measure)

@@ -1,0 +1,26 @@
+"""Opens a saved fit of any kind."""
+
+import importlib
+import os
+
+from bayescop.model.fit import Fit
+from bayescop.model.model import Model
+from bayescop.model.storage import reading
+
+#: The subpackages that have kinds of fit of their own. No other name in a file is imported.
+_WITH_KINDS = {"extremes": "bayescop.extremes", "credit": "bayescop.credit.fit"}
+
+
+def _class_of(kind: str) -> type[Fit]:
+    if module := _WITH_KINDS.get(kind.partition(".")[0]):
+        importlib.import_module(module)
+    classes = [Fit]
+    for each in classes:
+        classes += each.__subclasses__()
+    return {each._kind: each for each in reversed(classes)}[kind]
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that its `save` wrote. Nothing in the file is run as code."""
+    with reading(path) as (record, groups):
+        return _class_of(record["kind"])._restored(record, groups, Model)
