@@ -5,9 +5,6 @@ from . import credit as credit
 from . import extend as extend
 from . import extremes as extremes
 from . import margins as margins
-from ._errors import BayescopWarning as BayescopWarning
-from ._errors import ConvergenceWarning as ConvergenceWarning
-from ._errors import InputError as InputError
 from .comparison import checks as checks
 from .comparison import dependence as dependence
 from .comparison.averaging import average_risk as average_risk
@@ -16,6 +13,7 @@ from .comparison.margin_choice import choose_margins as choose_margins
 from .comparison.practice import conventional as conventional
 from .comparison.stressing import stress as stress
 from .comparison.table import compare as compare
+from .core.priors import Prior as Prior
 from .data.levels import align as align
 from .data.levels import changes as changes
 from .data.reading import read_table as read_table
@@ -25,7 +23,6 @@ from .model.joint import Joint as Joint
 from .model.loading import load as load
 from .model.model import Model as Model
 from .model.posterior import Posterior as Posterior
-from .priors import Prior as Prior
 from .report import plots as plots
 from .risk.insurance import ExcessOfLoss as ExcessOfLoss
 from .risk.insurance import Line as Line
@@ -39,6 +36,9 @@ from .risk.result import Risk as Risk
 from .risk.scenarios import Above as Above
 from .risk.scenarios import At as At
 from .risk.scenarios import Below as Below
+from .runtime.errors import BayescopWarning as BayescopWarning
+from .runtime.errors import ConvergenceWarning as ConvergenceWarning
+from .runtime.errors import InputError as InputError
 from .study.runner import run_study as run_study
 
 __version__: str

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bayescop._errors import BayescopWarning, InputError, announce, printable
-from bayescop._options import READ_OPTIONS
 from bayescop._version import __version__
+from bayescop.runtime.errors import BayescopWarning, InputError, announce, printable
+from bayescop.runtime.read_options import READ_OPTIONS
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
@@ -86,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _init(files: Sequence[Path], out: Path, kind: str | None, options: dict[str, Any]) -> None:
-    from bayescop._files import write_text
+    from bayescop.runtime.files import write_text
     from bayescop.study.starter import starting_study
 
     if out.exists():
@@ -113,10 +113,10 @@ def _execute(arguments: argparse.Namespace) -> int:
         _init(arguments.files, arguments.out, arguments.kind, options)
         return 0
     if arguments.command == "demo":
-        from bayescop._tasks import started_early
+        from bayescop.core.scheduling import started_early
 
-        with started_early(3, arguments.workers, "bayescop.study.analysis"):
-            from bayescop.study.demo import run_demo
+        with started_early(3, arguments.workers, "bayescop.study.portfolio.run"):
+            from bayescop.study.portfolio.demo import run_demo
 
             report, page = run_demo(arguments.out or Path("results/demo"), arguments.seed, arguments.workers)
     else:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import bayescop as bc
-from bayescop.study.demo import ROWS, TRUTH
+from bayescop.study.portfolio.demo import ROWS, TRUTH
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("BAYESCOP_DATA", ROOT.parent / "shared" / "data"))

@@ -7,8 +7,8 @@ from benchmarks._common import JOINT_T, baseline, moves, seconds, show
 
 stock, x = baseline(), moves()
 theirs = stock.gradient_timer(stock.build(x.to_numpy()))
-data = JOINT_T._observations(x)
-target = Target(JOINT_T._law(data), data)
+data = JOINT_T.observations_for(x)
+target = Target(JOINT_T.law_for(data), data)
 gradient = target.program.gradient("log_posterior")
 # A new point every time, since the tables of the last one are kept.
 points = target.space.guess() + 0.1 * np.random.default_rng(1).standard_normal((2000, target.space.size))

@@ -46,6 +46,6 @@ show(
 )
 
 for copula in (bc.copulas.Gaussian(0.2), bc.copulas.StudentT(0.2, 5), bc.copulas.Gumbel(1.2).flip()):
-    ten_times(f"{bc.copulas._name_of(copula)}, loans", functools.partial(unequal, copula=copula), 10_000)
+    ten_times(f"{bc.copulas.name_of(copula)}, loans", functools.partial(unequal, copula=copula), 10_000)
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 show("100,000 unequal loans: the whole process, in GB", peak, "with contributions", most=1)

@@ -11,7 +11,7 @@ def fit(rows, draws=500):
 
 
 def risk(count, **options):
-    return bc.Posterior(many._draws.thinned(count), ()).risk(BOOK, seed=1, **options)
+    return bc.Posterior(many.draws.thinned(count), ()).risk(BOOK, seed=1, **options)
 
 
 many = fit(1227, 5000)

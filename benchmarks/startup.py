@@ -14,11 +14,11 @@ def measure():
     from numba.core import event
 
     import bayescop as bc
-    from bayescop import _compat
+    from bayescop.core import compat
     from bayescop.inference import nuts, posterior  # noqa: F401
     from benchmarks._common import JOINT_T, moves
 
-    _compat.pymc(), _compat.nutpie()
+    compat.pymc(), compat.nutpie()
     times, usual = {"import": time.perf_counter() - start, "sampling": 0.0}, nuts.sample
 
     def timed(*arguments):

@@ -26,7 +26,7 @@ def simulated(columns, rows):
 
 def built(rho, x):
     data = observations_of(x)
-    target = Target(bc.Model(bc.margins.SkewT(), StudentT(rho))._law(data), data)
+    target = Target(bc.Model(bc.margins.SkewT(), StudentT(rho)).law_for(data), data)
     return functools.partial(target.program.gradient("log_posterior"), target.space.guess())
 
 
@@ -63,7 +63,7 @@ def whole(name, model, x, draws=4000):
         model.fit(x, seed=1, progress=False),
         {column: bc.Stock(column, 100 / x.shape[1]) for column in x},
     )
-    print(bc.Posterior(fit._draws.thinned(draws), fit.problems).risk(book, seed=1), flush=True)
+    print(bc.Posterior(fit.draws.thinned(draws), fit.problems).risk(book, seed=1), flush=True)
     wall, cpu, table = (time.perf_counter() - wall) / 60, (time.process_time() - cpu) / 60, fit.summary()
     show(f"{name}: minutes", wall, f"{cpu:.1f} minutes of CPU", most=10)
     show(f"{name}: GB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, "the whole process", most=2)
@@ -78,16 +78,16 @@ def dow(copula):
         return
     levels = bc.read_table(path)
     x = bc.changes(levels, dict.fromkeys(levels, "log"))
-    whole(f"Dow 30, {bc.copulas._name_of(copula)}", bc.Model(bc.margins.SkewT(), copula), x)
+    whole(f"Dow 30, {bc.copulas.name_of(copula)}", bc.Model(bc.margins.SkewT(), copula), x)
 
 
 def two_hundred():
     x, truth = simulated(200, 150)
     fit, book = whole("200 columns", bc.Model(bc.margins.StudentT(nu=4.0), StudentT(Factors(2))), x, 200)
     print("The truth:", truth.risk(book, paths=1 << 16, seed=1), sep="\n")
-    pairs, loadings = np.triu_indices(200, 1), fit._draws.thinned(400).values["copula.rho.loadings"]
+    pairs, loadings = np.triu_indices(200, 1), fit.draws.thinned(400).values["copula.rho.loadings"]
     lower, upper = np.quantile([(own @ own.T)[pairs] for own in loadings], [0.05, 0.95], axis=0)
-    real = truth.copula.rho._matrix(200)[pairs]
+    real = truth.copula.rho.full_matrix(200)[pairs]
     show(
         "correlations inside their 90% band",
         np.mean((lower < real) & (real < upper)),

@@ -6,8 +6,8 @@ import json
 import sys
 from pathlib import Path
 
-from bayescop import _tasks
-from bayescop._files import write_text
+from bayescop.core import scheduling
+from bayescop.runtime.files import write_text
 from calibration import alarms, coverage, ranks
 
 CHECKS = {case: check for check in (ranks, coverage, alarms) for case in check.CASES}
@@ -17,7 +17,7 @@ def results(case, count, folder, workers):
     paths = [folder / case / f"{seed}.json" for seed in range(count)]
     missing = [seed for seed, path in enumerate(paths) if not path.exists()]
     work = functools.partial(CHECKS[case].replicate, case)
-    for done, (k, result) in enumerate(_tasks.completed(work, missing, workers), 1):
+    for done, (k, result) in enumerate(scheduling.completed(work, missing, workers), 1):
         write_text(paths[missing[k]], json.dumps(result))
         if done % 25 == 0:
             print(f"{case}: {count - len(missing) + done} of {count}", file=sys.stderr, flush=True)

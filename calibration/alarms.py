@@ -8,7 +8,7 @@ import pandas as pd
 import bayescop as bc
 from bayescop.copulas import Clayton, Equicorrelation, Gaussian, Gumbel
 from bayescop.margins import GJR, GPD, LogNormal, Normal, Pareto, SkewT, StudentT, Truncated
-from bayescop.study.demo import BOOK, ROWS, TRUTH
+from bayescop.study.portfolio.demo import BOOK, ROWS, TRUTH
 
 COUNT = 100
 MARKET, INSURANCE = (0.99, 0.975), (0.995, 0.99)

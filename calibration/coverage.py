@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import bayescop as bc
-from bayescop.study.demo import BOOK, TRUTH
+from bayescop.study.portfolio.demo import BOOK, TRUTH
 
 COUNT = 300
 CASES = {"coverage-250": 250, "coverage-1227": 1227}
@@ -17,9 +17,9 @@ def replicate(case, seed):
         TRUTH.risk(BOOK, workers=1),
     )
     fit = MODEL.fit(data, seed=seed, chains=2, tune=150, draws=300, workers=1, progress=False)
-    table, exact = fit.risk(BOOK, workers=1)._summary(0.9), true._summary(0.9)["predictive"]
+    table, exact = fit.risk(BOOK, workers=1).unmarked_summary(0.9), true.unmarked_summary(0.9)["predictive"]
     plug_in = MODEL.mle(data, method="joint").model.risk(BOOK, 0.99, workers=1).var.item()
-    chances = true._engine.exceedance(BOOK, np.array([table["predictive"].iloc[0], plug_in]))[0]
+    chances = true.engine.exceedance(BOOK, np.array([table["predictive"].iloc[0], plug_in]))[0]
     result = {"divergences": fit.divergences}
     for label in table.index:
         low, high = table.loc[label, ["lower", "upper"]]

@@ -5,10 +5,10 @@ import pandas as pd
 from scipy import stats
 
 import bayescop as bc
-from bayescop._family import family
-from bayescop._law import Draws, Law
+from bayescop.core.family import family
 from bayescop.inference.labels import ordered
 from bayescop.inference.space import Space
+from bayescop.law import Draws, Law
 
 COUNT, ROWS, DRAWS, BINS = 200, 200, 99, 10
 
@@ -17,8 +17,8 @@ COUNT, ROWS, DRAWS, BINS = 200, 200, 99, 10
 class WrongGumbel(bc.copulas.Gumbel):
     """Samples as the Gumbel copula does, but has its density the other way up."""
 
-    def _logpdf(self, v, d):
-        return super()._logpdf(-v, d)
+    def logpdf_at_logits(self, v, d):
+        return super().logpdf_at_logits(-v, d)
 
 
 SKEW_T = bc.margins.SkewT(
@@ -60,7 +60,7 @@ def replicate(case, seed):
     fit = bc.Model(law.margins, law.copula).fit(
         data, seed=seed, chains=2, tune=150, draws=200, target_accept=0.8, workers=1, progress=False
     )
-    below = quantities(fit._draws.thinned(DRAWS)) < quantities(truth).iloc[0]
+    below = quantities(fit.draws.thinned(DRAWS)) < quantities(truth).iloc[0]
     return {"divergences": fit.divergences, "ranks": {name: int(rank) for name, rank in below.sum().items()}}
 
 

@@ -17,11 +17,11 @@ import pytest
 import threadpoolctl
 
 import bayescop as bc
-from bayescop import _compat, _tasks
-from bayescop._errors import for_console, held_back, warn
-from bayescop._parallel import single_threaded_blas, thread_map, worker_count
+from bayescop.core import compat, scheduling
+from bayescop.core.parallel import single_threaded_blas, thread_map, worker_count
 from bayescop.report import page
 from bayescop.report.content import Plot
+from bayescop.runtime.errors import for_console, held_back, warn
 
 NORMAL = bc.margins.Normal()
 
@@ -96,7 +96,7 @@ def test_blas_has_one_thread_until_the_last_caller_leaves():
 def test_warnings_are_held_back_in_our_threads_and_not_in_the_users():
     with pytest.warns(bc.BayescopWarning) as issued, held_back() as gathered:
         list(thread_map(warn, ["ours"] * 2, 2))
-        with _tasks.quietly():
+        with scheduling.quietly():
             list(thread_map(warn, ["quiet"] * 2, 2))
         with ThreadPoolExecutor(1) as pool:
             pool.submit(warn, "theirs").result()
@@ -115,7 +115,7 @@ def test_plots_on_several_threads_leave_no_trace():
 
 @pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
 def test_pymcs_sampler_stays_out_of_a_model_that_the_user_has_open(rows):
-    pm, options = _compat.pymc(), {"draws": 10, "tune": 10, "chains": 1, "seed": 1, "progress": False}
+    pm, options = compat.pymc(), {"draws": 10, "tune": 10, "chains": 1, "seed": 1, "progress": False}
     alone = bc.Model(NORMAL).fit(rows, sampler="pymc", **options)
     with pm.Model() as model:
         pm.Normal("y")
@@ -128,9 +128,9 @@ def test_the_users_own_loky_pool_is_left_running():
     pool = loky.get_reusable_executor(1)
     try:
         worker = pool.submit(os.getpid).result()
-        assert dict(_tasks.completed(abs, [-1, -2], 2)) == {0: 1, 1: 2}
+        assert dict(scheduling.completed(abs, [-1, -2], 2)) == {0: 1, 1: 2}
         with pytest.raises(TypeError):
-            dict(_tasks.completed(abs, [-1, "two"], 2))
+            dict(scheduling.completed(abs, [-1, "two"], 2))
         assert pool.submit(os.getpid).result() == worker
     finally:
         pool.shutdown()
@@ -146,7 +146,7 @@ def test_a_dead_workers_task_is_retried_and_the_others_are_kept(tmp_path):
 
     results = {}
     with pytest.raises(bc.InputError, match="worker process died"):
-        results.update(_tasks.completed(task, ["always", "once", "never"], 2))
+        results.update(scheduling.completed(task, ["always", "once", "never"], 2))
     assert results == {1: "once", 2: "never"}
     assert {path.name: len(path.read_text()) for path in tmp_path.iterdir()} == {
         "always": 3,
@@ -162,7 +162,7 @@ def test_a_candidate_that_kills_its_worker_is_a_failure_among_fits(rows, monkeyp
         return fit if isinstance(copula, bc.copulas.Frank) else os._exit(1)
 
     monkeypatch.setattr("bayescop.comparison.candidates._fit", fit_or_die)
-    monkeypatch.setattr("bayescop._workers.ATTEMPTS", 1)
+    monkeypatch.setattr("bayescop.core.processes.ATTEMPTS", 1)
     with pytest.warns(bc.BayescopWarning, match="gaussian could not be fitted: A worker process died"):
         assert list(candidates(rows, workers=2)) == ["frank"]
 

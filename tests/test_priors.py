@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayescop as bc
-from bayescop import _compat
+from bayescop.core import compat
 from bayescop.inference.densities import FromPyMC
 from bayescop.tape import constant_value
 
@@ -45,7 +45,7 @@ LAWS = {
 
 
 def test_every_distribution_has_its_law():
-    assert sorted(LAWS) == _compat.continuous_distributions()
+    assert sorted(LAWS) == compat.continuous_distributions()
 
 
 @pytest.mark.filterwarnings("ignore:divide by zero:RuntimeWarning:pymc")

@@ -3,6 +3,7 @@
 import ast
 import dataclasses
 import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,7 @@ def members(name, cls):
     """What the class defines, and what it takes from our classes that are not public themselves."""
     bases = [base for base in cls.__mro__ if ours(base)]
     shared = [base for base in bases[1:] if base in (bc.margins.Margin, bc.copulas.Copula, bc.Fit)]
+    shared = [] if cls is bc.credit.DefaultFit else shared  # it was released before it was a Fit
     own = {key: value for base in bases[::-1] for key, value in vars(base).items() if not key.startswith("_")}
     fields = [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
     for key in sorted(own.keys() - set(fields) - {key for base in shared for key in dir(base)}):
@@ -95,8 +97,22 @@ def test_every_pinned_name_and_call_still_works():
         assert honours(current[line.partition("(")[0]], line), line
 
 
+def documented():
+    """Members that the manual does not name are contracts between our own modules, and are free to change."""
+    pages = [PINNED.parents[1] / "README.md", *PINNED.parents[1].glob("docs/*.md")]
+    named = set(
+        re.findall(r"(?<=[`.])\w+(?=[`(])", " ".join(page.read_text(encoding="utf-8") for page in pages))
+    )
+    named -= {"draws", "log_likelihood"}  # in the manual, these are an argument and a group of a file
+    released = {line.partition("(")[0] for line in pinned()}
+    for line in interface():
+        owner, _, member = line.partition("(")[0].rpartition(".")
+        if not re.search(r"\.[A-Z]", owner) or member in named or f"{owner}.{member}" in released:
+            yield line
+
+
 def test_every_public_name_is_pinned():
-    assert not set(interface()) - set(pinned())
+    assert not set(documented()) - set(pinned())
 
 
 @pytest.mark.parametrize(
@@ -116,5 +132,5 @@ def test_a_signature_may_only_gain_optional_arguments(current, expected):
 
 if __name__ == "__main__":
     lines = pinned()
-    lines += [line for line in interface() if line not in lines]
+    lines += [line for line in documented() if line not in lines]
     PINNED.write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._law import Draws
-from bayescop._summary import band_levels, quantiles
-from bayescop._types import Array
+from bayescop.core.summary import band_levels, quantiles
 from bayescop.data.observations import Observations, observations_of
+from bayescop.law import Draws
 from bayescop.model.encoding import key_of
 from bayescop.model.model import Model
 from bayescop.risk.engine import Engine
 from bayescop.risk.measures import Measure
 from bayescop.risk.portfolio import Portfolio
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array
 
 #: A conditional model's figures are computed afresh every day, so from this many of its draws.
 _DAILY_DRAWS = 100
@@ -56,7 +56,8 @@ class Task:
         """A digest of all that the outcome depends on. A function has no name, so the book is known by its losses."""
         data = self.past
         losses = [
-            self.book._losses(data.factors, data.x * size).tobytes() for size in (1, -1, 4, -4, 30, -30)
+            self.book.position_losses(data.factors, data.x * size).tobytes()
+            for size in (1, -1, 4, -4, 30, -30)
         ]
         inputs: list[Any] = [
             self.model.margins,
@@ -88,10 +89,10 @@ class Task:
         few, days = draws.thinned(_DAILY_DRAWS), []
         for today in range(self.fitted, x.shape[1] + 1):
             margins = tuple(
-                margin._given(row[:today]) if margin._conditional_on_past else margin
+                margin.given_data(row[:today]) if margin.conditional_on_past else margin
                 for margin, row in zip(few.law.margins, x, strict=True)
             )
-            moved = dataclasses.replace(few, law=few.law._changed(margins=margins))
+            moved = dataclasses.replace(few, law=few.law.with_fields(margins=margins))
             days.append(self._figures(moved, _DAILY_PATHS if few.size > 1 else None))
         return days
 
@@ -99,10 +100,14 @@ class Task:
         from bayescop.inference.posterior import Request, sample_posterior
 
         data = observations_of(self.past.rows(slice(self.fitted)).frame())
-        law = self.model._law(data, ranks=self.method == "ranks")
+        law = self.model.law_for(data, ranks=self.method == "ranks")
         if not law.free():
             return Outcome(np.array(self._daily(Draws(law, data.factors, {}))).tolist(), {}, [], {})
-        near = None if self.near is None else law._bind({path: np.array(x) for path, x in self.near.items()})
+        near = (
+            None
+            if self.near is None
+            else law.with_values({path: np.array(x) for path, x in self.near.items()})
+        )
         request = Request(self.settings, self.seed, 1)
         draws, _, diagnostics, _ = sample_posterior(law, data, request, self.method == "two-stage", near)
         worst = {"r_hat": diagnostics.table["r_hat"].max(), "ess_bulk": diagnostics.table["ess_bulk"].min()}

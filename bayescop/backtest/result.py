@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError
-from bayescop._summary import NOT_CONVERGED, Table, marked
-from bayescop._types import Array
 from bayescop.backtest.forecast import Outcome
 from bayescop.backtest.schedule import Window
 from bayescop.backtest.statistics import coverage, shortfall
+from bayescop.core.summary import NOT_CONVERGED, Table, marked
 from bayescop.risk.measures import Measure
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array
 
 
 class Backtest:
@@ -34,7 +34,7 @@ class Backtest:
         band: float,
     ) -> None:
         days = index[windows[0].first :].to_flat_index().rename(index.name or "day")
-        self.models, self.band, self._asked = (*outcomes, *baselines), band, asked
+        self.models, self.band, self.asked_measures = (*outcomes, *baselines), band, asked
         self.losses = pd.Series(losses[windows[0].first :], days, name="loss")
         figures = {name: np.concatenate([x.figures for x in own]) for name, own in outcomes.items()}
         figures |= {name: x[..., None] + np.array([0, np.nan, np.nan]) for name, x in baselines.items()}
@@ -46,7 +46,7 @@ class Backtest:
             for name, x in figures.items()
             for k, measure in enumerate(measures)
         }
-        self._parts = parts
+        self.parts = parts
         self.forecasts = pd.concat(parts, names=["model", "measure"])
         fits = {
             (name, index[window.first]): {"rows": window.first - window.oldest, "days": len(x.figures)}
@@ -70,18 +70,19 @@ class Backtest:
         return not self.problems
 
     def _forecast(self, model: str, kind: str, level: float) -> Array:
-        return self._parts[model, Measure(kind, level).label]["predictive"].to_numpy()  # type: ignore[arg-type]
+        return self.parts[model, Measure(kind, level).label]["predictive"].to_numpy()  # type: ignore[arg-type]
 
-    def _summary(self) -> pd.DataFrame:
+    def unmarked_summary(self) -> pd.DataFrame:
+        """`summary` without the warning, for callers that give it themselves."""
         rows, losses = {}, self.losses.to_numpy()
-        for measure in self._asked:
+        for measure in self.asked_measures:
             for model in self.models:
                 var, forecast = (self._forecast(model, kind, measure.level) for kind in ("VaR", measure.kind))
                 row = {"mean": forecast.mean()} | coverage(losses, var, measure.level)
                 if measure.kind == "ES":
                     row |= shortfall(losses, var, forecast, measure.level)
                 rows[measure.label, model] = row | {
-                    "converged": self._parts[model, measure.label]["converged"].all()
+                    "converged": self.parts[model, measure.label]["converged"].all()
                 }
         return pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["measure", "model"]))
 
@@ -90,14 +91,14 @@ class Backtest:
 
         The exceptions in a row for ES are those of the VaR at its level.
         """
-        return marked(self._summary(), self.problems)
+        return marked(self.unmarked_summary(), self.problems)
 
     def by_year(self) -> Table:
         """The exceptions of each VaR in each calendar year, with one column a model, beside the number `expected`."""
         if not isinstance(self.losses.index, pd.DatetimeIndex):
             raise InputError("The data has no dates, so it has no years.")
         years, parts = self.losses.index.year.rename("year"), {}
-        for level in dict.fromkeys(measure.level for measure in self._asked):
+        for level in dict.fromkeys(measure.level for measure in self.asked_measures):
             hits = {model: self.losses > self._forecast(model, "VaR", level) for model in self.models}
             table = pd.DataFrame(hits).groupby(years).sum()
             table.insert(0, "expected", (years.value_counts() * (1 - level)).round(9), allow_duplicates=True)
@@ -105,7 +106,7 @@ class Backtest:
         return marked(pd.concat(parts, names=["measure"]), self.problems)
 
     def __repr__(self) -> str:
-        table = self._summary().filter(
+        table = self.unmarked_summary().filter(
             ["exceptions", "expected", "kupiec_p", "christoffersen_p", "ratio", "score"]
         )
         warnings = [f"{NOT_CONVERGED}: {problem}" for problem in self.problems]

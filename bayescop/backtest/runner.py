@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from bayescop import _tasks
-from bayescop._errors import ConvergenceWarning, InputError, announce, unknown, warn
-from bayescop._family import seed_of
-from bayescop._files import write_text
-from bayescop._summary import band_levels
-from bayescop._types import Seed
 from bayescop.backtest import schedule
 from bayescop.backtest.forecast import Outcome, Task
 from bayescop.backtest.result import Backtest
 from bayescop.comparison.practice import variance_covariance
+from bayescop.core import scheduling
+from bayescop.core.family import seed_of
+from bayescop.core.summary import band_levels
 from bayescop.data.observations import Observations, observations_of
 from bayescop.model.model import FIT_METHODS, Model, sampler_settings
 from bayescop.model.suitability import doubts
 from bayescop.risk.measures import Levels, Measure, measures_of
 from bayescop.risk.portfolio import as_portfolio
 from bayescop.risk.sample import historical
+from bayescop.runtime.errors import ConvergenceWarning, InputError, announce, unknown, warn
+from bayescop.runtime.files import write_text
+from bayescop.runtime.types import Seed
 
 #: Windows come in runs of this many, in which each starts from the one before. The runs are independent,
 #: and their length is fixed so that the results do not depend on the number of workers.
@@ -67,7 +67,7 @@ def _outcomes(
                 done[name, k] = outcome
             else:
                 waiting.append(((name, k), task, path))
-        for position, outcome in _tasks.completed(
+        for position, outcome in scheduling.completed(
             Task.run, [task for _, task, _ in waiting], workers, client
         ):
             place, _, path = waiting[position]
@@ -125,13 +125,13 @@ def rolling(
     if observations.censored is not None:
         raise InputError("A backtest needs each day's loss, so the data cannot be censored.")
     windows = schedule.windows(observations, window, refit, growing, start)
-    losses = book._on_rows(observations).sum(axis=0)
+    losses = book.losses_on_rows(observations).sum(axis=0)
     # An ES is judged with the VaR at its level.
     measures = list(dict.fromkeys([*asked, *(Measure("VaR", measure.level) for measure in asked)]))
     tasks: dict[str, list[Task]] = {}
     notes: dict[str, None] = {}
     for name, model in named.items():
-        own = model._observations(observations)
+        own = model.observations_for(observations)
         tasks[name] = [
             Task(
                 model,
@@ -150,7 +150,7 @@ def rolling(
         notes |= dict.fromkeys(_doubts(model, own.rows(slice(windows[0].oldest, None)), method))
     for note in notes:
         warn(note)
-    with _tasks.connected(cluster) as client:
+    with scheduling.connected(cluster) as client:
         if progress:
             announce(f"backtesting {', '.join(named)}: {len(windows)} windows each")
         done = _outcomes(tasks, None if folder is None else Path(folder), workers, client, progress)
@@ -168,4 +168,4 @@ def rolling(
 
 
 def _doubts(model: Model, data: Observations, method: str) -> list[str]:
-    return doubts(model._law(data, ranks=method == "ranks"), data, clustering=False)
+    return doubts(model.law_for(data, ranks=method == "ranks"), data, clustering=False)

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError, unknown
-from bayescop._family import whole_number
+from bayescop.core.family import whole_number
 from bayescop.data.labels import dates_in
 from bayescop.data.observations import FEWEST_ROWS, Observations
+from bayescop.runtime.errors import InputError, unknown
 
 _PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from bayescop._errors import InputError
-from bayescop._family import numbers_of, refuse_reordered
-from bayescop._parallel import slices
-from bayescop._types import Array
+from bayescop.core.family import numbers_of, refuse_reordered
+from bayescop.core.parallel import slices
 from bayescop.risk.measures import checked_level
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array
 
 _RESAMPLES = 2000
 BASEL_DAYS = 250

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import spatial
 
-from bayescop._errors import InputError, unknown, warn
-from bayescop._types import Array
 from bayescop.capital.matrices import joined, label, matrix_of
 from bayescop.data.observations import as_frame, numbers_in
 from bayescop.margins.base import refuse
 from bayescop.margins.losses import finite_number
 from bayescop.risk.insurance import Line, Treaty, before_reinsurance
+from bayescop.runtime.errors import InputError, unknown, warn
+from bayescop.runtime.types import Array
 
 LINE_FACTORS = (1.75, 1.13, 1.20, 0.30, 1.75, 1.00, 0.40, 0.85, 1.39, 0.40, 2.50, 2.50, 2.50)
 #: Lines that one event strikes together, so that they are added before squaring.
@@ -102,7 +102,7 @@ def windstorm(zones: Any, correlation: Any, q: float, treaty: Treaty | None = No
             raise InputError(
                 f"treaty must cover one line, as ExcessOfLoss('storm', 50, 200) does; got {treaty!r}."
             )
-        storms = treaty._net(lambda _: list(gross * _SEASONS.T))
+        storms = treaty.net_losses(lambda _: list(gross * _SEASONS.T))
     return Windstorm(gross, float(np.sum(storms, axis=0).max()))
 
 

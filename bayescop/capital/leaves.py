@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._law import evenly
-from bayescop._types import Array
+from bayescop.law import evenly
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.result import Risk
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array
 
 
 class Leaf(NamedTuple):
@@ -47,17 +47,17 @@ def leaf_of(path: str, value: Any, signed: bool) -> Leaf:
 
 
 def _from_risk(path: str, risk: Risk, measure: Any) -> Leaf:
-    if measure not in risk._labels and (measure is not None or len(risk._labels) > 1):
+    if measure not in risk.measure_labels and (measure is not None or len(risk.measure_labels) > 1):
         raise InputError(
-            f"The risk of {path!r} has {', '.join(risk._labels)}: say which to take, as in "
-            f"(risk, {risk._labels[0]!r})."
+            f"The risk of {path!r} has {', '.join(risk.measure_labels)}: say which to take, as in "
+            f"(risk, {risk.measure_labels[0]!r})."
         )
-    k = risk._labels.index(measure) if measure else 0
-    draws, predictive = risk._figures.draws[:, k, 0], float(risk._figures.predictive[k, 0])
-    values = risk._engine.draws.values if isinstance(risk, BookRisk) else {}
+    k = risk.measure_labels.index(measure) if measure else 0
+    draws, predictive = risk.figures.draws[:, k, 0], float(risk.figures.predictive[k, 0])
+    values = risk.engine.draws.values if isinstance(risk, BookRisk) else {}
     # A margin's last parameter survives a swap of the copula, and a change from rows to years.
     source = next((values[key] for key in sorted(values, reverse=True) if np.ptp(values[key]) > 0), draws)
-    notes = tuple(f"{path}: {note}" for note in (risk.notes if math.isinf(predictive) else risk._refutation))
+    notes = tuple(f"{path}: {note}" for note in (risk.notes if math.isinf(predictive) else risk.refutation))
     problems = tuple(f"{path}: {problem}" for problem in risk.problems)
     return Leaf(draws, predictive, hashlib.sha256(source.tobytes()).digest(), problems, notes, risk.refuted)
 

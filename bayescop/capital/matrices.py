@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError, unknown
-from bayescop._types import Array
-from bayescop.data._wording import first_few
+from bayescop.data.wording import first_few
 from bayescop.margins.losses import finite_number
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Array
 
 _ROUNDING = 1e-10
 

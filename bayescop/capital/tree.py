@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError, unknown
-from bayescop._summary import NOT_CONVERGED, describe, marked
-from bayescop._types import Array
 from bayescop.capital.leaves import Leaf, leaf_of, paired
 from bayescop.capital.matrices import joined, matrix_of
+from bayescop.core.summary import NOT_CONVERGED, describe, marked
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Array
 
 ROOT = "total"
 
@@ -50,7 +50,8 @@ class Tree:
             if names.count(name) > 1:
                 raise InputError(f"Two parts of one Tree are called {name!r}.")
 
-    def _matrix(self, path: str) -> Array:
+    def correlation_matrix(self, path: str) -> Array:
+        """The checked matrix between the parts. `path` names the node in an error."""
         if self.correlation is None and len(self.parts) > 1:
             raise InputError(
                 f"{path!r} needs a correlation between its parts; 0 says that they are independent."
@@ -58,7 +59,8 @@ class Tree:
         given = 0.0 if self.correlation is None else self.correlation
         return matrix_of(repr(path), [str(name) for name in self.parts], given, self.pairs)
 
-    def _children(self, path: str) -> dict[str, Any]:
+    def children_by_path(self, path: str) -> dict[str, Any]:
+        """The parts and the added amounts of the node at this path, by their own paths."""
         prefix = "" if path == ROOT else f"{path} / "
         return {f"{prefix}{name}": value for name, value in (*self.parts.items(), *self.plus.items())}
 
@@ -67,7 +69,7 @@ def _walk(value: Any, path: str, added: bool = True) -> Iterator[tuple[str, Any,
     """Every node, parents first, and whether it is simply added."""
     yield path, value, added
     if isinstance(value, Tree):
-        for k, (child_path, child) in enumerate(value._children(path).items()):
+        for k, (child_path, child) in enumerate(value.children_by_path(path).items()):
             if child_path == ROOT:
                 raise InputError(f"{ROOT!r} is the name of the root: call the part something else.")
             yield from _walk(child, child_path, k >= len(value.parts))
@@ -95,11 +97,13 @@ class Capital:
             (leaf.refuted for leaf in leaves.values() if leaf.refuted is not None), default=None
         )
         self._paths, self._capital = list(paths), paired(leaves)
-        self._children = {path: list(x._children(path)) for path, x, _ in nodes if isinstance(x, Tree)}
-        self._names = {ROOT: ROOT}
+        self.children = {path: list(x.children_by_path(path)) for path, x, _ in nodes if isinstance(x, Tree)}
+        self.node_names = {ROOT: ROOT}
         for path, value, _ in nodes:
             if isinstance(value, Tree):
-                self._names |= zip(self._children[path], map(str, [*value.parts, *value.plus]), strict=True)
+                self.node_names |= zip(
+                    self.children[path], map(str, [*value.parts, *value.plus]), strict=True
+                )
         #: How fast each node's parent grows with it.
         self._slope: dict[str, Array] = {ROOT: np.ones(1)}
         for path, value, _ in reversed(nodes):
@@ -107,7 +111,7 @@ class Capital:
                 self._join(path, value)
 
     def _join(self, path: str, tree: Tree) -> None:
-        matrix, children, count = tree._matrix(path), self._children[path], len(tree.parts)
+        matrix, children, count = tree.correlation_matrix(path), self.children[path], len(tree.parts)
         amounts = np.column_stack([self._capital[child] for child in children])
         if (negative := (amounts[:, :count] < 0).any(axis=0)).any():
             raise InputError(
@@ -129,33 +133,34 @@ class Capital:
         table.attrs["notes"] = list(self.notes)
         return table
 
-    def _summary(self, band: float) -> pd.DataFrame:
+    def unmarked_summary(self, band: float) -> pd.DataFrame:
+        """`summary` without the warning, for callers that give it themselves."""
         return self._table(
             [self._capital[path] for path in self._paths], pd.Index(self._paths, name="node"), band
         )
 
     def summary(self, band: float = 0.9) -> pd.DataFrame:
         """Each node's own capital, the root first: mean, sd, lower, median, upper and predictive."""
-        return marked(self._summary(band), self.problems)
+        return marked(self.unmarked_summary(band), self.problems)
 
     def diversification(self, band: float = 0.9) -> pd.DataFrame:
         """For each node with parts: their simple sum, the node's total, the benefit, and its share of the sum."""
         rows = []
-        for path, children in self._children.items():
+        for path, children in self.children.items():
             simple, total = np.sum([self._capital[child] for child in children], axis=0), self._capital[path]
             with np.errstate(invalid="ignore"):
                 rows += [simple, total, simple - total, (simple - total) / np.where(simple == 0, 1.0, simple)]
         figures = ["simple sum", "total", "benefit", "benefit share"]
-        index = pd.MultiIndex.from_product([list(self._children), figures], names=["node", "figure"])
+        index = pd.MultiIndex.from_product([list(self.children), figures], names=["node", "figure"])
         return marked(self._table(rows, index, band), self.problems)
 
     def contributions(self, node: str = ROOT, band: float = 0.9) -> pd.DataFrame:
         """The Euler allocation of a node's capital to all the nodes below it. Parts add up to their parent."""
-        if node not in self._children:
-            raise unknown("node with parts", node, self._children)
+        if node not in self.children:
+            raise unknown("node with parts", node, self.children)
         slopes = {node: np.ones(1)}
         with np.errstate(invalid="ignore"):
-            for path, children in self._children.items():
+            for path, children in self.children.items():
                 if path in slopes:
                     slopes |= {child: slopes[path] * self._slope[child] for child in children}
             paths = [path for path in self._paths if path in slopes]
@@ -164,7 +169,9 @@ class Capital:
 
     def __repr__(self) -> str:
         warning = [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] if self.problems else []
-        return "\n".join([self._summary(0.9).to_string(float_format="{:.4g}".format), *self.notes, *warning])
+        return "\n".join(
+            [self.unmarked_summary(0.9).to_string(float_format="{:.4g}".format), *self.notes, *warning]
+        )
 
 
 def aggregate(tree: Tree) -> Capital:

@@ -9,13 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayescop._errors import InputError, unknown, warn
-from bayescop._family import seed_of
-from bayescop._law import Draws, evenly
-from bayescop._summary import Table, by_holders, marked
-from bayescop._tasks import quietly
-from bayescop._types import Array, Seed
 from bayescop.comparison.table import comparable, compare
+from bayescop.core.family import seed_of
+from bayescop.core.scheduling import quietly
+from bayescop.core.summary import Table, by_holders, marked
+from bayescop.law import Draws, evenly
 from bayescop.model.fit import Fit
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.check import Check
@@ -23,6 +21,8 @@ from bayescop.risk.distribution import Mixed
 from bayescop.risk.figures import Figures, by_weight
 from bayescop.risk.measures import Levels
 from bayescop.risk.result import Risk
+from bayescop.runtime.errors import InputError, unknown, warn
+from bayescop.runtime.types import Array, Seed
 
 _WEIGHTS = {"stacking": "weight", "probability": "probability"}
 _FEW_DRAWS = 200
@@ -39,40 +39,42 @@ class AveragedRisk(Risk):
     def __init__(self, risks: Mapping[str, BookRisk], weights: pd.Series) -> None:
         self.weights, self.risks = weights, dict(risks)
         each, given = list(risks.values()), weights[list(risks)].to_numpy()
-        chances = [
-            special.logsumexp(risk._engine.log_chances, b=1 / risk._engine.draws.size) for risk in each
-        ]
+        chances = [special.logsumexp(risk.engine.log_chances, b=1 / risk.engine.draws.size) for risk in each]
         self._shares = special.softmax(np.log(given) + chances)
-        measures = self._measures = each[0]._measures
-        figures = self._mixed([risk._figures for risk in each])
-        records, check = [risk._check.record for risk in each if risk._check], None
+        measures = self.measures = each[0].measures
+        figures = self._mixed([risk.figures for risk in each])
+        records, check = [risk.data_check.record for risk in each if risk.data_check], None
         if len(records) == len(each):
             check = Check.of(records, self._shares if records[0].direct else given / given.sum(), figures.law)
         problems = [f"{name}: {problem}" for name, risk in risks.items() for problem in risk.problems]
-        doubts = by_holders({name: risk._doubts for name, risk in risks.items()})
-        super().__init__(figures, measures, each[0]._parts, 1, doubts, problems, check)
-        self.book, self._factors, self._of_parts = each[0].book, each[0]._factors, each[0]._of_parts
+        doubts = by_holders({name: risk.own_notes for name, risk in risks.items()})
+        super().__init__(figures, measures, each[0].parts, 1, doubts, problems, check)
+        self.book, self.factor_names, self.notes_on_parts = (
+            each[0].book,
+            each[0].factor_names,
+            each[0].notes_on_parts,
+        )
 
     def _mixed(self, each: Sequence[Figures]) -> Figures:
         law = Mixed([figures.law for figures in each if figures.law], self._shares)
         method = "/".join(dict.fromkeys(figures.method for figures in each))
         return Figures.of(
-            _interleaved([figures.draws for figures in each], self._shares), law, self._measures, method
+            _interleaved([figures.draws for figures in each], self._shares), law, self.measures, method
         )
 
     @functools.cached_property
-    def _each_alone(self) -> list[Figures]:
+    def figures_of_each_part(self) -> list[Figures]:
         return [
             self._mixed(each)
-            for each in zip(*(risk._each_alone for risk in self.risks.values()), strict=True)
+            for each in zip(*(risk.figures_of_each_part for risk in self.risks.values()), strict=True)
         ]
 
-    def _over_one_row(self) -> tuple[Figures, int]:
-        each, horizons = zip(*(risk._over_one_row() for risk in self.risks.values()), strict=True)
+    def over_one_row(self) -> tuple[Figures, int]:
+        each, horizons = zip(*(risk.over_one_row() for risk in self.risks.values()), strict=True)
         return self._mixed(each), horizons[0]
 
-    def _exceedance_by_draw(self, top: float) -> tuple[Array, Array]:
-        losses, chances = zip(*(risk._exceedance_by_draw(top) for risk in self.risks.values()), strict=True)
+    def exceedance_by_draw(self, top: float) -> tuple[Array, Array]:
+        losses, chances = zip(*(risk.exceedance_by_draw(top) for risk in self.risks.values()), strict=True)
         return losses[0], _interleaved(chances, self._shares)
 
     def sources(self) -> Table:
@@ -81,16 +83,16 @@ class AveragedRisk(Risk):
         The family's is the variance between the models' means. The rest is split in proportion to the
         variances that remain when the copula's parameters, or the margins', are held at their means.
         """
-        means, within = [], np.zeros((2, len(self._measures)))
+        means, within = [], np.zeros((2, len(self.measures)))
         with np.errstate(all="ignore"):
             for share, risk in zip(self._shares, self.risks.values(), strict=True):
-                totals = risk._figures.draws[..., 0]
+                totals = risk.figures.draws[..., 0]
                 parts = np.array([_variance_from(risk, side) for side in ("margins", "copula")])
                 within += share * totals.var(axis=0) * parts / parts.sum(axis=0)
                 means.append(totals.mean(axis=0))
             variances = np.vstack([within, self._shares @ (means - self._shares @ means) ** 2])
             table = Table(
-                (variances / variances.sum(axis=0)).T, self._labels, ["margins", "copula", "family"]
+                (variances / variances.sum(axis=0)).T, self.measure_labels, ["margins", "copula", "family"]
             )
             table["sd"] = np.sqrt(variances.sum(axis=0))
         return marked(table, self.problems)
@@ -104,11 +106,11 @@ def _interleaved(each: Sequence[Array], shares: Array) -> Array:
 
 
 def _variance_from(risk: BookRisk, side: str) -> Array:
-    engine = risk._engine.thinned(_FEW_DRAWS)
+    engine = risk.engine.thinned(_FEW_DRAWS)
     moving = {path: x for path, x in engine.draws.values.items() if path.startswith(side)}
     if not moving:
-        return np.zeros(len(risk._measures))
-    held = Draws(engine.draws.mean()._bind(dict.fromkeys(moving)), engine.draws.factors, moving)
+        return np.zeros(len(risk.measures))
+    held = Draws(engine.draws.mean().with_values(dict.fromkeys(moving)), engine.draws.factors, moving)
     return dataclasses.replace(engine, draws=held).run(risk.book)[0].by_draw[..., 0].var(axis=0)
 
 
@@ -147,7 +149,7 @@ def average_risk(
     `options` are those of `Fit.risk`.
     """
     named, seed = comparable(fits), seed_of(seed)
-    if not all(fit._has_margins for fit in named.values()):
+    if not all(fit.has_margins for fit in named.values()):
         raise InputError(
             "Fits of default counts cannot be averaged: set their risks side by side with plots.forest."
         )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg, special
 
-from bayescop._types import Array
+from bayescop.runtime.types import Array
 
 
 def log_evidence(

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from bayescop import _tasks
-from bayescop._errors import ConvergenceWarning, InputError, announce, for_console, warn
-from bayescop._family import seed_of
-from bayescop._types import Array, Seed
 from bayescop.comparison import scores
-from bayescop.copulas import Copula, _name_of, from_name
+from bayescop.copulas import Copula, from_name, name_of
+from bayescop.core import scheduling
+from bayescop.core.family import seed_of
 from bayescop.margins import SkewT
 from bayescop.model.fit import Fit
 from bayescop.model.model import FIT_METHODS, Model, sampler_settings
+from bayescop.runtime.errors import ConvergenceWarning, InputError, announce, for_console, warn
+from bayescop.runtime.types import Array, Seed
 
 
 class Candidates(Mapping[str, Fit]):
@@ -46,7 +46,7 @@ def standard_copulas(x: Array) -> dict[str, Copula]:
     chosen.append(from_name("frank").flip(*against) if against and len(x) > 2 else from_name("frank"))
     for family in (from_name("gumbel"), from_name("clayton")):
         chosen += [family.flip(*along), family.flip(*against)] if against else [family, family.flip()]
-    return {_name_of(copula): copula for copula in chosen}
+    return {name_of(copula): copula for copula in chosen}
 
 
 def named_copulas(copulas: Any) -> dict[str, Copula]:
@@ -54,7 +54,7 @@ def named_copulas(copulas: Any) -> dict[str, Copula]:
     named: dict[str, Copula] = {}
     for key, item in given.items() if isinstance(given, Mapping) else ((None, item) for item in given):
         copula = item if isinstance(item, Copula) else from_name(item)
-        name = _name_of(copula) if key is None else str(key)
+        name = name_of(copula) if key is None else str(key)
         if name in named:
             raise InputError(f"Two candidates are called {name!r}: give a dict with a name for each.")
         named[name] = copula
@@ -98,7 +98,7 @@ def fit_candidates(
     local processes, or on a Dask `cluster`. `settings` are the sampler's, as in `Model.fit`.
     """
     margins = SkewT() if margins is None else margins
-    _, observations, notes = Model(margins)._prepared(data, censored, method, FIT_METHODS)
+    _, observations, notes = Model(margins).prepared(data, censored, method, FIT_METHODS)
     if len(observations.factors) < 2:
         raise InputError(
             f"A copula joins two or more columns, but the data has only {observations.factors[0]!r}."
@@ -116,7 +116,7 @@ def fit_candidates(
     if progress:
         announce(f"fitting {', '.join(names)}")
     task = functools.partial(attempt, work)
-    for k, result in _tasks.completed(task, list(named.values()), workers, cluster, lost=str):
+    for k, result in scheduling.completed(task, list(named.values()), workers, cluster, lost=str):
         results[names[k]] = result
         if progress:
             announce(f"{len(results)} of {len(names)} done: {names[k]}")

@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayescop._errors import InputError
-from bayescop._family import generator, whole_number
-from bayescop._law import evenly
-from bayescop._summary import Table, band_levels, marked, significant
-from bayescop._tasks import quietly
-from bayescop._types import Array, Seed
 from bayescop.comparison import goodness, psis, scores
-from bayescop.comparison.dependence import CORNERS, Pairs, _axes
+from bayescop.comparison.dependence import CORNERS, Pairs, pair_axes
 from bayescop.copulas import Copula, Independence
-from bayescop.data._wording import first_few
+from bayescop.core.family import generator, whole_number
+from bayescop.core.scheduling import quietly
+from bayescop.core.summary import Table, band_levels, marked, significant
+from bayescop.data.wording import first_few
+from bayescop.law import evenly
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.measures import Levels, checked_level
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Seed
 
 __all__ = ["copula", "margins", "prior_sensitivity", "qq"]
 
@@ -39,14 +39,14 @@ def qq(fit: Fit, *, band: float = 0.9, points: int = 200, seed: Seed = 0) -> Tab
 
     A GARCH margin's values are its standardised residuals. Censored values are marked, as lower bounds.
     """
-    draws, data, rng = _checked(fit)._draws.thinned(400), fit._observations, generator(seed)
+    draws, data, rng = _checked(fit).draws.thinned(400), fit.observations, generator(seed)
     n, parts = data.x.shape[1], {}
     spread = special.expit(np.linspace(-1, 1, whole_number("points", points, 2)) * math.log(2 * n))
     rank = np.arange(n) if n <= points else np.unique((spread * n).astype(int))
     for j, name in enumerate(data.factors):
-        x = draws.mean().margins[j]._residuals(data.x[j])[1]
+        x = draws.mean().margins[j].standardised(data.x[j])[1]
         v = special.logit(rng.beta(rank + 1, n - rank, (draws.size, rank.size)))
-        predicted = draws.margin_at(j, slice(None))._innovation()._quantile(v)
+        predicted = draws.margin_at(j, slice(None)).innovation_law().quantile_at_logit(v)
         lower, median, upper = np.quantile(predicted, band_levels(band), axis=0)
         rows = np.argsort(x, kind="stable")[rank]
         columns = {"observed": x[rows], "lower": lower, "median": median, "upper": upper}
@@ -64,16 +64,16 @@ def margins(fit: Fit, *, replicates: int = 1000, seed: Seed = 0) -> Table:
     """
     from bayescop.model.estimate import estimate
 
-    data, law, rng = _checked(fit)._observations, fit._draws.law, generator(seed)
+    data, law, rng = _checked(fit).observations, fit.draws.law, generator(seed)
     with quietly():
         best = estimate(
-            Model, law._changed(copula=Independence()), data, "two-stage", errors=False
-        ).model._draws.law
+            Model, law.with_fields(copula=Independence()), data, "two-stage", errors=False
+        ).model.draws.law
     table = Table(np.nan, pd.Index(data.factors, name="factor"), ["ks", "ks_p", "ad", "ad_p"])
     for j, (margin, fitted) in enumerate(zip(law.margins, best.margins, strict=True)):
-        if margin._continuous and (data.censored is None or not data.censored[j].any()):
-            innovation, x = fitted._residuals(data.x[j])
-            free = [leaf.path for leaf in margin._innovation(free=True)._leaves() if leaf.free]
+        if margin.is_continuous and (data.censored is None or not data.censored[j].any()):
+            innovation, x = fitted.standardised(data.x[j])
+            free = [leaf.path for leaf in margin.innovation_law(free=True).all_parameters() if leaf.free]
             table.iloc[j] = goodness.tested(
                 innovation, free, x, whole_number("replicates", replicates, 19), rng
             )
@@ -98,7 +98,7 @@ def _discrepancies(u: Array, pair: Copula, level: float) -> list[float]:
     beyond = [(u > level, u < 1 - level)[side] for side in (0, 1)]
     counts = [np.sum(beyond[not first][0] & beyond[not second][1]) for first, second in CORNERS.values()]
     # Under the copula, the first factor and the second's conditional probability are independent uniforms.
-    residual = special.expit(pair._conditional(*special.logit(u)))
+    residual = special.expit(pair.conditional_logit(*special.logit(u)))
     cells = np.bincount(
         5 * np.minimum(5 * u[0], 4).astype(int) + np.minimum(5 * residual, 4).astype(int), minlength=25
     )
@@ -120,16 +120,16 @@ def copula(
     statistic of the Rosenblatt residuals. A small `p_value` says that the fit seldom gives such data.
     """
     u, rng, level = scores.ranks(_checked(fit)), generator(seed), checked_level("level", level)
-    draws, n, parts = fit._draws, u.shape[1], {}
-    chosen = _axes(fit.factors, pairs)
+    draws, n, parts = fit.draws, u.shape[1], {}
+    chosen = pair_axes(fit.factors, pairs)
     copulas = [
         draws.at(int(k)).copula for k in evenly(draws.size, whole_number("replicates", replicates, 19))
     ]
     labels = pd.Index(["tau", *(f"both beyond, {name}" for name in CORNERS), "Rosenblatt"], name="check")
     for i, j in chosen if pairs else scores.some_pairs(len(u), _MOST_PAIRS):
         found = []
-        for pair in (each._subset([i, j]) for each in copulas):
-            again = (pair._sample(n, 2, rng).argsort(axis=1).argsort(axis=1) + 1) / (n + 1)
+        for pair in (each.of_factors([i, j]) for each in copulas):
+            again = (pair.sample_uniforms(n, 2, rng).argsort(axis=1).argsort(axis=1) + 1) / (n + 1)
             found.append([_discrepancies(u[[i, j]], pair, level), _discrepancies(again, pair, level)])
         observed, replicated = np.moveaxis(np.array(found), 1, 0)
         above, below = (
@@ -172,14 +172,17 @@ def prior_sensitivity(fit: Fit, book: Any, var: Levels = None, es: Levels = None
     `shift` is the change for each doubling of the power, in posterior standard deviations; beyond 0.25
     the measure is marked `sensitive`. `book` may be a risk that this fit has given already.
     """
-    if not _checked(fit)._priors_known:
+    if not _checked(fit).priors_known:
         raise InputError("Some of this fit's priors are those of your PyMC model: check them there.")
-    ours = fit._row_draws
+    ours = fit.row_draws
     risk = book if isinstance(book, BookRisk) else fit.risk(book, var, es, seed=seed)
-    theirs = risk._engine.draws
+    theirs = risk.engine.draws
     if theirs.law != ours.law or not all(np.array_equal(x, theirs.values[k]) for k, x in ours.values.items()):
         raise InputError("That risk does not come from this fit.")
-    values, log_prior = risk._figures.draws[..., 0], fit._stats["log_prior"].ravel()[risk._figures.picked]
+    values, log_prior = (
+        risk.figures.draws[..., 0],
+        fit.sampler_stats["log_prior"].ravel()[risk.figures.picked],
+    )
     weights, k = psis.smooth(np.outer(np.array(_POWERS) - 1, log_prior))
     with np.errstate(invalid="ignore"):
         weaker, stronger = np.exp(weights) @ values
@@ -190,7 +193,7 @@ def prior_sensitivity(fit: Fit, book: Any, var: Levels = None, es: Levels = None
         "stronger_prior": stronger,
         "shift": shift,
     }
-    table = Table(columns | {"sensitive": ~(np.abs(shift) <= 0.25), "pareto_k": k.max()}, risk._labels)
+    table = Table(columns | {"sensitive": ~(np.abs(shift) <= 0.25), "pareto_k": k.max()}, risk.measure_labels)
     moved = " and ".join(table.index[np.abs(shift) > 0.25])
     table.attrs["verdict"] = (
         f"The prior moves {moved} by a good part of the band."

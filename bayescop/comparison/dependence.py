@@ -15,14 +15,14 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special, stats
 
-from bayescop._errors import InputError, unknown
-from bayescop._law import Draws, Law
-from bayescop._summary import Table, describe, marked
-from bayescop._types import Array
 from bayescop.copulas import Clayton, Copula, Flipped, Frank, Gaussian, from_name
+from bayescop.core.summary import Table, describe, marked
 from bayescop.data.observations import observations_of
+from bayescop.law import Draws, Law
 from bayescop.model.posterior import Drawn, drawn
 from bayescop.risk.measures import Levels, checked_level
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Array
 
 __all__ = ["asymptotic_tail", "calibrate", "summary", "tail"]
 
@@ -50,7 +50,7 @@ def _levels(levels: Any) -> Array:
 def coefficient(copula: Copula, levels: Array, corner: tuple[bool, bool]) -> Array:
     """λ(t) of a copula of two factors, with the levels on the last axis."""
     v = -special.logit(levels)
-    return copula._orthant(np.array([[v], [v]]), np.where(corner, -1.0, 1.0)) / (1 - levels)
+    return copula.orthant_probability(np.array([[v], [v]]), np.where(corner, -1.0, 1.0)) / (1 - levels)
 
 
 def _observed_coefficient(
@@ -68,7 +68,7 @@ def _observed_coefficient(
         return np.vstack([both / rows, rng.beta(both + 0.5, rows - both + 0.5, (_RESAMPLES, levels.size))])
 
 
-def _axes(factors: Sequence[str], pairs: Pairs) -> list[tuple[int, ...]]:
+def pair_axes(factors: Sequence[str], pairs: Pairs) -> list[tuple[int, ...]]:
     if len(factors) < 2:
         raise InputError("Dependence needs two or more factors.")
     for pair in pairs or ():
@@ -92,19 +92,20 @@ def _table(
     parts: dict[str, pd.DataFrame] = {}
     if isinstance(source, Copula | Drawn) or hasattr(source, "loglik"):
         if isinstance(source, Copula):
-            source._require_values(numbers_only=True)
-            draws, problems = Draws(Law((), source), tuple(map(str, range(source._dim() or 2))), {}), ()
+            source.require_values(numbers_only=True)
+            draws, problems = Draws(Law((), source), tuple(map(str, range(source.fixed_dim() or 2))), {}), ()
         else:
-            draws, problems = drawn(source, "")._draws.thinned(_DRAWS), source.problems
-        for i, j in _axes(draws.factors, pairs):
+            draws, problems = drawn(source, "").draws.thinned(_DRAWS), source.problems
+        for i, j in pair_axes(draws.factors, pairs):
             values = [
-                draws.column(x, slice(None)) for x in of_copula(draws.at(slice(None)).copula._subset([i, j]))
+                draws.column(x, slice(None))
+                for x in of_copula(draws.at(slice(None)).copula.of_factors([i, j]))
             ]
             parts[f"{draws.factors[i]}, {draws.factors[j]}"] = describe(np.hstack(values), labels, band)
     else:
         data, problems = observations_of(source), ()
         n, rng = data.x.shape[1], np.random.default_rng(0)
-        for i, j in _axes(data.factors, pairs):
+        for i, j in pair_axes(data.factors, pairs):
             found = of_ranks(stats.rankdata(data.x[[i, j]], axis=1) / (n + 1), rng)
             parts[f"{data.factors[i]}, {data.factors[j]}"] = describe(found[1:], labels, band).assign(
                 mean=found[0]
@@ -120,7 +121,7 @@ def summary(source: Any, *, pairs: Pairs = None, band: float = 0.9) -> Table:
     """
 
     def of_copula(copula: Copula) -> list[Any]:
-        return [copula._tau(), copula._spearman(), *map(copula._tail_limit, CORNERS.values())]
+        return [copula.pair_tau(), copula.pair_spearman(), *map(copula.tail_limit, CORNERS.values())]
 
     def of_ranks(u: Array, rng: np.random.Generator) -> Array:
         n = u.shape[1]
@@ -169,10 +170,10 @@ def asymptotic_tail(
     Gaussian:               (4π)^(−ρ/(1+ρ)) √((1+ρ)³/(1−ρ)) q^((1−ρ)/(1+ρ)) (−log q)^(−ρ/(1+ρ))
     Gaussian, `terms=2`:    √((1+ρ)³/(2π(1−ρ))) exp(−s²(1−ρ)/(2(1+ρ))) (1/s − (1+2ρ−ρ²)/((1−ρ)s³))
     """
-    copula._require_values(numbers_only=True)
-    at, where, base = _levels(levels), np.array(_corner(corner)), copula._subset([0, 1])
+    copula.require_values(numbers_only=True)
+    at, where, base = _levels(levels), np.array(_corner(corner)), copula.of_factors([0, 1])
     while isinstance(base, Flipped):
-        where, base = where != (base._signs(2) < 0), base.base
+        where, base = where != (base.axis_signs(2) < 0), base.base
     q, sign = 1 - at, 1 if where[0] == where[1] else -1
     if terms not in ((1, 2) if isinstance(base, Gaussian) else (1,)):
         raise InputError(f"terms must be 1, or 2 for a Gaussian copula; got {terms!r}.")
@@ -202,19 +203,19 @@ def calibrate(family: Copula | str, value: float, level: float, corner: str = "u
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < 1:
         raise InputError(f"value must be a tail coefficient strictly between 0 and 1; got {value!r}.")
     base = family.base if isinstance(family, Flipped) else family
-    if base._strength is not None and getattr(base, base._strength) is not None:
-        base = dataclasses.replace(base, **{base._strength: None})
-        family = family._changed(base=base) if isinstance(family, Flipped) else base
+    if base.main_parameter is not None and getattr(base, base.main_parameter) is not None:
+        base = dataclasses.replace(base, **{base.main_parameter: None})
+        family = family.with_fields(base=base) if isinstance(family, Flipped) else base
 
     def excess(tau: float) -> float:
-        copula = family._with_tau(tau)
-        copula._require_values(numbers_only=True)
-        return float(coefficient(copula._subset([0, 1]), at, where).item()) - value
+        copula = family.with_tau(tau)
+        copula.require_values(numbers_only=True)
+        return float(coefficient(copula.of_factors([0, 1]), at, where).item()) - value
 
-    low, high = family._tau_range(family._dim() or 2)
+    low, high = family.tau_range(family.fixed_dim() or 2)
     ends = (low + 1e-9 if low == 0 else low + 1e-4), (high - 1e-9 if high == 0 else high - 1e-4)
     reach = sorted(excess(end) + value for end in ends)
     if not reach[0] <= value <= reach[1]:
         span = f"λ({level:g}) from {reach[0]:.4g} to {reach[1]:.4g}"
         raise InputError(f"In its {corner} corner, {family!r} has {span}, never {value:g}.")
-    return family._with_tau(optimize.brentq(excess, *ends, xtol=1e-13))
+    return family.with_tau(optimize.brentq(excess, *ends, xtol=1e-13))

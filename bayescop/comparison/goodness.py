@@ -8,9 +8,9 @@ functions of the logit alone, so they are tabulated once, and a replicate needs 
 import numpy as np
 from scipy import special
 
-from bayescop._parallel import slices
-from bayescop._types import Array
+from bayescop.core.parallel import slices
 from bayescop.margins import Margin
+from bayescop.runtime.types import Array
 from bayescop.special import xp
 
 _GRID = np.linspace(-16.0, 16.0, 3200)
@@ -27,15 +27,15 @@ def statistics(v: Array) -> Array:
 
 def _derivatives(margin: Margin, path: str, x: Array) -> Array:
     """The derivatives of the logit and of the log-density in one parameter, in some unit."""
-    leaf = next(leaf for leaf in margin._leaves() if leaf.path == path)
+    leaf = next(leaf for leaf in margin.all_parameters() if leaf.path == path)
     unit = (
-        np.ptp(margin._quantile(np.array([-1.0, 1.0])))
+        np.ptp(margin.quantile_at_logit(np.array([-1.0, 1.0])))
         if leaf.parameter.kind == "location"
         else abs(leaf.value)
     )
     step = 1e-5 * (unit if leaf.parameter.kind != "number" else max(unit, 0.1))
     with np.errstate(all="ignore"):
-        up, down = (margin._bind({path: leaf.value + h})._terms(x) for h in (step, -step))
+        up, down = (margin.with_values({path: leaf.value + h}).logit_cdf_and_logpdf(x) for h in (step, -step))
         change = np.subtract(up, down)
     return np.where(np.isfinite(change), change, 0.0)
 
@@ -44,9 +44,9 @@ def tested(
     margin: Margin, free: list[str], x: Array, replicates: int, rng: np.random.Generator
 ) -> list[float]:
     """KS, its p-value, AD and its p-value."""
-    observed, larger = statistics(margin._terms(x)[0]), np.ones(2)
+    observed, larger = statistics(margin.logit_cdf_and_logpdf(x)[0]), np.ones(2)
     mass = special.expit(_GRID) * special.expit(-_GRID) * (_GRID[1] - _GRID[0])
-    tables = np.array([_derivatives(margin, path, margin._quantile(_GRID)) for path in free]).reshape(
+    tables = np.array([_derivatives(margin, path, margin.quantile_at_logit(_GRID)) for path in free]).reshape(
         -1, 2, _GRID.size
     )
     moves, scores = np.moveaxis(

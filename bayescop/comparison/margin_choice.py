@@ -7,15 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescop import _tasks
-from bayescop._errors import InputError, announce, warn
-from bayescop._family import seed_of
-from bayescop._summary import Table
-from bayescop._types import Array, Seed
 from bayescop.comparison import scores
 from bayescop.comparison.candidates import attempt
+from bayescop.core import scheduling
+from bayescop.core.family import seed_of
+from bayescop.core.summary import Table
 from bayescop.data.observations import Observations, observations_of
-from bayescop.margins import Margin, Spliced, Truncated, _name_of, from_name
+from bayescop.margins import Margin, Spliced, Truncated, from_name, name_of
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model
 from bayescop.risk.book_risk import BookRisk
@@ -24,6 +22,8 @@ from bayescop.risk.measures import measures_of
 from bayescop.risk.portfolio import as_portfolio
 from bayescop.risk.positions import Linear
 from bayescop.risk.record import Evidence
+from bayescop.runtime.errors import InputError, announce, warn
+from bayescop.runtime.types import Array, Seed
 
 FOR_MOVES = ("skew_t", "t", "laplace", "normal")
 FOR_LOSSES = ("lognormal", "gamma", "gpd", "truncated", "spliced")
@@ -73,7 +73,7 @@ def listed_candidates(candidates: Any) -> list[Margin | str]:
     margins = [x for x in given if isinstance(x, Margin)]
     if not margins:
         raise InputError('The candidates need a family such as "lognormal", also to truncate or splice.')
-    for margin in (x for x in margins if not x._continuous):
+    for margin in (x for x in margins if not x.is_continuous):
         raise InputError(f"{margin!r} has no density, so it has no score by which to be chosen.")
     return given
 
@@ -87,16 +87,16 @@ def _floor(x: Array) -> float:
 
 def _truncated(margins: Sequence[Margin], x: Array) -> list[Candidate]:
     floor = _floor(x)
-    bases = [m for m in margins if m._for_losses and not isinstance(m, Spliced | Truncated)]
+    bases = [m for m in margins if m.for_losses and not isinstance(m, Spliced | Truncated)]
     # A floor in the first hundredth of the way to the median is no reporting floor.
-    wanted = [base for base in bases if floor - base._lowest() > 0.01 * (np.median(x) - floor)]
+    wanted = [base for base in bases if floor - base.lowest_value() > 0.01 * (np.median(x) - floor)]
     return [Candidate(Truncated(base, floor), _PLACING_COST) for base in wanted]
 
 
 def _spliced(found: Sequence[Scored], x: Array) -> list[Candidate]:
     """The body is the candidate that does best on the rows below each threshold."""
     bodies = [s for s in found if not isinstance(s.candidate.margin, Spliced) and s.fault != _UNCONVERGED]
-    bodies, built = [s for s in bodies if not s.candidate.margin._conditional_on_past], []
+    bodies, built = [s for s in bodies if not s.candidate.margin.conditional_on_past], []
     for threshold in np.unique(np.quantile(x, _THRESHOLD_LEVELS, method="lower")) if bodies else ():
         if np.sum(x > threshold) >= _FEWEST_EXCESSES:
             below = [s.elpd[x <= threshold].sum() - s.candidate.cost for s in bodies]
@@ -108,10 +108,10 @@ def _spliced(found: Sequence[Scored], x: Array) -> list[Candidate]:
 def _fault(fit: Fit) -> str:
     if not fit.converged:
         return _UNCONVERGED
-    exposures = (-1,) if fit._observations.x.min() >= 0 else (-1, 1)
-    engine = Engine(fit._draws.thinned(100), measures_of(0.995, 0.99), 0, workers=1)
+    exposures = (-1,) if fit.observations.x.min() >= 0 else (-1, 1)
+    engine = Engine(fit.draws.thinned(100), measures_of(0.995, 0.99), 0, workers=1)
     books = (as_portfolio(Linear(fit.factors[0], exposure)) for exposure in exposures)
-    risks = (BookRisk(engine, book, (), Evidence(fit._observations)) for book in books)
+    risks = (BookRisk(engine, book, (), Evidence(fit.observations)) for book in books)
     return _REFUTED if any(risk.refuted for risk in risks) else ""
 
 
@@ -129,7 +129,7 @@ def _ranking(found: Sequence[Scored], failures: Mapping[str, str]) -> tuple[Marg
         verdict = each.fault or ("worse" if behind > max(4, 2 * error) else "as good")
         if each is best:
             verdict = _CHOSEN_BUT + each.fault if each.fault else "chosen"
-        name = _name_of(each.candidate.margin)
+        name = name_of(each.candidate.margin)
         name = repr(each.candidate.margin) if name in rows else name
         rows[name] = {"elpd_loo": each.score, "elpd_diff": behind, "dse": error, "verdict": verdict}
     rows |= {name: {"verdict": f"cannot be fitted: {why}"} for name, why in failures.items()}
@@ -157,10 +157,12 @@ def choose_for(
 
     def score(tasks: list[tuple[str, Candidate]]) -> None:
         work = functools.partial(attempt, functools.partial(_scored, seed))
-        done = dict(_tasks.completed(work, [(columns[n], c) for n, c in tasks], workers, cluster, lost=str))
+        done = dict(
+            scheduling.completed(work, [(columns[n], c) for n, c in tasks], workers, cluster, lost=str)
+        )
         for k, (name, candidate) in enumerate(tasks):
             if isinstance(result := done[k], str):
-                failures[name][_name_of(candidate.margin)] = result
+                failures[name][name_of(candidate.margin)] = result
             else:
                 found[name].append(result)
 

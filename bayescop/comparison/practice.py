@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayescop._summary import Table, marked
-from bayescop._types import Array, Seed
+from bayescop.core.summary import Table, marked
 from bayescop.data.observations import Observations, observations_of
 from bayescop.model.fit import Fit
 from bayescop.model.posterior import drawn
@@ -15,6 +14,7 @@ from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.measures import Levels, Measure, measures_of
 from bayescop.risk.portfolio import Portfolio, as_portfolio
 from bayescop.risk.sample import historical
+from bayescop.runtime.types import Array, Seed
 
 
 def variance_covariance(losses: Array, measures: list[Measure]) -> Array:
@@ -36,9 +36,9 @@ def conventional(
     model = data if model is None and isinstance(data, Fit) else model
     if model is not None:
         model = drawn(model, "model must be a fit, an estimate or a fixed model")
-    factors = None if model is None else model._draws.factors
-    observations = observations_of(data._rows() if isinstance(data, Fit) else data, factors)
-    book = book._for_changes(observations.changes)
+    factors = None if model is None else model.draws.factors
+    observations = observations_of(data.whole_rows() if isinstance(data, Fit) else data, factors)
+    book = book.for_changes(observations.changes)
     risk = None if model is None else model.risk(book, var, es, seed=seed)
     return conventional_table(observations, book if risk is None else risk.book, measures, risk)
 
@@ -46,28 +46,28 @@ def conventional(
 def conventional_table(
     data: Observations, book: Portfolio, measures: list[Measure], risk: BookRisk | None
 ) -> Table:
-    losses = book._on_rows(data)
+    losses = book.losses_on_rows(data)
     rows = {
         "variance-covariance": variance_covariance(losses.sum(axis=0), measures),
         "historical": historical(losses.sum(axis=0), measures),
     }
     if risk is not None:
-        alone, moving = risk._alone.predictive[:, :-1], np.ptp(losses, axis=1) > 0
+        alone, moving = risk.standalone_figures.predictive[:, :-1], np.ptp(losses, axis=1) > 0
         correlation = np.eye(len(losses))
         correlation[np.ix_(moving, moving)] = np.corrcoef(losses[moving])
-        margins = risk._engine.draws.mean().margins
-        residuals = [margin._residuals(x)[1] for margin, x in zip(margins, data.x, strict=True)]
+        margins = risk.engine.draws.mean().margins
+        residuals = [margin.standardised(x)[1] for margin, x in zip(margins, data.x, strict=True)]
         v = special.logit(stats.rankdata(residuals, axis=1) / (data.x.shape[1] + 1))
-        x = np.array([margin._quantile(row) for margin, row in zip(margins, v, strict=True)])
+        x = np.array([margin.quantile_at_logit(row) for margin, row in zip(margins, v, strict=True)])
         with np.errstate(invalid="ignore"):
             joined = np.sqrt(np.einsum("mi,ij,mj->m", alone, correlation, alone))
         rows = {
-            "Bayesian predictive" if risk._engine.draws.values else "model": risk._figures.predictive[:, 0]
+            "Bayesian predictive" if risk.engine.draws.values else "model": risk.figures.predictive[:, 0]
         } | {
             "simple sum": alone.sum(axis=1),
             **rows,
             "stand-alone by correlation": np.where(np.isinf(alone).any(axis=1), np.inf, joined),
-            "empirical copula": historical(book._losses(data.factors, x).sum(axis=0), measures),
+            "empirical copula": historical(book.position_losses(data.factors, x).sum(axis=0), measures),
         }
     table = Table(list(rows.values()), pd.Index(rows, name="method"), [measure.label for measure in measures])
     table.attrs["notes"] = [
@@ -75,5 +75,5 @@ def conventional_table(
         for measure in measures
         if measure.tail * len(data.index) < 1
     ] + ["The historical methods take censored values as recorded."] * (data.censored is not None)
-    table.attrs["notes"][:0] = risk._refutation if risk else ()
+    table.attrs["notes"][:0] = risk.refutation if risk else ()
     return marked(table, risk.problems if risk else ())

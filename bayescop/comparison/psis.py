@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescop._parallel import slices
-from bayescop._types import Array
+from bayescop.core.parallel import slices
+from bayescop.runtime.types import Array
 
 #: Above this shape, a row's importance weights are too heavy-tailed to trust.
 LARGEST_K = 0.7

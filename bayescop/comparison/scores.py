@@ -9,16 +9,16 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import special, stats
 
-from bayescop._law import evenly
-from bayescop._tasks import quietly
-from bayescop._types import Array
 from bayescop.comparison import bridge, psis
+from bayescop.core.scheduling import quietly
 from bayescop.inference.labels import log_orderings, ordered
+from bayescop.law import evenly
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model
 from bayescop.risk.engine import Engine
 from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.positions import Function
+from bayescop.runtime.types import Array
 
 R = TypeVar("R")
 
@@ -26,24 +26,24 @@ R = TypeVar("R")
 def _kept(function: Callable[[Fit], R]) -> Callable[[Fit], R]:
     @functools.wraps(function)
     def kept(fit: Fit) -> R:
-        if function.__name__ not in fit._scores:
-            fit._scores[function.__name__] = function(fit)
-        return fit._scores[function.__name__]
+        if function.__name__ not in fit.kept_scores:
+            fit.kept_scores[function.__name__] = function(fit)
+        return fit.kept_scores[function.__name__]
 
     return kept
 
 
 @_kept
 def leave_one_out(fit: Fit) -> psis.LeaveOneOut:
-    return psis.leave_one_out(fit._log_likelihood)
+    return psis.leave_one_out(fit.log_likelihood)
 
 
 @_kept
 def evidence(fit: Fit) -> tuple[float, float]:
     """The log marginal likelihood and its error. There is none for two stages, or under priors that we do not know."""
-    target, law = fit._target, fit._draws.law
+    target, law = fit.target, fit.draws.law
     in_stages = fit.method == "two-stage" and 0 < target.space.margin_size < target.space.size
-    if in_stages or not fit._priors_known:
+    if in_stages or not fit.priors_known:
         return math.nan, math.nan
     copies = log_orderings(law)
 
@@ -57,7 +57,7 @@ def evidence(fit: Fit) -> tuple[float, float]:
         ]
         return np.where(np.all(same, axis=0), heights + copies, -np.inf)
 
-    z = target.space.inverse(fit._draws.values).reshape(fit._draws.chains, -1, target.space.size)
+    z = target.space.inverse(fit.draws.values).reshape(fit.draws.chains, -1, target.space.size)
     return bridge.log_evidence(log_posterior, z, np.random.default_rng(fit.seed))
 
 
@@ -67,14 +67,14 @@ def information_criteria(fit: Fit) -> tuple[float, float]:
     from bayescop.model.estimate import estimate
 
     with quietly():
-        found = estimate(Model, fit._draws.law, fit._observations, fit.method, errors=False)
+        found = estimate(Model, fit.draws.law, fit.observations, fit.method, errors=False)
     return (found.aic, found.bic) if found.converged else (math.nan, math.nan)
 
 
 def ranks(fit: Fit) -> Array:
     """The data's pseudo-observations, one row a factor; for a conditional margin, those of its residuals."""
-    margins, x = fit._draws.mean().margins, fit._observations.x
-    residuals = [margin._residuals(row)[1] for margin, row in zip(margins, x, strict=True)]
+    margins, x = fit.draws.mean().margins, fit.observations.x
+    residuals = [margin.standardised(row)[1] for margin, row in zip(margins, x, strict=True)]
     return stats.rankdata(residuals, axis=1) / (x.shape[1] + 1)
 
 
@@ -86,12 +86,14 @@ def some_pairs(d: int, most: int) -> list[tuple[int, int]]:
 @_kept
 def distance(fit: Fit) -> float:
     """The root mean square gap between the empirical copula and the fitted one, at the data, over pairs of factors."""
-    u, copula, gaps = ranks(fit), fit._draws.mean().copula, []
+    u, copula, gaps = ranks(fit), fit.draws.mean().copula, []
     for pair in some_pairs(len(u), 20):
         both = u[list(pair)]
         points = both[:, np.lexsort(both)[evenly(both.shape[1], min(both.shape[1], 500))]]
         empirical = np.array([np.mean((both[0] <= a) & (both[1] <= b)) for a, b in points.T])
-        gaps.append(empirical - copula._subset(pair)._orthant(special.logit(points), np.ones(2)))
+        gaps.append(
+            empirical - copula.of_factors(pair).orthant_probability(special.logit(points), np.ones(2))
+        )
     return float(np.sqrt(np.mean(np.square(gaps)))) if gaps else math.nan
 
 
@@ -102,18 +104,18 @@ def tail_score(fit: Fit, book: Portfolio, level: float) -> Any:
     other scores only the probability of not being such a row.
     """
     key = repr((list(book.items()), level))
-    if key not in fit._scores or any(isinstance(position, Function) for position in book.values()):
-        fit._scores[key] = _tail_score(fit, book, level)
-    return fit._scores[key]
+    if key not in fit.kept_scores or any(isinstance(position, Function) for position in book.values()):
+        fit.kept_scores[key] = _tail_score(fit, book, level)
+    return fit.kept_scores[key]
 
 
 def _tail_score(fit: Fit, book: Portfolio, level: float) -> Array:
-    data = fit._observations
-    losses = book._on_rows(data).sum(axis=0)
+    data = fit.observations
+    losses = book.losses_on_rows(data).sum(axis=0)
     threshold = np.quantile(losses, level)
-    conditional = fit._draws.law.conditional()
+    conditional = fit.draws.law.conditional()
     if np.sum(losses > threshold) < 5 or data.censored is not None or conditional:
         return np.full(losses.size, np.nan)
-    chance = Engine(fit._draws, [], fit.seed).exceedance(book, np.array([threshold]))
-    score = np.where(losses > threshold, fit._log_likelihood, np.log1p(-np.minimum(chance, 1 - 1e-16)))
-    return psis.leave_one_out(fit._log_likelihood, score).elpd
+    chance = Engine(fit.draws, [], fit.seed).exceedance(book, np.array([threshold]))
+    score = np.where(losses > threshold, fit.log_likelihood, np.log1p(-np.minimum(chance, 1 - 1e-16)))
+    return psis.leave_one_out(fit.log_likelihood, score).elpd

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError
-from bayescop._family import seed_of
-from bayescop._law import evenly
-from bayescop._summary import Table, describe, marked
-from bayescop._types import Seed
+from bayescop.core.family import seed_of
+from bayescop.core.summary import Table, describe, marked
+from bayescop.law import evenly
 from bayescop.model.posterior import Drawn
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.measures import Levels
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Seed
 
 # Each row as a combination of: before, the copula swapped, the margins swapped, both.
 _ROWS: dict[str, list[float]] = {
@@ -61,7 +61,7 @@ def stress(
 
 
 def split_change(risks: list[BookRisk], band: float) -> Table:
-    figures = [risk._figures for risk in risks]
+    figures = [risk.figures for risk in risks]
     size = max(len(each.draws) for each in figures)
     draws = [each.draws[evenly(len(each.draws), size), :, 0] for each in figures]
 
@@ -71,7 +71,7 @@ def split_change(risks: list[BookRisk], band: float) -> Table:
                 [sum(w * x for w, x in zip(row, four, strict=True) if w) for row in _ROWS.values()], axis=-1
             )
 
-    index = pd.MultiIndex.from_product([risks[0]._labels, list(_ROWS)], names=["measure", "figure"])
+    index = pd.MultiIndex.from_product([risks[0].measure_labels, list(_ROWS)], names=["measure", "figure"])
     table = describe(rows(draws).reshape(size, -1), index, band)
     table["predictive"] = rows([each.predictive[:, 0] for each in figures]).ravel()
     errors = np.array([each.error[:, 0] for each in figures])

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayescop._errors import InputError, unknown, warn
-from bayescop._summary import Table, marked
-from bayescop._types import Array
 from bayescop.comparison import psis, scores
+from bayescop.core.summary import Table, marked
 from bayescop.model.fit import Fit
 from bayescop.risk.measures import checked_level
 from bayescop.risk.portfolio import as_portfolio
+from bayescop.runtime.errors import InputError, unknown, warn
+from bayescop.runtime.types import Array
 
 CRITERIA = ("loo", "evidence", "aic", "distance")
 _CONDITIONAL = (
@@ -36,18 +36,18 @@ def comparable(fits: Any) -> dict[str, Fit]:
 
 
 def _difference(ours: Fit, theirs: Fit) -> str | None:
-    if not (ours._has_margins and theirs._has_margins):
+    if not (ours.has_margins and theirs.has_margins):
         mine, other = (fit.data.sort_values(list(fit.data), ignore_index=True) for fit in (ours, theirs))
         return None if mine.equals(other) else "their counts differ"
-    a, b = ours._observations, theirs._observations
+    a, b = ours.observations, theirs.observations
     if sorted(a.factors) != sorted(b.factors):
         return f"they are fits to different data, with the columns {list(a.factors)} and {list(b.factors)}"
     if a.x.shape != b.x.shape:
         return f"they are fits to different data, of {a.x.shape[1]} and {b.x.shape[1]} rows"
-    axes = theirs._draws.axes(a.factors)
+    axes = theirs.draws.axes(a.factors)
     b = b.columns(axes)
     for j, name in enumerate(a.factors):
-        if ours._draws.law.margins[j]._continuous != theirs._draws.law.margins[axes[j]]._continuous:
+        if ours.draws.law.margins[j].is_continuous != theirs.draws.law.margins[axes[j]].is_continuous:
             return (
                 f"they are on different scales: one has a density for {name!r}, and the other uses its ranks"
             )
@@ -96,9 +96,9 @@ def compare(
             )
         elif table["evidence_se"].max() > 0.5:
             notes.append("The marginal likelihoods are too uncertain for their probabilities to mean much.")
-    if "aic" in criteria and each[0]._has_margins:
+    if "aic" in criteria and each[0].has_margins:
         table[["aic", "bic"]] = [scores.information_criteria(fit) for fit in each]
-    if "distance" in criteria and each[0]._has_margins:
+    if "distance" in criteria and each[0].has_margins:
         table["distance"] = [scores.distance(fit) for fit in each]
     if book is not None:
         pointwise = np.array([scores.tail_score(fit, as_portfolio(book), level) for fit in each])
@@ -111,10 +111,10 @@ def compare(
         if shapes.max() > psis.LARGEST_K:
             notes.append(
                 f"The score of {name} is unreliable at {np.sum(shapes > psis.LARGEST_K)} rows (Pareto k up to "
-                f"{shapes.max():.2f}, at {fit._row_name(int(shapes.argmax()))}), which sway that fit."
+                f"{shapes.max():.2f}, at {fit.row_name(int(shapes.argmax()))}), which sway that fit."
             )
             warn(notes[-1])
-    if any(fit._has_margins and fit._draws.law.conditional() for fit in each):
+    if any(fit.has_margins and fit.draws.law.conditional() for fit in each):
         notes.append(_CONDITIONAL)
     notes += [f"{name} could not be fitted: {why}" for name, why in getattr(fits, "failures", {}).items()]
     table = table.sort_values("elpd_loo", ascending=False, kind="stable")

@@ -4,8 +4,6 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from bayescop._family import construct
-from bayescop._outside import with_outside
 from bayescop.copulas.asymmetric import Asymmetric, asymmetric_galambos, asymmetric_gumbel
 from bayescop.copulas.base import Copula, Flipped
 from bayescop.copulas.clayton import Clayton
@@ -20,6 +18,8 @@ from bayescop.copulas.mixture import Mixture, gaussian_mixture
 from bayescop.copulas.skewt import SkewT
 from bayescop.copulas.structures import Blocks, Factors
 from bayescop.copulas.student import StudentT
+from bayescop.core.family import construct
+from bayescop.core.outside import with_outside
 
 __all__ = [
     "Asymmetric",
@@ -72,18 +72,18 @@ def from_name(name: str, *, tau: float | None = None, **parameters: Any) -> Copu
     )
     if rotation:
         copula = copula.flip(*_ROTATIONS[rotation.group()])
-    return copula if tau is None else copula._with_tau(tau)
+    return copula if tau is None else copula.with_tau(tau)
 
 
-def _name_of(copula: Copula) -> str:
+def name_of(copula: Copula) -> str:
     """The name under which `from_name` gives this kind of copula, as far as there is one."""
     if isinstance(copula, Flipped):
         axes = copula.axes or ()
         suffix = next((key for key, value in _ROTATIONS.items() if value == axes), f".flip{axes}")
-        return _name_of(copula.base) + suffix
+        return name_of(copula.base) + suffix
     if isinstance(copula, Asymmetric):
-        return f"asymmetric_{_name_of(copula.base)}"
+        return f"asymmetric_{name_of(copula.base)}"
     if isinstance(copula, Mixture):
-        names = [_name_of(component) for component in copula.components]
+        names = [name_of(component) for component in copula.components]
         return "gaussian_mixture" if names == ["gaussian"] * 2 else "+".join(names)
     return next((name for name, make in _REGISTRY.items() if make is type(copula)), type(copula).__name__)

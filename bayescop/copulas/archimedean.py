@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayescop._errors import InputError
-from bayescop._family import family
-from bayescop._types import Array, Tensor
 from bayescop.copulas.base import Copula
 from bayescop.copulas.points import Points
+from bayescop.core.family import family
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 from bayescop.special.quadrature import unit_integral
 from bayescop.special.taylor import scaled_derivatives
@@ -51,13 +51,13 @@ def _log_size(x: Tensor) -> Tensor:
 
 @family
 class Archimedean(Copula):
-    """A family defines `generator`. It may define `_log_inverse` too, which makes a fit several times faster."""
+    """A family defines `generator`. With `log_inverse_generator` too, a fit is several times faster."""
 
     @abstractmethod
     def generator(self, t: Any) -> Any:
         """ψ(t), which falls from 1 at t = 0 towards 0 and never reaches it. Write it with `xp`."""
 
-    def _log_inverse(self, v: Tensor) -> Tensor:
+    def log_inverse_generator(self, v: Tensor) -> Tensor:
         """log ψ⁻¹(u), for v = logit u."""
         rough = xp.sigmoid(xp.minimum(v, 30.0))
         with np.errstate(all="ignore"):
@@ -94,15 +94,15 @@ class Archimedean(Copula):
         """log of the rate at which that derivative's logarithm falls with t."""
         return self._log_derivative(log_t, order + 1) - self._log_derivative(log_t, order)
 
-    def _logpdf(self, v: Tensor, d: int) -> Tensor:
-        log_t = self._log_inverse(v)
+    def logpdf_at_logits(self, v: Tensor, d: int) -> Tensor:
+        log_t = self.log_inverse_generator(v)
         return self._log_derivative(xp.logsumexp(log_t), d) - self._log_derivative(log_t, 1).sum(axis=0)
 
-    def _cdf(self, v: Array) -> Array:
-        return special.expit(self._logit_at(xp.logsumexp(self._log_inverse(v))))
+    def cdf_at_logits(self, v: Array) -> Array:
+        return special.expit(self._logit_at(xp.logsumexp(self.log_inverse_generator(v))))
 
-    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
-        first, second = self._log_inverse(a), self._log_inverse(b)
+    def conditional_logit(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+        first, second = self.log_inverse_generator(a), self.log_inverse_generator(b)
         exact = self._log_derivative(first, 1) - self._log_derivative(xp.logaddexp(first, second), 1)
         slight = second + self._decay(first, 1)
         return xp.logit_from_loglog(xp.where(slight < math.log(_SMALL), slight, _log_size(exact)))
@@ -122,45 +122,47 @@ class Archimedean(Copula):
             log_t = log_t + _within(np.nan_to_num((log_exponential - np.log(so_far)) / slope), 0.5)
         return np.where(fall < _SMALL, slight, log_t)
 
-    def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
+    def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:
         with np.errstate(all="ignore"):
-            return self._logit_at(self._next(self._log_inverse(a), 1, xp.log_softplus(-w)))
+            return self._logit_at(self._next(self.log_inverse_generator(a), 1, xp.log_softplus(-w)))
 
     def _others(self, a: Array, log_exponentials: Array) -> Array:
         """The logits of further factors, each drawn given the first at a and those before it."""
-        log_sum, found = self._log_inverse(a), []
+        log_sum, found = self.log_inverse_generator(a), []
         with np.errstate(all="ignore"):
             for count, log_exponential in enumerate(log_exponentials, 1):
                 found.append(self._next(log_sum, count, log_exponential))
                 log_sum = np.logaddexp(log_sum, found[-1])
         return self._logit_at(np.array(found))
 
-    def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
+    def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
         first = rng.logistic(size=size)
         return special.expit([first, *self._others(first, np.log(rng.standard_exponential((d - 1, size))))])
 
-    def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
         drawn = np.vstack([a, self._others(a, points.log_exponential[:-1])])
         return np.take_along_axis(drawn, (np.arange(points.d)[:, None] - axis) % points.d, axis=0)
 
-    def _tau(self) -> Tensor:
+    def pair_tau(self) -> Tensor:
         """τ = 1 − 4 ∫ t |ψ′(t)| du, at t = ψ⁻¹(u)."""
-        axes = xp.ndim(*(leaf.value for leaf in self._leaves()))
+        axes = xp.ndim(*(leaf.value for leaf in self.all_parameters()))
 
         def integrand(v: Array) -> Array:
-            log_t = self._log_inverse(xp.lead(_within(v, 25.0), axes))
+            log_t = self.log_inverse_generator(xp.lead(_within(v, 25.0), axes))
             return np.exp(log_t + self._log_derivative(log_t, 1))
 
         with np.errstate(all="ignore"):
             return 1 - 4 * unit_integral(integrand, 1e-6)
 
-    def _check_dim(self, d: int) -> None:
+    def check_dim(self, d: int) -> None:
         """A generator serves d factors if its derivatives up to that order alternate in sign."""
-        super()._check_dim(d)
-        if d > 2 and all(isinstance(leaf.value, float) for leaf in self._leaves()):
+        super().check_dim(d)
+        if d > 2 and all(isinstance(leaf.value, float) for leaf in self.all_parameters()):
             with np.errstate(all="ignore"):
                 found = np.array(
-                    scaled_derivatives(self.generator, np.exp(self._log_inverse(np.arange(-6.0, 6.0))), d)
+                    scaled_derivatives(
+                        self.generator, np.exp(self.log_inverse_generator(np.arange(-6.0, 6.0))), d
+                    )
                 )
             if (found.T * (-1.0) ** np.arange(d + 1) < -1e-12).any():
                 raise InputError(f"The generator of {self!r} does not give a copula of {d} factors.")

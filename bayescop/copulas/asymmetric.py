@@ -5,13 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._family import Parameter, family
-from bayescop._types import Array, Tensor
 from bayescop.copulas.base import Copula
 from bayescop.copulas.extreme import ExtremeValue
 from bayescop.copulas.galambos import Galambos
 from bayescop.copulas.gumbel import Gumbel
+from bayescop.core.family import Parameter, family
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 
@@ -28,12 +28,12 @@ class Asymmetric(ExtremeValue):
     base: Gumbel | Galambos
     psi: Tensor = None
 
-    _parameters: ClassVar = {"psi": Parameter(0.0, 1.0, kind="vector")}
+    parameters: ClassVar = {"psi": Parameter(0.0, 1.0, kind="vector")}
 
     def __post_init__(self) -> None:
         if not isinstance(self.base, Gumbel | Galambos):
             raise InputError(f"Asymmetric: base must be Gumbel() or Galambos(); got {self.base!r}.")
-        self.base._check_dim(2)
+        self.base.check_dim(2)
         super().__post_init__()
 
     def _checked(self, name: str, parameter: Parameter, value: Any) -> Any:
@@ -46,35 +46,35 @@ class Asymmetric(ExtremeValue):
     def theta(self) -> Tensor:
         return self.base.theta
 
-    def _shape(self, name: str, d: int) -> tuple[int, ...]:
+    def parameter_shape(self, name: str, d: int) -> tuple[int, ...]:
         return (2,)
 
-    def _axis(self, name: str, factors: Sequence[str]) -> tuple[str, list[str]]:
+    def parameter_axis(self, name: str, factors: Sequence[str]) -> tuple[str, list[str]]:
         return "factor", list(factors)
 
     def _corner(self) -> Tensor:
         return xp.log(self.psi[..., 0]) - xp.log(self.psi[..., 1])
 
-    def _exponent(self, ratio: Tensor, given: int = 0) -> tuple[Tensor, Tensor]:
+    def exponent_terms(self, ratio: Tensor, given: int = 0) -> tuple[Tensor, Tensor]:
         # ℓ(x, y) = (1 − a) x + (1 − b) y + ℓ_base(a x, b y)
         a, b = self.psi[..., given], self.psi[..., 1 - given]
         log_a = xp.log(a)
-        log_rise, slope = self.base._exponent(ratio + xp.log(b) - log_a)
+        log_rise, slope = self.base.exponent_terms(ratio + xp.log(b) - log_a)
         log_slope = xp.logaddexp(_log_rest(a), log_a + xp.log_sigmoid(slope))
         return (
             xp.logaddexp(_log_rest(b) + ratio, log_a + log_rise),
             log_slope - log_a - xp.log_sigmoid(-slope),
         )
 
-    def _log_cross(self, ratio: Tensor) -> Tensor:
-        return xp.log(self.psi[..., 1]) + self.base._log_cross(ratio - self._corner())
+    def log_cross_derivative(self, ratio: Tensor) -> Tensor:
+        return xp.log(self.psi[..., 1]) + self.base.log_cross_derivative(ratio - self._corner())
 
-    def _guess(self, matrix: Array) -> dict[str, Any]:
-        return {"base.theta": self.base._guess(matrix)["theta"], "psi": np.full(2, 0.8)}
+    def starting_values(self, matrix: Array) -> dict[str, Any]:
+        return {"base.theta": self.base.starting_values(matrix)["theta"], "psi": np.full(2, 0.8)}
 
-    def _subset(self, axes: Sequence[int]) -> Copula:
+    def of_factors(self, axes: Sequence[int]) -> Copula:
         known = isinstance(self.psi, np.ndarray) or xp.is_symbolic(self.psi)
-        return self._changed(psi=self.psi[..., list(axes)]) if known else self
+        return self.with_fields(psi=self.psi[..., list(axes)]) if known else self
 
 
 def _log_rest(share: Tensor) -> Tensor:

@@ -1,6 +1,6 @@
 """What every copula can do, and the wrapper that reflects one.
 
-Private methods take and give v = logit u with the factors on the first axis. Both tails keep their
+The methods that a family defines take and give v = logit u with the factors on the first axis. Both tails keep their
 digits that way, and a reflection is a change of sign.
 """
 
@@ -13,13 +13,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from bayescop._errors import InputError
-from bayescop._family import Family, family, generator, plain, probabilities_of, whole_number
-from bayescop._parallel import slices
-from bayescop._types import Array, Seed, Tensor
 from bayescop.copulas import numeric
 from bayescop.copulas.points import Points
 from bayescop.copulas.strength import strength_from_table, tau_table
+from bayescop.core.family import Family, family, generator, plain, probabilities_of, whole_number
+from bayescop.core.parallel import slices
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Seed, Tensor
 from bayescop.special import xp
 from bayescop.special.quadrature import increasing_root
 
@@ -37,38 +37,42 @@ class Copula(Family, ABC):
     dim: int | None = dataclasses.field(default=None, kw_only=True)
 
     #: The parameter that Kendall's tau determines, if there is one.
-    _strength: ClassVar[str | None] = None
-    _has_density: ClassVar[bool] = True
+    main_parameter: ClassVar[str | None] = None
+    has_density: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.dim is not None:
-            self._check_dim(whole_number("dim", self.dim, 2))
+            self.check_dim(whole_number("dim", self.dim, 2))
 
     # What a family defines.
 
     @abstractmethod
-    def _logpdf(self, v: Tensor, d: int) -> Tensor:
+    def logpdf_at_logits(self, v: Tensor, d: int) -> Tensor:
         """The log-density, written with `xp` so that it is a PyTensor expression too."""
 
     @abstractmethod
-    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+    def conditional_logit(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
         """For two factors, logit P(the other ≤ b | factor `given` = a)."""
 
     # What a family may define, where it knows better than these general methods.
 
-    def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
-        """The b at which `_conditional` is w."""
-        shape = np.broadcast_shapes(np.shape(self._conditional(a, w, given)), np.shape(w))
-        return increasing_root(lambda b: self._conditional(a, b, given) - w, shape)
+    def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:
+        """The b at which `conditional_logit` is w."""
+        shape = np.broadcast_shapes(np.shape(self.conditional_logit(a, w, given)), np.shape(w))
+        return increasing_root(lambda b: self.conditional_logit(a, b, given) - w, shape)
 
     def _uniform_logpdf(self, u: Array, d: int) -> Array:
-        """`_logpdf` for uniforms, from which a family may get to its own scores faster than by way of logits."""
-        return self._logpdf(np.log(u / (1 - u)), d)
+        """`logpdf_at_logits` for uniforms, from which a family may get to its own scores faster."""
+        return self.logpdf_at_logits(np.log(u / (1 - u)), d)
 
-    def _slopes(self, v: Array) -> tuple[Array, Array, Array]:
-        """For two factors: `_conditional` given the first, given the second, and the log-density."""
-        return self._conditional(v[0], v[1], 0), self._conditional(v[1], v[0], 1), self._logpdf(v, 2)
+    def pair_terms(self, v: Array) -> tuple[Array, Array, Array]:
+        """For two factors: `conditional_logit` given the first, given the second, and the log-density."""
+        return (
+            self.conditional_logit(v[0], v[1], 0),
+            self.conditional_logit(v[1], v[0], 1),
+            self.logpdf_at_logits(v, 2),
+        )
 
     def _require_pair(self, d: int, what: str) -> None:
         if d > 2:
@@ -76,99 +80,107 @@ class Copula(Family, ABC):
                 f"{type(self).__name__} joins only two factors here, not {d}: it does not define {what}."
             )
 
-    def _cdf(self, v: Array) -> Array:
+    def cdf_at_logits(self, v: Array) -> Array:
         """P(V ≤ v)."""
         self._require_pair(len(v), "cdf_at_logits")
         return numeric.bivariate_orthant(self, v, np.ones(2))
 
-    def _orthant(self, v: Array, signs: Array) -> Array:
+    def orthant_probability(self, v: Array, signs: Array) -> Array:
         """P(signs · V ≤ v): the CDF of the copula reflected where the sign is −1."""
         return numeric.reflected_cdf(self, v, signs)
 
-    def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
+    def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
         """Draws of u (not its logit), with shape (d, size)."""
         first = rng.logistic(size=size)
-        return special.expit([first, self._conditional_quantile(first, rng.logistic(size=size))])
+        return special.expit([first, self.conditional_quantile_logit(first, rng.logistic(size=size))])
 
-    def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
         """Draws of v in which, on path i, factor axis[i] is a[i]; a function of the uniform points."""
         self._require_pair(points.d, "logits_given")
         other = np.empty_like(a)
         for given in (0, 1):
             paths = axis == given
-            other[paths] = self._conditional_quantile(a[paths], points.logit[0, paths], given)
+            other[paths] = self.conditional_quantile_logit(a[paths], points.logit[0, paths], given)
         return np.where(axis == 0, [a, other], [other, a])
 
-    def _tau(self) -> Tensor:
+    def pair_tau(self) -> Tensor:
         """Kendall's tau of two factors."""
         return numeric.kendall_tau(self)
 
-    def _spearman(self) -> Tensor:
+    def pair_spearman(self) -> Tensor:
+        """Spearman's rho of two factors."""
         return numeric.spearman_rho(self)
 
-    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+    def tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
         """The limiting tail coefficient in the corner where each of two factors is high (True) or low."""
         return numeric.tail_limit(self, upper)
 
-    def _tau_range(self, d: int) -> tuple[float, float]:
+    def tau_range(self, d: int) -> tuple[float, float]:
         """The values of Kendall's tau that the default prior covers."""
-        return (-1.0, 1.0) if self._strength is None else tau_table(self, d).ends
+        return (-1.0, 1.0) if self.main_parameter is None else tau_table(self, d).ends
 
-    def _strength_at(self, tau: float) -> float:
-        """The value of the `_strength` parameter that gives this tau."""
+    def main_parameter_at(self, tau: float) -> float:
+        """The value of the `main_parameter` parameter that gives this tau."""
         return strength_from_table(self, tau)
 
-    def _guess(self, matrix: Array) -> dict[str, Any]:
+    def starting_values(self, matrix: Array) -> dict[str, Any]:
         """Rough values of the parameters by path, from the correlation matrix of the data's normal scores."""
-        if self._strength is None:
+        if self.main_parameter is None:
             return {}
-        low, high = self._tau_range(len(matrix))
+        low, high = self.tau_range(len(matrix))
         tau = np.arcsin(matrix[np.triu_indices(len(matrix), 1)]).mean() * 2 / np.pi
         with numeric.roughly():
-            return {self._strength: self._strength_at(float(np.clip(tau, low + 0.02, high - 0.02)))}
+            return {self.main_parameter: self.main_parameter_at(float(np.clip(tau, low + 0.02, high - 0.02)))}
 
-    def _subset(self, axes: Sequence[int]) -> "Copula":
+    def of_factors(self, axes: Sequence[int]) -> "Copula":
         """The copula of the given factors, in that order."""
-        return self._changed(dim=len(axes))
+        return self.with_fields(dim=len(axes))
 
-    def _check_dim(self, d: int) -> None:
+    def check_dim(self, d: int) -> None:
         """Raise an InputError unless this copula can join d factors."""
-        if self._dim() not in (None, d):
-            raise InputError(f"{self!r} joins {self._dim()} factors, but there are {d}.")
-        if type(self)._sample is Copula._sample:
+        if self.fixed_dim() not in (None, d):
+            raise InputError(f"{self!r} joins {self.fixed_dim()} factors, but there are {d}.")
+        if type(self).sample_uniforms is Copula.sample_uniforms:
             self._require_pair(d, "sample_uniforms")
 
-    def _dim(self) -> int | None:
+    def fixed_dim(self) -> int | None:
+        """The number of factors, if `dim` or the shape of a parameter fixes it."""
         return self.dim
 
-    def _extra_normals(self) -> int:
-        """How many normal variables beyond one a factor `_sample_given` needs."""
+    def extra_normals(self) -> int:
+        """How many normal variables beyond one a factor `logits_given` needs."""
         return 0
 
-    def _with_tau(self, tau: Any) -> Self:
-        if self._strength is None:
+    def with_tau(self, tau: Any) -> Self:
+        """This copula with the main parameter that gives this Kendall's tau."""
+        if self.main_parameter is None:
             raise InputError(f"Kendall's tau does not determine the parameters of {type(self).__name__}.")
         if not (np.ndim(tau) == 0 and -1 < tau < 1):
             raise InputError(f"tau must be a number strictly between −1 and 1; got {tau!r}.")
-        if tau < 0 and not self._allows_negative():
+        if tau < 0 and not self.allows_negative_tau():
             raise InputError(
                 f"{type(self).__name__} cannot have the negative tau {tau:g}; its .flip(0) and .flip(1) can."
             )
-        return dataclasses.replace(self, **{self._strength: self._strength_at(float(tau))})  # type: ignore[arg-type]
+        return dataclasses.replace(self, **{self.main_parameter: self.main_parameter_at(float(tau))})  # type: ignore[arg-type]
 
-    def _allows_negative(self) -> bool:
-        return self._tau_range(self._dim() or 2)[0] < 0
+    def allows_negative_tau(self) -> bool:
+        """Whether some value of the main parameter gives a negative tau."""
+        return self.tau_range(self.fixed_dim() or 2)[0] < 0
 
     # The public methods.
 
     def _columns(self, u: Tensor, ends: bool) -> tuple[Tensor, int]:
         """u, checked, with the factors on its first axis; and their number."""
-        self._require_values()
+        self.require_values()
         u = probabilities_of("u", u, ends)
-        d = (u.type.shape[-1] or self._dim() or 2) if xp.is_symbolic(u) else (u.shape[-1] if u.ndim else 0)
+        d = (
+            (u.type.shape[-1] or self.fixed_dim() or 2)
+            if xp.is_symbolic(u)
+            else (u.shape[-1] if u.ndim else 0)
+        )
         if u.ndim not in (1, 2) or d < 2:
             raise InputError(f"u must have one row a point and two or more columns; its shape is {u.shape}.")
-        self._check_dim(d)
+        self.check_dim(d)
         return u.reshape((-1, d)).T, d
 
     def _logits(self, u: Array, ends: bool) -> tuple[Array, int]:
@@ -178,8 +190,8 @@ class Copula(Family, ABC):
     def logpdf(self, u: Tensor) -> Tensor:
         """The log-density at each row of u: a PyTensor expression if u or a parameter is one."""
         columns, d = self._columns(u, ends=False)
-        if xp.is_symbolic(columns) or self._is_symbolic():
-            return _like_rows(self._logpdf(xp.logit(columns), d), u)
+        if xp.is_symbolic(columns) or self.is_symbolic():
+            return _like_rows(self.logpdf_at_logits(xp.logit(columns), d), u)
         values = np.empty(columns.shape[1])
         for part in slices(values.size, _CHUNK):
             values[part] = self._uniform_logpdf(np.ascontiguousarray(columns[:, part]), d)
@@ -191,17 +203,17 @@ class Copula(Family, ABC):
 
     def cdf(self, u: Any) -> Any:
         """P(U ≤ u) for each row of u."""
-        self._require_values(numbers_only=True)
+        self.require_values(numbers_only=True)
         v, d = self._logits(u, ends=True)
         values = np.zeros(v.shape[1])
         for start in range(0, v.shape[1], 1024):
             part = v[:, start : start + 1024]
-            inside = self._orthant(np.clip(part, -745.0, 100.0), np.ones(d))
+            inside = self.orthant_probability(np.clip(part, -745.0, 100.0), np.ones(d))
             values[start : start + 1024] = np.where(np.isneginf(part).any(axis=0), 0.0, inside)
         return _like_rows(values, u)
 
     def _conditional_arguments(self, u: Any, given: int) -> tuple[Array, Array]:
-        self._require_values(numbers_only=True)
+        self.require_values(numbers_only=True)
         v, d = self._logits(u, ends=True)
         if d != 2 or given not in (0, 1):
             raise InputError("The conditional distribution takes two columns, and given = 0 or 1.")
@@ -210,32 +222,32 @@ class Copula(Family, ABC):
     def conditional_cdf(self, u: Any, given: int = 0) -> Any:
         """For two factors, P(the other ≤ its column of u | factor `given` = its column of u)."""
         a, b = self._conditional_arguments(u, given)
-        inside = self._conditional(a, np.where(np.isinf(b), 0.0, b), given)
+        inside = self.conditional_logit(a, np.where(np.isinf(b), 0.0, b), given)
         return _like_rows(special.expit(np.where(np.isinf(b), b, inside)), u)
 
     def conditional_ppf(self, u: Any, given: int = 0) -> Any:
         """The inverse of `conditional_cdf`: the other column of u holds the conditional probabilities."""
         a, w = self._conditional_arguments(u, given)
-        inside = self._conditional_quantile(a, np.where(np.isinf(w), 0.0, w), given)
+        inside = self.conditional_quantile_logit(a, np.where(np.isinf(w), 0.0, w), given)
         return _like_rows(special.expit(np.where(np.isinf(w), w, inside)), u)
 
     def sample(self, size: int, seed: Seed = None) -> Array:
         """Independent draws, one a row."""
-        self._require_values(numbers_only=True)
-        d = self._dim() or 2
-        self._check_dim(d)
+        self.require_values(numbers_only=True)
+        d = self.fixed_dim() or 2
+        self.check_dim(d)
         u, rng = np.empty((d, whole_number("size", size, 0))), generator(seed)
         for part in slices(size, _CHUNK):
-            u[:, part] = self._sample(part.stop - part.start, d, rng)
+            u[:, part] = self.sample_uniforms(part.stop - part.start, d, rng)
         return u.T
 
     def tau(self) -> Any:
         """Kendall's tau: a number if every pair of factors has the same, or else a matrix."""
-        self._require_values(numbers_only=True)
-        d = self._dim() or 2
-        pairs = {pair: self._subset(pair) for pair in itertools.combinations(range(d), 2)}
-        taus = {copula: float(copula._tau()) for copula in set(pairs.values())}
-        if len(taus) == 1 and not (d > 2 and any(np.ndim(leaf.value) == 2 for leaf in self._leaves())):
+        self.require_values(numbers_only=True)
+        d = self.fixed_dim() or 2
+        pairs = {pair: self.of_factors(pair) for pair in itertools.combinations(range(d), 2)}
+        taus = {copula: float(copula.pair_tau()) for copula in set(pairs.values())}
+        if len(taus) == 1 and not (d > 2 and any(np.ndim(leaf.value) == 2 for leaf in self.all_parameters())):
             return taus.popitem()[1]
         matrix = np.eye(d)
         for (i, j), copula in pairs.items():
@@ -245,7 +257,7 @@ class Copula(Family, ABC):
     @classmethod
     def from_tau(cls, tau: Any, **others: Any) -> Self:
         """The member of this family with the given Kendall's tau and the other parameters as given."""
-        return cls(**others)._with_tau(tau)
+        return cls(**others).with_tau(tau)
 
     def flip(self, *axes: int) -> "Copula":
         """The copula with u replaced by 1 − u on the given axes, or on all of them if none is given."""
@@ -265,8 +277,8 @@ class Flipped(Copula):
     axes: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
-        if (d := self._dim()) is not None:
-            self._check_dim(d)
+        if (d := self.fixed_dim()) is not None:
+            self.check_dim(d)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "base":
@@ -277,80 +289,84 @@ class Flipped(Copula):
         return f"{self.base!r}.flip({', '.join(map(str, self.axes or ()))})"
 
     @property
-    def _has_density(self) -> bool:  # type: ignore[override]
-        return self.base._has_density
+    def has_density(self) -> bool:  # type: ignore[override]
+        return self.base.has_density
 
-    def _signs(self, d: int) -> Array:
+    def axis_signs(self, d: int) -> Array:
+        """−1 for each of d axes that is flipped, and 1 for the others."""
         return np.array([-1.0 if self.axes is None or k in self.axes else 1.0 for k in range(d)])
 
-    def _logpdf(self, v: Tensor, d: int) -> Tensor:
-        return self.base._logpdf(v * xp.lead(self._signs(d), v.ndim - 1), d)
+    def logpdf_at_logits(self, v: Tensor, d: int) -> Tensor:
+        return self.base.logpdf_at_logits(v * xp.lead(self.axis_signs(d), v.ndim - 1), d)
 
-    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
-        sign_a, sign_b = np.roll(self._signs(2), given)
-        return self.base._conditional(a * sign_a, b * sign_b, given) * sign_b
+    def conditional_logit(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+        sign_a, sign_b = np.roll(self.axis_signs(2), given)
+        return self.base.conditional_logit(a * sign_a, b * sign_b, given) * sign_b
 
-    def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
-        sign_a, sign_b = np.roll(self._signs(2), given)
-        return self.base._conditional_quantile(a * sign_a, w * sign_b, given) * sign_b
+    def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:
+        sign_a, sign_b = np.roll(self.axis_signs(2), given)
+        return self.base.conditional_quantile_logit(a * sign_a, w * sign_b, given) * sign_b
 
-    def _slopes(self, v: Array) -> tuple[Array, Array, Array]:
-        signs = self._signs(2)
-        second, first, logpdf = self.base._slopes(v * xp.lead(signs, v.ndim - 1))
+    def pair_terms(self, v: Array) -> tuple[Array, Array, Array]:
+        signs = self.axis_signs(2)
+        second, first, logpdf = self.base.pair_terms(v * xp.lead(signs, v.ndim - 1))
         return second * signs[1], first * signs[0], logpdf
 
-    def _orthant(self, v: Array, signs: Array) -> Array:
-        return self.base._orthant(v, signs * self._signs(len(v)))
+    def orthant_probability(self, v: Array, signs: Array) -> Array:
+        return self.base.orthant_probability(v, signs * self.axis_signs(len(v)))
 
-    def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
-        u = self.base._sample(size, d, rng)
-        for k in np.flatnonzero(self._signs(d) < 0):
+    def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
+        u = self.base.sample_uniforms(size, d, rng)
+        for k in np.flatnonzero(self.axis_signs(d) < 0):
             np.subtract(1.0, u[k], out=u[k])
         return u
 
-    def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
-        signs = self._signs(points.d)
-        return signs[:, None] * self.base._sample_given(axis, signs[axis] * a, points)
+    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
+        signs = self.axis_signs(points.d)
+        return signs[:, None] * self.base.logits_given(axis, signs[axis] * a, points)
 
-    def _tau(self) -> Tensor:
-        return self.base._tau() * self._signs(2).prod()
+    def pair_tau(self) -> Tensor:
+        return self.base.pair_tau() * self.axis_signs(2).prod()
 
-    def _spearman(self) -> Tensor:
-        return self.base._spearman() * self._signs(2).prod()
+    def pair_spearman(self) -> Tensor:
+        return self.base.pair_spearman() * self.axis_signs(2).prod()
 
-    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
-        flipped = self._signs(2) < 0
-        return self.base._tail_limit((upper[0] != flipped[0], upper[1] != flipped[1]))
+    def tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+        flipped = self.axis_signs(2) < 0
+        return self.base.tail_limit((upper[0] != flipped[0], upper[1] != flipped[1]))
 
-    def _tau_range(self, d: int) -> tuple[float, float]:
-        low, high = self.base._tau_range(d)
-        return (low, high) if len(set(self._signs(d))) == 1 else ((-high, -low) if d == 2 else (-1.0, 1.0))
+    def tau_range(self, d: int) -> tuple[float, float]:
+        low, high = self.base.tau_range(d)
+        return (
+            (low, high) if len(set(self.axis_signs(d))) == 1 else ((-high, -low) if d == 2 else (-1.0, 1.0))
+        )
 
-    def _with_tau(self, tau: Any) -> Self:
-        sign = self._signs(2).prod()
-        if np.ndim(tau) == 0 and tau * sign < 0 and not self.base._allows_negative():
+    def with_tau(self, tau: Any) -> Self:
+        sign = self.axis_signs(2).prod()
+        if np.ndim(tau) == 0 and tau * sign < 0 and not self.base.allows_negative_tau():
             raise InputError(f"{self!r} cannot have a tau of this sign, {tau:g}; another rotation can.")
-        return self._changed(base=self.base._with_tau(tau * sign))
+        return self.with_fields(base=self.base.with_tau(tau * sign))
 
-    def _guess(self, matrix: Array) -> dict[str, Any]:
-        signs = self._signs(len(matrix))
+    def starting_values(self, matrix: Array) -> dict[str, Any]:
+        signs = self.axis_signs(len(matrix))
         return {
-            f"base.{path}": value for path, value in self.base._guess(matrix * np.outer(signs, signs)).items()
+            f"base.{path}": value
+            for path, value in self.base.starting_values(matrix * np.outer(signs, signs)).items()
         }
 
-    def _subset(self, axes: Sequence[int]) -> Copula:
+    def of_factors(self, axes: Sequence[int]) -> Copula:
         kept = tuple(k for k, axis in enumerate(axes) if self.axes is None or axis in self.axes)
-        return self._changed(base=self.base._subset(axes), axes=kept)
+        return self.with_fields(base=self.base.of_factors(axes), axes=kept)
 
-    def _check_dim(self, d: int) -> None:
-        self.base._check_dim(d)
+    def check_dim(self, d: int) -> None:
+        self.base.check_dim(d)
         if self.axes and max(self.axes) >= d:
             raise InputError(
                 f"Axis {max(self.axes)} cannot be flipped: the axes of {d} factors are 0 to {d - 1}."
             )
 
-    def _dim(self) -> int | None:
-        return self.base._dim()
+    def fixed_dim(self) -> int | None:
+        return self.base.fixed_dim()
 
-    def _extra_normals(self) -> int:
-        return self.base._extra_normals()
+    def extra_normals(self) -> int:
+        return self.base.extra_normals()

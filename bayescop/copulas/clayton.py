@@ -4,10 +4,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayescop._family import Parameter, family
-from bayescop._types import Array, Tensor
 from bayescop.copulas.frailty import WithFrailty, off_zero
 from bayescop.copulas.points import Points
+from bayescop.core.family import Parameter, family
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 
@@ -19,7 +19,7 @@ class Clayton(WithFrailty):
     has no mass near the origin; the default prior keeps it positive.
     """
 
-    _parameters: ClassVar = {"theta": Parameter(-1.0)}
+    parameters: ClassVar = {"theta": Parameter(-1.0)}
 
     @staticmethod
     def _log_sum(a: Tensor, d: int) -> tuple[Tensor, Tensor]:
@@ -28,7 +28,7 @@ class Clayton(WithFrailty):
         rest = xp.expm1(a - top).sum(axis=0) - xp.expm1(-top) * float(d - 1)
         return top + xp.log1p(xp.where(rest > -1, rest, 0.0)), rest > -1
 
-    def _logpdf(self, v: Tensor, d: int) -> Tensor:
+    def logpdf_at_logits(self, v: Tensor, d: int) -> Tensor:
         return self._logpdf_of_logs(xp.softplus(-v), d)
 
     def _uniform_logpdf(self, u: Array, d: int) -> Array:
@@ -43,12 +43,12 @@ class Clayton(WithFrailty):
             inside, constant + (1 + theta) * x.sum(axis=0) - (float(d) + 1 / theta) * log_sum, -np.inf
         )
 
-    def _cdf(self, v: Array) -> Array:
+    def cdf_at_logits(self, v: Array) -> Array:
         theta = off_zero(self.theta)
         log_sum, inside = self._log_sum(theta * xp.softplus(-v), len(v))
         return np.where(inside, np.exp(-log_sum / theta), 0.0)
 
-    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+    def conditional_logit(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
         # −log h = (1 + 1/theta) log(1 ± e^r), with e^r = u^theta |v^−theta − 1| and the sign of theta.
         theta = off_zero(self.theta)
         y = xp.log(xp.abs(theta)) + xp.log_softplus(-b)
@@ -58,14 +58,14 @@ class Clayton(WithFrailty):
         )
         return xp.where((theta > 0) | (r < 0), xp.logit_from_loglog(loglog), -np.inf)
 
-    def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
+    def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:
         theta = off_zero(self.theta)
         y = xp.log_softplus(-w) - np.log(np.abs(1 + 1 / theta))
         r = np.where(theta > 0, xp.log_expm1_of_log(y), xp.log1mexp_of_log(y)) + theta * xp.softplus(-a)
         loglog = np.where(theta > 0, xp.log_softplus(r), xp.log_neg_log1mexp(r)) - np.log(np.abs(theta))
         return xp.logit_from_loglog(loglog)
 
-    def _log_inverse(self, v: Array) -> Array:
+    def log_inverse_generator(self, v: Array) -> Array:
         return xp.log_expm1_of_log(xp.log(off_zero(self.theta)) + xp.log_softplus(-v))
 
     def _generator(self, log_t: Array) -> Array:
@@ -83,14 +83,14 @@ class Clayton(WithFrailty):
         theta = off_zero(self.theta)
         return points.log_gamma(1 / theta + 1) - theta * xp.softplus(-a)
 
-    def _tau(self) -> Tensor:
+    def pair_tau(self) -> Tensor:
         return self.theta / (self.theta + 2)
 
-    def _strength_at(self, tau: float) -> float:
+    def main_parameter_at(self, tau: float) -> float:
         return 2 * tau / (1 - tau)
 
-    def _allows_negative(self) -> bool:
+    def allows_negative_tau(self) -> bool:
         return (self.dim or 2) == 2
 
-    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+    def tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
         return 0.0 if any(upper) else 2.0 ** (-1 / np.maximum(self.theta, 1e-12))

@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._family import Family, Parameter, family
-from bayescop._types import Array, Tensor
-from bayescop.priors import Prior
+from bayescop.core.family import Family, Parameter, family
+from bayescop.core.priors import Prior
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
-CORRELATION = Parameter(-1.0, 1.0, prior=lambda *_: Prior._default("LKJCorr", eta=1.0), kind="correlation")
+CORRELATION = Parameter(-1.0, 1.0, prior=lambda *_: Prior.unchecked("LKJCorr", eta=1.0), kind="correlation")
 
 
 @family
@@ -20,38 +20,41 @@ class Correlation(Family, ABC):
     """A way to hold a correlation matrix R."""
 
     @abstractmethod
-    def _entry(self, i: Any, j: Any) -> Tensor:
+    def pair_correlation(self, i: Any, j: Any) -> Tensor:
         """R[i, j] for i ≠ j."""
 
     @abstractmethod
-    def _quadratic(self, x: Tensor, d: int) -> tuple[Tensor, Tensor]:
+    def quadratic_form(self, x: Tensor, d: int) -> tuple[Tensor, Tensor]:
         """Return xᵀR⁻¹x for each column of x, and log det R."""
 
     @abstractmethod
-    def _correlate(self, normal: Array, d: int) -> Array:
+    def correlate(self, normal: Array, d: int) -> Array:
         """Turn rows of independent normals into d rows with correlation R."""
 
-    def _guess(self, matrix: Array) -> dict[str, Any]:
+    def starting_values(self, matrix: Array) -> dict[str, Any]:
         """Rough values of the parameters, from a rough correlation matrix."""
         return {}
 
-    def _matrix(self, d: int) -> Array:
+    def full_matrix(self, d: int) -> Array:
+        """The correlation matrix of d factors."""
         i, j = np.indices((d, d))
-        return np.where(i == j, 1.0, self._entry(i, j))
+        return np.where(i == j, 1.0, self.pair_correlation(i, j))
 
-    def _subset(self, axes: Sequence[int]) -> Any:
+    def of_factors(self, axes: Sequence[int]) -> Any:
         """The value of `rho` for the given factors."""
         if len(axes) == 2:
-            return self._entry(*axes)
-        return self._matrix(max(axes) + 1).take(axes, axis=-2).take(axes, axis=-1)
+            return self.pair_correlation(*axes)
+        return self.full_matrix(max(axes) + 1).take(axes, axis=-2).take(axes, axis=-1)
 
-    def _dim(self) -> int | None:
+    def fixed_dim(self) -> int | None:
+        """The number of factors, if the structure fixes it."""
         return None
 
-    def _check_dim(self, d: int) -> None:
+    def check_dim(self, d: int) -> None:
         """Raise an InputError unless this structure suits d factors."""
 
-    def _extra_normals(self) -> int:
+    def extra_normals(self) -> int:
+        """How many normal variables beyond one a factor `correlate` needs."""
         return 0
 
 
@@ -61,12 +64,12 @@ class Equicorrelation(Correlation):
 
     rho: Tensor = None
 
-    _parameters: ClassVar = {"rho": Parameter(-1.0, 1.0)}
+    parameters: ClassVar = {"rho": Parameter(-1.0, 1.0)}
 
-    def _entry(self, i: Any, j: Any) -> Tensor:
+    def pair_correlation(self, i: Any, j: Any) -> Tensor:
         return self.rho
 
-    def _quadratic(self, x: Tensor, d: int) -> tuple[Tensor, Tensor]:
+    def quadratic_form(self, x: Tensor, d: int) -> tuple[Tensor, Tensor]:
         # R has the eigenvalue 1 + (d − 1) rho along the diagonal, and 1 − rho across it.
         along, across = 1 + self.rho * float(d - 1), 1 - self.rho
         total = x[0] + x[1] if d == 2 else x.sum(axis=0)
@@ -74,20 +77,20 @@ class Equicorrelation(Correlation):
         form = xp.square(total) * (1 / (along * float(d))) + scatter * (1 / (across * float(d)))
         return form, xp.log(along) + xp.log(across) * float(d - 1)
 
-    def _correlate(self, normal: Array, d: int) -> Array:
+    def correlate(self, normal: Array, d: int) -> Array:
         along, across = np.sqrt(1 + (d - 1) * self.rho), np.sqrt(1 - self.rho)
         return across * normal[:d] + (along - across) / d * normal[:d].sum(axis=0)
 
-    def _subset(self, axes: Sequence[int]) -> Any:
+    def of_factors(self, axes: Sequence[int]) -> Any:
         return self.rho
 
-    def _range(self, name: str, d: int) -> tuple[float, float]:
+    def parameter_range(self, name: str, d: int) -> tuple[float, float]:
         return -1 / (d - 1), 1.0
 
-    def _guess(self, matrix: Array) -> dict[str, Any]:
+    def starting_values(self, matrix: Array) -> dict[str, Any]:
         return {"rho": matrix[np.triu_indices(len(matrix), 1)].mean()}
 
-    def _check_dim(self, d: int) -> None:
+    def check_dim(self, d: int) -> None:
         if isinstance(self.rho, float) and self.rho <= -1 / (d - 1):
             raise InputError(f"rho = {self.rho:g} for every pair of {d} factors is no correlation matrix.")
 
@@ -102,17 +105,17 @@ class Dense(Correlation):
     def _cholesky(self) -> Tensor:
         return xp.cholesky(self.matrix) if self.lower is None else self.lower
 
-    def _entry(self, i: Any, j: Any) -> Tensor:
+    def pair_correlation(self, i: Any, j: Any) -> Tensor:
         return self.matrix[..., i, j]
 
-    def _quadratic(self, x: Tensor, d: int) -> tuple[Tensor, Tensor]:
+    def quadratic_form(self, x: Tensor, d: int) -> tuple[Tensor, Tensor]:
         lower, diagonal = self._cholesky(), np.arange(d)
         return xp.square(xp.solve_lower(lower, x)).sum(axis=0), 2 * xp.log(lower[diagonal, diagonal]).sum()
 
-    def _correlate(self, normal: Array, d: int) -> Array:
+    def correlate(self, normal: Array, d: int) -> Array:
         return self._cholesky() @ normal[:d]
 
-    def _dim(self) -> int | None:
+    def fixed_dim(self) -> int | None:
         return self.matrix.type.shape[-1] if xp.is_symbolic(self.matrix) else self.matrix.shape[-1]
 
 
@@ -121,7 +124,7 @@ def as_correlation(rho: Any) -> Correlation:
     if isinstance(rho, Correlation):
         return rho
     shape = rho.type.shape if xp.is_symbolic(rho) else np.shape(rho)
-    return Dense(rho) if len(shape) >= 2 and shape[-1] != 1 else Equicorrelation()._changed(rho=rho)
+    return Dense(rho) if len(shape) >= 2 and shape[-1] != 1 else Equicorrelation().with_fields(rho=rho)
 
 
 def check_correlation_matrix(label: str, matrix: Array) -> None:

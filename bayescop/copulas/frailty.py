@@ -10,12 +10,12 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from bayescop._errors import InputError
-from bayescop._family import family
-from bayescop._types import Array, Tensor
 from bayescop.copulas.archimedean import Archimedean
 from bayescop.copulas.base import Copula
 from bayescop.copulas.points import Points, place
+from bayescop.core.family import family
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 
@@ -23,7 +23,7 @@ from bayescop.special import xp
 class WithFrailty(Archimedean):
     theta: Tensor = None
 
-    _strength: ClassVar = "theta"
+    main_parameter: ClassVar = "theta"
 
     @abstractmethod
     def _generator(self, log_t: Array) -> Array:
@@ -44,33 +44,33 @@ class WithFrailty(Archimedean):
     def generator(self, t: Array) -> Array:
         return self._uniform(np.log(t))
 
-    def _cdf(self, v: Array) -> Array:
-        return self._uniform(xp.logsumexp(self._log_inverse(v)))
+    def cdf_at_logits(self, v: Array) -> Array:
+        return self._uniform(xp.logsumexp(self.log_inverse_generator(v)))
 
-    def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
+    def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
         if self.theta < 0:
-            return Copula._sample(self, size, d, rng)
+            return Copula.sample_uniforms(self, size, d, rng)
         log_t = np.log(rng.standard_exponential((d, size)))
         log_t -= self._log_frailty(size, rng)
         return self._uniform(log_t)
 
-    def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
         if points.d == 2:
-            return Copula._sample_given(self, axis, a, points)
+            return Copula.logits_given(self, axis, a, points)
         return place(self._generator(points.log_exponential - self._log_frailty_given(a, points)), axis, a)
 
-    def _range(self, name: str, d: int) -> tuple[float, float]:
-        lower, upper = super()._range(name, d)
+    def parameter_range(self, name: str, d: int) -> tuple[float, float]:
+        lower, upper = super().parameter_range(name, d)
         return (lower if d == 2 else max(lower, 0.0)), upper
 
-    def _check_dim(self, d: int) -> None:
-        Copula._check_dim(self, d)
+    def check_dim(self, d: int) -> None:
+        Copula.check_dim(self, d)
         if d > 2 and isinstance(self.theta, float) and self.theta < 0:
             raise InputError(
                 f"{type(self).__name__}: a negative theta is for two factors only, but there are {d}."
             )
 
-    def _tau_range(self, d: int) -> tuple[float, float]:
+    def tau_range(self, d: int) -> tuple[float, float]:
         return 0.0, 1.0
 
 

@@ -6,11 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayescop._family import Parameter, family
-from bayescop._types import Array, Tensor
 from bayescop.copulas.frailty import WithFrailty, off_zero
 from bayescop.copulas.points import Points
 from bayescop.copulas.strength import strength_of_same_sign
+from bayescop.core.family import Parameter, family
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
@@ -32,7 +32,7 @@ class Frank(WithFrailty):
     It has no tail dependence. For two factors theta may be negative, which reflects one of them.
     """
 
-    _parameters: ClassVar = {"theta": Parameter()}
+    parameters: ClassVar = {"theta": Parameter()}
 
     def _size_and_sign(self) -> tuple[Tensor, Tensor]:
         theta = off_zero(self.theta)
@@ -59,9 +59,9 @@ class Frank(WithFrailty):
         """Whether plain exponentials neither cancel nor underflow. They take half the time of the careful forms."""
         return d == 2 and isinstance(self.theta, float) and 0.5 <= abs(self.theta) <= 100
 
-    def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
+    def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
         if not self._is_moderate_pair(d):
-            return super()._sample(size, d, rng)
+            return super().sample_uniforms(size, d, rng)
         u = rng.random((2, size))
         odds = (1 - u[1]) * np.exp(-self.theta * u[0])
         u[1] = np.log((odds + u[1]) / (odds + u[1] * math.exp(-self.theta))) / self.theta
@@ -75,7 +75,7 @@ class Frank(WithFrailty):
             return np.log(self.theta * (1 - end) * a * b / np.square(a * (1 - b) + (b - end)))
         return self._pair_logpdf(abs(off_zero(self.theta)), u[0] if self.theta >= 0 else 1 - u[0], u[1])
 
-    def _logpdf(self, v: Tensor, d: int) -> Tensor:
+    def logpdf_at_logits(self, v: Tensor, d: int) -> Tensor:
         theta, sign = self._size_and_sign()
         if d == 2:
             return self._pair_logpdf(theta, xp.sigmoid(v[0] * sign), xp.sigmoid(v[1]))
@@ -86,7 +86,7 @@ class Frank(WithFrailty):
         constant = (xp.log(theta) - xp.log1mexp(-theta)) * float(d - 1)
         return constant + polynomial - xp.log1mexp_of_log(loglog) * float(d) - theta * u.sum(axis=0)
 
-    def _cdf(self, v: Array) -> Array:
+    def cdf_at_logits(self, v: Array) -> Array:
         theta, sign = self._size_and_sign()
         u = xp.sigmoid(v)
         log_minus_h = (theta * u + xp.log1mexp(-theta * u)).sum(axis=0) - theta - xp.log1mexp(-theta)
@@ -95,12 +95,12 @@ class Frank(WithFrailty):
             / theta
         )
 
-    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+    def conditional_logit(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
         theta, sign = self._size_and_sign()
         below, above = (xp.log1mexp_of_log(xp.log(theta) + xp.log_sigmoid(side)) for side in (b, -b))
         return theta * (xp.sigmoid(b) - xp.sigmoid(a * sign)) + below - above
 
-    def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
+    def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:
         theta, sign = self._size_and_sign()
 
         def log_theta_v(k: Array) -> Array:
@@ -108,7 +108,7 @@ class Frank(WithFrailty):
 
         return log_theta_v(w + theta * xp.sigmoid(a * sign)) - log_theta_v(theta * xp.sigmoid(-a * sign) - w)
 
-    def _log_inverse(self, v: Array) -> Array:
+    def log_inverse_generator(self, v: Array) -> Array:
         # t = log(1 + (e^(−theta u) − e^−theta) / (1 − e^(−theta u)))
         theta = off_zero(self.theta)
         below, above = (xp.log1mexp_of_log(xp.log(theta) + xp.log_sigmoid(side)) for side in (v, -v))
@@ -143,7 +143,7 @@ class Frank(WithFrailty):
     def _log_frailty_given(self, a: Array, points: Points) -> Array:
         return self._log_geometric(np.log(-np.log(points.spare)), off_zero(self.theta) * xp.sigmoid(a))
 
-    def _tau(self) -> Tensor:
+    def pair_tau(self) -> Tensor:
         """τ = 1 − (4/theta)(1 − D₁(theta)), with the Debye function D₁; a series near 0."""
         size, sign = self._size_and_sign()
         theta = xp.maximum(size, 0.02)
@@ -153,11 +153,11 @@ class Frank(WithFrailty):
         series = size * (1 / 9 - xp.square(size) * (1 / 900 - xp.square(size) / 52920))
         return sign * xp.where(size < 0.02, series, 1 - 4 / theta * (1 - integral / theta))
 
-    def _tau_range(self, d: int) -> tuple[float, float]:
+    def tau_range(self, d: int) -> tuple[float, float]:
         return (-1.0 if d == 2 else 0.0), 1.0
 
-    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+    def tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
         return 0.0
 
-    def _strength_at(self, tau: float) -> float:
+    def main_parameter_at(self, tau: float) -> float:
         return strength_of_same_sign(self, tau)

@@ -5,11 +5,11 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from bayescop._errors import InputError
-from bayescop._family import family
-from bayescop._types import Array, Tensor
 from bayescop.copulas.base import Copula
 from bayescop.copulas.points import Points
+from bayescop.core.family import family
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 
@@ -17,22 +17,22 @@ from bayescop.special import xp
 class _Bound(Copula):
     """Every other factor's logit is `_sign` times the first's."""
 
-    _has_density: ClassVar = False
+    has_density: ClassVar = False
     _sign: ClassVar[float]
 
     def _directions(self, d: int) -> Array:
         return np.array([1.0] + [self._sign] * (d - 1))
 
-    def _logpdf(self, v: Tensor, d: int) -> Tensor:
+    def logpdf_at_logits(self, v: Tensor, d: int) -> Tensor:
         raise InputError(f"{type(self).__name__} has no density: it serves for simulation only.")
 
-    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+    def conditional_logit(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
         return np.where(b >= self._sign * a, np.inf, -np.inf)
 
-    def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
+    def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:
         return self._sign * a + np.zeros_like(w)
 
-    def _orthant(self, v: Array, signs: Array) -> Array:
+    def orthant_probability(self, v: Array, signs: Array) -> Array:
         rising = xp.lead(signs * self._directions(len(v)), v.ndim - 1) > 0
         highest, lowest = np.where(rising, v, np.inf).min(axis=0), np.where(rising, -np.inf, -v).max(axis=0)
         return np.where(
@@ -41,20 +41,20 @@ class _Bound(Copula):
             special.expit(highest) * special.expit(-lowest) * -np.expm1(-abs(highest - lowest)),
         )
 
-    def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
+    def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
         u = rng.random(size)
         return np.where(self._directions(d)[:, None] > 0, u, 1 - u)
 
-    def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
         directions = self._directions(points.d)
         return directions[:, None] * (directions[axis] * a)
 
-    def _tau(self) -> Tensor:
+    def pair_tau(self) -> Tensor:
         return self._sign
 
-    _spearman = _tau
+    pair_spearman = pair_tau
 
-    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+    def tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
         return float((upper[0] == upper[1]) == (self._sign > 0))
 
 
@@ -71,7 +71,7 @@ class Countermonotone(_Bound):
 
     _sign: ClassVar = -1.0
 
-    def _check_dim(self, d: int) -> None:
-        super()._check_dim(d)
+    def check_dim(self, d: int) -> None:
+        super().check_dim(d)
         if d > 2:
             raise InputError(f"Countermonotone is a copula for two factors only, but there are {d}.")

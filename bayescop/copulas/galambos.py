@@ -4,10 +4,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayescop._family import Parameter, family
-from bayescop._types import Tensor
 from bayescop.copulas.extreme import ExtremeValue
 from bayescop.copulas.strength import strength_of_same_sign
+from bayescop.core.family import Parameter, family
+from bayescop.runtime.types import Tensor
 from bayescop.special import xp
 
 _STEP = 0.6
@@ -24,24 +24,24 @@ class Galambos(ExtremeValue):
 
     theta: Tensor = None
 
-    _parameters: ClassVar = {"theta": Parameter(0.0, closed=True)}
-    _strength: ClassVar = "theta"
+    parameters: ClassVar = {"theta": Parameter(0.0, closed=True)}
+    main_parameter: ClassVar = "theta"
 
     @property
     def _power(self) -> Tensor:
         return xp.maximum(self.theta, 1e-12)
 
-    def _exponent(self, ratio: Tensor, given: int = 0) -> tuple[Tensor, Tensor]:
+    def exponent_terms(self, ratio: Tensor, given: int = 0) -> tuple[Tensor, Tensor]:
         # With D = (x^−theta + y^−theta)^(−1/theta): ℓ − x = y − D, and ℓ_x = 1 − (D/x)^(1 + theta).
         theta = self._power
         log_rise = ratio + xp.log1mexp_of_log(xp.log_softplus(theta * ratio) - xp.log(theta))
         return log_rise, -xp.logit_from_loglog(xp.log_softplus(-theta * ratio) + xp.log1p(1 / theta))
 
-    def _log_cross(self, ratio: Tensor) -> Tensor:
+    def log_cross_derivative(self, ratio: Tensor) -> Tensor:
         theta = self._power
         return xp.log1p(theta) - xp.softplus(-theta * ratio) - (1 + 1 / theta) * xp.softplus(theta * ratio)
 
-    def _tau(self) -> Tensor:
+    def pair_tau(self) -> Tensor:
         """τ = (1 + 1/theta) ∫₀¹ dw / (w^(−1/theta) + (1 − w)^(−1/theta) − 1)
 
         By a fixed rule in logit w, scaled to the integrand's width, because the default prior needs its gradient.
@@ -52,5 +52,5 @@ class Galambos(ExtremeValue):
         rest = 1 + xp.exp(-r / theta) - xp.exp(-far / theta)
         return 2 * np.float64(_STEP) * (xp.exp(-far - near - far / theta) / rest).sum(axis=0)
 
-    def _strength_at(self, tau: float) -> float:
+    def main_parameter_at(self, tau: float) -> float:
         return strength_of_same_sign(self, tau)

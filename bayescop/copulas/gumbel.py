@@ -5,11 +5,11 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from bayescop._family import Parameter, family
-from bayescop._types import Array, Tensor
 from bayescop.copulas.extreme import Pickands
 from bayescop.copulas.frailty import WithFrailty
 from bayescop.copulas.points import Points
+from bayescop.core.family import Parameter, family
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 
@@ -20,9 +20,9 @@ class Gumbel(WithFrailty, Pickands):
     Theta is at least 1, and Kendall's tau is 1 − 1/theta.
     """
 
-    _parameters: ClassVar = {"theta": Parameter(1.0, closed=True)}
+    parameters: ClassVar = {"theta": Parameter(1.0, closed=True)}
 
-    def _logpdf(self, v: Tensor, d: int) -> Tensor:
+    def logpdf_at_logits(self, v: Tensor, d: int) -> Tensor:
         return self._logpdf_of_logs(xp.softplus(-v), xp.log_softplus(-v), d)
 
     def _uniform_logpdf(self, u: Array, d: int) -> Array:
@@ -52,14 +52,14 @@ class Gumbel(WithFrailty, Pickands):
             coefficients = xp.concatenate([kept[:1], middle, xp.zeros_like(kept[:1])])
         return coefficients
 
-    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+    def conditional_logit(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
         # With z = x e^delta, −log h = z − x + (theta − 1) delta.
         log_x = xp.log_softplus(-a)
         delta = xp.softplus(self.theta * (xp.log_softplus(-b) - log_x)) / self.theta
         minus_log = xp.maximum((self.theta - 1) * delta - xp.exp(log_x + delta) * xp.expm1(-delta), 1e-300)
         return -minus_log - xp.log1mexp(-minus_log)
 
-    def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
+    def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:
         x, target = (np.maximum(xp.softplus(-value), 1e-300) for value in (a, w))
         # The equation for delta is convex, so Newton's method descends to the root from this upper bound.
         delta = np.minimum(np.log1p(target / x), target / (x + (self.theta - 1)))
@@ -71,18 +71,18 @@ class Gumbel(WithFrailty, Pickands):
                 break
         return xp.logit_from_loglog(np.log(x) + xp.log_expm1_of_log(np.log(self.theta * delta)) / self.theta)
 
-    def _exponent(self, ratio: Tensor, given: int = 0) -> tuple[Tensor, Tensor]:
+    def exponent_terms(self, ratio: Tensor, given: int = 0) -> tuple[Tensor, Tensor]:
         # With ℓ = x e^delta, ℓ_x = exp(−(theta − 1) delta).
         log_delta = xp.log_softplus(self.theta * ratio) - xp.log(self.theta)
         slope = xp.logit_from_loglog(log_delta + xp.log(xp.maximum(self.theta - 1, 1e-300)))
         return xp.log_expm1_of_log(log_delta), slope
 
-    def _log_cross(self, ratio: Tensor) -> Tensor:
+    def log_cross_derivative(self, ratio: Tensor) -> Tensor:
         theta = self.theta
         ends = xp.softplus(theta * ratio) + (1 - 1 / theta) * xp.softplus(-theta * ratio)
         return xp.log(xp.maximum(theta - 1, 1e-300)) - ends
 
-    def _log_inverse(self, v: Array) -> Array:
+    def log_inverse_generator(self, v: Array) -> Array:
         return self.theta * xp.log_softplus(-v)
 
     def _generator(self, log_t: Array) -> Array:
@@ -102,11 +102,11 @@ class Gumbel(WithFrailty, Pickands):
 
         return log_tilted_stable(1 / self.theta, xp.log_softplus(-a), points.uniform[1], points.spare)
 
-    def _tau(self) -> Tensor:
+    def pair_tau(self) -> Tensor:
         return 1 - 1 / self.theta
 
-    def _strength_at(self, tau: float) -> float:
+    def main_parameter_at(self, tau: float) -> float:
         return 1 / (1 - tau)
 
-    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+    def tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
         return 2 - 2.0 ** (1 / self.theta) if all(upper) else 0.0

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from bayescop._family import family
-from bayescop._types import Array, Tensor
 from bayescop.copulas.base import Copula
 from bayescop.copulas.points import Points, place
+from bayescop.core.family import family
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 
@@ -14,31 +14,31 @@ from bayescop.special import xp
 class Independence(Copula):
     """C(u) = u₁ u₂ ⋯ u_d"""
 
-    def _logpdf(self, v: Tensor, d: int) -> Tensor:
+    def logpdf_at_logits(self, v: Tensor, d: int) -> Tensor:
         return xp.zeros_like(v[0])
 
-    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+    def conditional_logit(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
         return b + xp.zeros_like(a)
 
-    def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
-        return self._conditional(a, w)
+    def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:
+        return self.conditional_logit(a, w)
 
-    def _orthant(self, v: Array, signs: Array) -> Array:
+    def orthant_probability(self, v: Array, signs: Array) -> Array:
         return special.expit(v).prod(axis=0)
 
-    def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
+    def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
         return rng.random((d, size))
 
-    def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
         return place(points.logit[: points.d].copy(), axis, a)
 
-    def _tau(self) -> Tensor:
+    def pair_tau(self) -> Tensor:
         return 0.0
 
-    _spearman = _tau
+    pair_spearman = pair_tau
 
-    def _tau_range(self, d: int) -> tuple[float, float]:
+    def tau_range(self, d: int) -> tuple[float, float]:
         return 0.0, 0.0
 
-    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+    def tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
         return 0.0

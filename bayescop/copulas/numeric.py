@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayescop._types import Array
+from bayescop.runtime.types import Array
 from bayescop.special import xp
 from bayescop.special.quadrature import unit_integral
 
@@ -35,7 +35,9 @@ def tail_limit(copula: Any, upper: tuple[bool, bool]) -> Array:
     signs = np.where(upper, 1.0, -1.0)
 
     def slope(depth: float) -> Array:
-        each = (signs[1 - k] * copula._conditional(signs[k] * depth, signs[1 - k] * depth, k) for k in (0, 1))
+        each = (
+            signs[1 - k] * copula.conditional_logit(signs[k] * depth, signs[1 - k] * depth, k) for k in (0, 1)
+        )
         return np.add(*(special.expit(-logit) for logit in each))
 
     with np.errstate(all="ignore"):
@@ -51,11 +53,11 @@ def bivariate_orthant(copula: Any, v: Array, signs: Array) -> Array:
     given = v[1] < v[0]
     a, b = np.minimum(v[0], v[1]), np.maximum(v[0], v[1])
     split = np.minimum(a, -b)
-    ndim = max(a.ndim, np.ndim(copula._conditional(0.0, 0.0)))
+    ndim = max(a.ndim, np.ndim(copula.conditional_logit(0.0, 0.0)))
 
     def conditional(w: Array) -> Array:
         sides = [
-            signs[1 - k] * copula._conditional(signs[k] * w, signs[1 - k] * b, k)
+            signs[1 - k] * copula.conditional_logit(signs[k] * w, signs[1 - k] * b, k)
             if np.any(given == k)
             else 0.0
             for k in (0, 1)
@@ -82,10 +84,10 @@ def reflected_cdf(copula: Any, v: Array, signs: Array) -> Array:
         corner = v.copy()
         for axis, below in zip(flipped, chosen, strict=True):
             corner[axis] = -v[axis] if below else 100.0
-        term = copula._cdf(corner)
+        term = copula.cdf_at_logits(corner)
         total, size = total + (-1) ** sum(chosen) * term, size + term
     cancelled = total < 1e-5 * size
-    if len(v) == 2 and copula._has_density and cancelled.any():
+    if len(v) == 2 and copula.has_density and cancelled.any():
         total = np.where(cancelled, bivariate_orthant(copula, np.where(cancelled, v, 0.0), signs), total)
     return np.maximum(total, 0.0)
 
@@ -112,7 +114,9 @@ def kendall_tau(copula: Any) -> Any:
     """τ = 1 − 4 ∫∫ h(v | u) h(u | v) du dv"""
 
     def product(a: Array, b: Array) -> Array:
-        return special.expit(copula._conditional(a, b, 0)) * special.expit(copula._conditional(b, a, 1))
+        return special.expit(copula.conditional_logit(a, b, 0)) * special.expit(
+            copula.conditional_logit(b, a, 1)
+        )
 
     return 1 - 4 * _square_integral(product)
 
@@ -120,12 +124,12 @@ def kendall_tau(copula: Any) -> Any:
 def spearman_rho(copula: Any) -> Any:
     """ρ = 3 − 12 ∫∫ u h(v | u) du dv"""
     return 3 - 12 * _square_integral(
-        lambda a, b: special.expit(a) * special.expit(copula._conditional(a, b, 0))
+        lambda a, b: special.expit(a) * special.expit(copula.conditional_logit(a, b, 0))
     )
 
 
 def spearman_by_density(copula: Any) -> Any:
     """ρ = 12 ∫∫ (u − 1/2)(v − 1/2) c du dv, for a family whose density costs less than its conditionals."""
     return 3 * _square_integral(
-        lambda a, b: np.tanh(a / 2) * np.tanh(b / 2) * np.exp(copula._logpdf(xp.stack([a, b]), 2))
+        lambda a, b: np.tanh(a / 2) * np.tanh(b / 2) * np.exp(copula.logpdf_at_logits(xp.stack([a, b]), 2))
     )

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import special
 
-from bayescop._types import Array
+from bayescop.runtime.types import Array
 from bayescop.special.skewt import NORMAL, t_quantile
 
 _SCORES, _STEP = np.linspace(-8.0, 8.0, 65, retstep=True)

@@ -8,21 +8,21 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
-from bayescop._errors import InputError
-from bayescop._family import Parameter, family
-from bayescop._parallel import slices
-from bayescop._types import Array, Tensor
 from bayescop.copulas import numeric
 from bayescop.copulas.base import Copula
 from bayescop.copulas.correlation import CORRELATION
 from bayescop.copulas.elliptical import Correlated
 from bayescop.copulas.points import Points, place
 from bayescop.copulas.student import DEGREES_OF_FREEDOM, multivariate_t_logpdf
-from bayescop.priors import Prior
+from bayescop.core.family import Parameter, family
+from bayescop.core.parallel import slices
+from bayescop.core.priors import Prior
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 from bayescop.special.skewt import logit_cdf, quantile, quantile_and_logpdf, t_logit_cdf, t_quantile
 
-_SKEW = Parameter(prior=lambda *_: Prior._default("Normal", mu=0.0, sigma=1.0), kind="vector")
+_SKEW = Parameter(prior=lambda *_: Prior.unchecked("Normal", mu=0.0, sigma=1.0), kind="vector")
 
 
 def _unit_rule(step: float) -> tuple[Array, Array]:
@@ -54,7 +54,7 @@ class SkewT(Correlated):
     nu: Tensor = None
     per_factor: bool = dataclasses.field(default=False, kw_only=True)
 
-    _parameters: ClassVar = {"rho": CORRELATION, "alpha": _SKEW, "nu": DEGREES_OF_FREEDOM}
+    parameters: ClassVar = {"rho": CORRELATION, "alpha": _SKEW, "nu": DEGREES_OF_FREEDOM}
 
     def __post_init__(self) -> None:
         if not isinstance(self.per_factor, bool):
@@ -64,8 +64,8 @@ class SkewT(Correlated):
                 self.alpha.ndim if xp.is_symbolic(self.alpha) else np.ndim(self.alpha)
             ) > 0
         super().__post_init__()
-        if (d := self._dim()) is not None:
-            self._check_dim(d)
+        if (d := self.fixed_dim()) is not None:
+            self.check_dim(d)
 
     def _alpha(self, j: Any) -> Tensor:
         return self.alpha[..., j][()] if self.per_factor else self.alpha
@@ -80,8 +80,8 @@ class SkewT(Correlated):
     def _score(self, v: Tensor, j: int) -> Tensor:
         return quantile(v, self._alpha(j), self.nu)
 
-    def _logpdf(self, v: Tensor, d: int) -> Tensor:
-        alpha, nu, quadratic = self._alphas(v.ndim), self.nu, self._correlation._quadratic
+    def logpdf_at_logits(self, v: Tensor, d: int) -> Tensor:
+        alpha, nu, quadratic = self._alphas(v.ndim), self.nu, self.correlation_structure.quadratic_form
         x, margins = quantile_and_logpdf(v, alpha, nu)
         y, shock = x * xp.sqrt(1 + xp.square(alpha)), alpha * np.ones((d, *[1] * (v.ndim - 1)))
         (form, logdet), strength = quadratic(y, d), quadratic(shock, d)[0]
@@ -94,10 +94,10 @@ class SkewT(Correlated):
         tilt = xp.log_sigmoid(t_logit_cdf(slant * xp.sqrt((nu + float(d)) / (nu + form)), nu + float(d)))
         return multivariate_t_logpdf(form, logdet, nu, d) + tilt + math.log(2) - margins.sum(axis=0)
 
-    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+    def conditional_logit(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
         """Given one score, the shock is a truncated t, which is integrated; given both, the other is a t."""
         rho, own, other, nu = (
-            self._correlation._entry(0, 1),
+            self.correlation_structure.pair_correlation(0, 1),
             self._alpha(given),
             self._alpha(1 - given),
             self.nu,
@@ -123,14 +123,14 @@ class SkewT(Correlated):
             above = [xp.logaddexp(*above, xp.logsumexp(terms - v))]
         return below[0] - above[0]
 
-    def _orthant(self, v: Array, signs: Array) -> Array:
+    def orthant_probability(self, v: Array, signs: Array) -> Array:
         if len(v) == 2:
             return numeric.bivariate_orthant(self, v, signs)
         from scipy import stats
 
         # Twice the chance that a t vector is in the orthant while its shock is positive.
         alpha, matrix = np.append(-1.0, signs * self.alpha), np.zeros((len(v) + 1,) * 2)
-        matrix[1:, 1:] = self._correlation._matrix(len(v)) * np.outer(signs, signs)
+        matrix[1:, 1:] = self.correlation_structure.full_matrix(len(v)) * np.outer(signs, signs)
         y = quantile(v, alpha[1:, None], self.nu) * np.hypot(1, alpha[1:, None])
         limits = np.column_stack([np.zeros(v.shape[1]), np.clip(y.T, -1e100, 1e100)])
         law = stats.multivariate_t(shape=matrix + np.outer(alpha, alpha), df=self.nu, seed=0)
@@ -140,11 +140,11 @@ class SkewT(Correlated):
         alpha = self._alphas()
         return logit_cdf(y / np.hypot(1, alpha), alpha, self.nu)
 
-    def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
+    def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
         y = self._normals(size, d, rng) + self._alphas() * np.abs(rng.standard_normal(size))
         return special.expit(self._logits_of(y * np.sqrt(self.nu / rng.chisquare(self.nu, size))))
 
-    def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
         own, nu, x = self._alpha(axis), self.nu, np.empty_like(a)
         for j in np.unique(axis) if self.per_factor else [0]:
             paths = axis == j if self.per_factor else slice(None)
@@ -152,15 +152,15 @@ class SkewT(Correlated):
         stretch, scale = np.hypot(1, own), xp.hypot(x, math.sqrt(nu)) / math.sqrt(nu + 1)
         shock = (own * x + scale * _t_above(-own * x / scale, np.log(points.spare), nu + 1)) / stretch
         rest = stretch * x - own * shock
-        column, y = self._residuals(axis, points)
+        column, y = self.standardised(axis, points)
         y *= xp.hypot(np.hypot(shock, rest), math.sqrt(nu)) * np.exp(
             -0.5 * (math.log(2) + points.log_gamma(nu / 2 + 1))
         )
         return place(self._logits_of(y + column * rest + self._alphas() * shock), axis, a)
 
-    def _tau(self) -> Tensor:
+    def pair_tau(self) -> Tensor:
         """Given two angles, for the shocks and the scales of two rows, their difference is a t pair with nu = 2."""
-        rho, first, second = self._correlation._entry(0, 1), self._alpha(0), self._alpha(1)
+        rho, first, second = self.correlation_structure.pair_correlation(0, 1), self._alpha(0), self._alpha(1)
         ndim, apart = xp.ndim(rho, first, self.nu), np.sqrt((1 - rho) * (1 + rho))
         log_nodes, log_weights = _unit_rule(1 / 8)
         scales = np.arcsin(
@@ -174,38 +174,40 @@ class SkewT(Correlated):
                 total = total + weight / 2 * np.tensordot(np.exp(log_weights), terms, axes=1)
         return total * (2 / np.pi)
 
-    def _spearman(self) -> Tensor:
+    def pair_spearman(self) -> Tensor:
         return numeric.spearman_by_density(self)
 
-    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+    def tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
         """By l'Hôpital's rule it is a sum of conditional probabilities, which have settled this far out."""
         signs, far = np.where(upper, -1.0, 1.0), -np.minimum(30.0 * self.nu + 10.0, 300.0)
-        sides = (signs[1 - k] * self._conditional(signs[k] * far, signs[1 - k] * far, k) for k in (0, 1))
+        sides = (signs[1 - k] * self.conditional_logit(signs[k] * far, signs[1 - k] * far, k) for k in (0, 1))
         return sum(special.expit(side) for side in sides)
 
-    def _guess(self, matrix: Array) -> dict[str, Any]:
-        return super()._guess(matrix) | {"alpha": np.zeros(self._shape("alpha", len(matrix)))}
+    def starting_values(self, matrix: Array) -> dict[str, Any]:
+        return super().starting_values(matrix) | {
+            "alpha": np.zeros(self.parameter_shape("alpha", len(matrix)))
+        }
 
-    def _subset(self, axes: Sequence[int]) -> Copula:
-        return super()._subset(axes)._changed(alpha=self._alpha(list(axes)))
+    def of_factors(self, axes: Sequence[int]) -> Copula:
+        return super().of_factors(axes).with_fields(alpha=self._alpha(list(axes)))
 
     def _alpha_count(self) -> int | None:
         if xp.is_symbolic(self.alpha):
             return self.alpha.type.shape[-1] if self.per_factor else None
         return self.alpha.shape[-1] if self.per_factor and isinstance(self.alpha, np.ndarray) else None
 
-    def _dim(self) -> int | None:
-        return super()._dim() or self._alpha_count()
+    def fixed_dim(self) -> int | None:
+        return super().fixed_dim() or self._alpha_count()
 
-    def _check_dim(self, d: int) -> None:
-        super()._check_dim(d)
+    def check_dim(self, d: int) -> None:
+        super().check_dim(d)
         if self._alpha_count() not in (None, d) or d < 2:
             raise InputError(
                 f"SkewT: alpha must be one number, or one for each of two or more factors; got {self.alpha}."
             )
 
-    def _shape(self, name: str, d: int) -> tuple[int, ...]:
-        return (d,) if name == "alpha" and self.per_factor else super()._shape(name, d)
+    def parameter_shape(self, name: str, d: int) -> tuple[int, ...]:
+        return (d,) if name == "alpha" and self.per_factor else super().parameter_shape(name, d)
 
-    def _axis(self, name: str, factors: Sequence[str]) -> tuple[str, list[str]]:
-        return ("factor", list(factors)) if name == "alpha" else super()._axis(name, factors)
+    def parameter_axis(self, name: str, factors: Sequence[str]) -> tuple[str, list[str]]:
+        return ("factor", list(factors)) if name == "alpha" else super().parameter_axis(name, factors)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import interpolate, optimize
 
-from bayescop._errors import InputError
-from bayescop._types import Array, Tensor
 from bayescop.copulas import numeric
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 #: The table's tau is this close to the truth.
@@ -53,14 +53,14 @@ class TauTable:
 
 
 def tau_table(copula: Any, d: int) -> TauTable:
-    name = copula._strength
-    for leaf in copula._leaves():
+    name = copula.main_parameter
+    for leaf in copula.all_parameters():
         if leaf.path != name and (leaf.free or xp.is_symbolic(leaf.value)):
             raise InputError(
                 f"Kendall's tau does not determine {type(copula).__name__}'s {name} while {leaf.name} is unknown. "
                 f"Give {name} a Prior, here or in its Parameter, and leave the family's strength out."
             )
-    return _tabulated(copula._changed(**{name: None, "dim": None}), *copula._range(name, d))
+    return _tabulated(copula.with_fields(**{name: None, "dim": None}), *copula.parameter_range(name, d))
 
 
 @functools.lru_cache(64)
@@ -70,27 +70,32 @@ def _tabulated(copula: Any, lower: float, upper: float) -> TauTable:
     table = TauTable(lower, upper, z, z)
     with np.errstate(all="ignore"), numeric.roughly():
         taus = np.array(
-            [float(copula._changed(**{copula._strength: float(x)})._tau()) for x in table.value(z)]
+            [
+                float(copula.with_fields(**{copula.main_parameter: float(x)}).pair_tau())
+                for x in table.value(z)
+            ]
         )
     z, taus = z[np.abs(taus) <= 1], taus[np.abs(taus) <= 1]
     sign = np.sign(taus[-1] - taus[0]) if z.size > 3 else 0.0
     steady = sign * np.maximum.accumulate(sign * taus)
     if not sign or np.abs(steady - taus).max() > 4 * _ROUGH:
         raise InputError(
-            f"Kendall's tau of {type(copula).__name__} does not rise or fall with {copula._strength}."
+            f"Kendall's tau of {type(copula).__name__} does not rise or fall with {copula.main_parameter}."
         )
     return TauTable(lower, upper, z, steady)
 
 
 def strength_from_table(copula: Any, tau: float) -> float:
-    table = tau_table(copula, copula._dim() or 2)
+    table = tau_table(copula, copula.fixed_dim() or 2)
     if not table.ends[0] <= tau <= table.ends[1]:
         raise InputError(
             f"{type(copula).__name__} has a tau from {table.ends[0]:g} to {table.ends[1]:g}, not {tau:g}."
         )
 
     def excess(z: float) -> float:
-        return float(copula._changed(**{copula._strength: float(table.value(np.asarray(z)))})._tau() - tau)
+        return float(
+            copula.with_fields(**{copula.main_parameter: float(table.value(np.asarray(z)))}).pair_tau() - tau
+        )
 
     k = int(np.argmin(np.abs(table.taus - tau)))
     low, high = table.z[max(k - 1, 0)], table.z[min(k + 1, table.z.size - 1)]
@@ -103,6 +108,8 @@ def strength_of_same_sign(copula: Any, tau: float) -> float:
     sign = np.sign(tau)
 
     def excess(x: float) -> float:
-        return float(sign * (copula._changed(**{copula._strength: sign * np.exp(x)})._tau() - tau))
+        return float(
+            sign * (copula.with_fields(**{copula.main_parameter: sign * np.exp(x)}).pair_tau() - tau)
+        )
 
     return float(sign * np.exp(optimize.brentq(excess, -60.0, 60.0, xtol=1e-14))) if abs(tau) > 1e-20 else 0.0

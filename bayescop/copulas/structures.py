@@ -6,9 +6,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bayescop._errors import InputError, unknown
-from bayescop._family import Parameter, family, whole_number
-from bayescop._types import Array, Tensor
 from bayescop.copulas.correlation import (
     CORRELATION,
     Correlation,
@@ -17,7 +14,10 @@ from bayescop.copulas.correlation import (
     as_correlation,
     check_correlation_matrix,
 )
-from bayescop.priors import Prior
+from bayescop.core.family import Parameter, family, whole_number
+from bayescop.core.priors import Prior
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 
@@ -45,7 +45,7 @@ class Blocks(Correlation):
     _columns: tuple[str, ...] | None = dataclasses.field(default=None, kw_only=True)
     _names: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
 
-    _parameters: ClassVar = {
+    parameters: ClassVar = {
         "within": Parameter(0.0, 1.0, closed=True, kind="vector"),
         "sector_rho": CORRELATION,
     }
@@ -81,12 +81,12 @@ class Blocks(Correlation):
             )
         if isinstance(self.sector_rho, np.ndarray):
             check_correlation_matrix("Blocks: sector_rho", self.sector_rho)
-        if not isinstance(self._between, Dense | Equicorrelation) or self._between._dim() not in (
+        if not isinstance(self._between, Dense | Equicorrelation) or self._between.fixed_dim() not in (
             None,
             len(names),
         ):
             raise InputError(f"Blocks: sector_rho must be a number, or a matrix for {len(names)} sectors.")
-        self._between._check_dim(len(names))
+        self._between.check_dim(len(names))
 
     def __repr__(self) -> str:
         fields = {"within": self.within, "sector_rho": self.sector_rho}
@@ -108,39 +108,43 @@ class Blocks(Correlation):
 
     def _sector_matrix(self) -> Tensor:
         between, eye = self._between, np.eye(len(self._names))
-        return between.matrix if isinstance(between, Dense) else eye + between._entry(0, 1) * (1 - eye)
+        return (
+            between.matrix if isinstance(between, Dense) else eye + between.pair_correlation(0, 1) * (1 - eye)
+        )
 
-    def _entry(self, i: Any, j: Any) -> Tensor:
+    def pair_correlation(self, i: Any, j: Any) -> Tensor:
         s, t, within = self._sector[i], self._sector[j], self._within
-        return xp.sqrt(within[..., s] * within[..., t]) * xp.where(s == t, 1.0, self._between._entry(s, t))
+        return xp.sqrt(within[..., s] * within[..., t]) * xp.where(
+            s == t, 1.0, self._between.pair_correlation(s, t)
+        )
 
-    def _quadratic(self, x: Tensor, d: int) -> tuple[Tensor, Tensor]:
+    def quadratic_form(self, x: Tensor, d: int) -> tuple[Tensor, Tensor]:
         if d == 2:
-            return as_correlation(self._entry(0, 1))._quadratic(x, d)
+            return as_correlation(self.pair_correlation(0, 1)).quadratic_form(x, d)
         # A sector's scatter about its mean is independent of the means, which have a small full matrix.
         sector, count, own = self._sector, len(self._names), 1 - self._within
         members = np.arange(count)[:, None] == sector
         sizes = members.sum(axis=1).astype(float)
         means, common = xp.dot(members / np.sqrt(sizes[sector]), x), xp.sqrt(self._within * sizes)
         covariance = self._sector_matrix() * common[:, None] * common + np.eye(count) * own
-        form, logdet = Dense(covariance)._quadratic(means, count)
+        form, logdet = Dense(covariance).quadratic_form(means, count)
         scatter = xp.dot(1 / own[sector], xp.square(x)) - xp.dot(1 / own, xp.square(means))
         return form + scatter, logdet + (xp.log(own) * (sizes - 1)).sum()
 
-    def _correlate(self, normal: Array, d: int) -> Array:
+    def correlate(self, normal: Array, d: int) -> Array:
         sector, count = self._sector, len(self._names)
-        common = np.sqrt(self._within)[:, None] * self._between._correlate(normal, count)
+        common = np.sqrt(self._within)[:, None] * self._between.correlate(normal, count)
         return common[sector] + np.sqrt(1 - self._within)[sector, None] * normal[count : count + d]
 
-    def _extra_normals(self) -> int:
+    def extra_normals(self) -> int:
         return len(self._names)
 
-    def _subset(self, axes: Sequence[int]) -> Any:
+    def of_factors(self, axes: Sequence[int]) -> Any:
         if len(axes) == 2:
-            return self._entry(*axes)
-        return self._changed(sectors=tuple(self.sectors[k] for k in axes), _columns=None)
+            return self.pair_correlation(*axes)
+        return self.with_fields(sectors=tuple(self.sectors[k] for k in axes), _columns=None)
 
-    def _guess(self, matrix: Array) -> dict[str, Any]:
+    def starting_values(self, matrix: Array) -> dict[str, Any]:
         members = (np.arange(len(self._names))[:, None] == self._sector).astype(float)
         pairs = 1 - np.eye(len(matrix))
         # One more pair, with a middling correlation, gives a sector of one column a value too.
@@ -153,10 +157,10 @@ class Blocks(Correlation):
             "sector_rho.rho": between[np.triu_indices(len(between), 1)].mean(),
         }
 
-    def _dim(self) -> int:
+    def fixed_dim(self) -> int:
         return len(self.sectors)
 
-    def _for(self, factors: Sequence[str]) -> Self:
+    def for_factors(self, factors: Sequence[str]) -> Self:
         if self._columns is None:
             return self
         sector_of = dict(zip(self._columns, self.sectors, strict=True))
@@ -165,13 +169,15 @@ class Blocks(Correlation):
                 raise InputError(f"Blocks has no sector for the column {name!r}.")
         for name in sorted(sector_of.keys() - set(factors)):
             raise unknown("column in the sectors of Blocks:", name, factors)
-        return self._changed(sectors=tuple(sector_of[name] for name in factors), _columns=tuple(factors))
+        return self.with_fields(sectors=tuple(sector_of[name] for name in factors), _columns=tuple(factors))
 
-    def _shape(self, name: str, d: int) -> tuple[int, ...]:
-        return (len(self._names),) if name == "within" else super()._shape(name, len(self._names))
+    def parameter_shape(self, name: str, d: int) -> tuple[int, ...]:
+        return (len(self._names),) if name == "within" else super().parameter_shape(name, len(self._names))
 
-    def _axis(self, name: str, factors: Sequence[str]) -> tuple[str, list[str]]:
-        return ("sector", list(self._names)) if name == "within" else super()._axis(name, self._names)
+    def parameter_axis(self, name: str, factors: Sequence[str]) -> tuple[str, list[str]]:
+        return (
+            ("sector", list(self._names)) if name == "within" else super().parameter_axis(name, self._names)
+        )
 
 
 @family
@@ -186,7 +192,7 @@ class Factors(Correlation):
     count: int = 1
     loadings: Any = None
 
-    _parameters: ClassVar = {"loadings": Parameter(-1.0, 1.0, kind="loadings")}
+    parameters: ClassVar = {"loadings": Parameter(-1.0, 1.0, kind="loadings")}
 
     def __post_init__(self) -> None:
         self.__dict__["count"] = whole_number("Factors: count", self.count)
@@ -210,34 +216,34 @@ class Factors(Correlation):
         """The share of each column's variance that the factors leave."""
         return 1 - xp.square(self.loadings).sum(axis=-1)
 
-    def _entry(self, i: Any, j: Any) -> Tensor:
+    def pair_correlation(self, i: Any, j: Any) -> Tensor:
         return (self.loadings[..., i, :] * self.loadings[..., j, :]).sum(axis=-1)
 
-    def _quadratic(self, x: Tensor, d: int) -> tuple[Tensor, Tensor]:
+    def quadratic_form(self, x: Tensor, d: int) -> tuple[Tensor, Tensor]:
         if d == 2:
-            return as_correlation(self._entry(0, 1))._quadratic(x, d)
+            return as_correlation(self.pair_correlation(0, 1)).quadratic_form(x, d)
         # Woodbury's identity leaves a matrix with one row a factor.
         own = self._own()
         weights = self.loadings.T / own
         core = Dense(np.eye(self.count) + xp.dot(weights, self.loadings))
-        form, logdet = core._quadratic(xp.dot(weights, x), self.count)
+        form, logdet = core.quadratic_form(xp.dot(weights, x), self.count)
         return xp.dot(1 / own, xp.square(x)) - form, logdet + xp.log(own).sum()
 
-    def _correlate(self, normal: Array, d: int) -> Array:
+    def correlate(self, normal: Array, d: int) -> Array:
         own = np.sqrt(self._own())[:, None] * normal[self.count : self.count + d]
         return own + self.loadings @ normal[: self.count]
 
-    def _extra_normals(self) -> int:
+    def extra_normals(self) -> int:
         return self.count
 
-    def _subset(self, axes: Sequence[int]) -> Any:
+    def of_factors(self, axes: Sequence[int]) -> Any:
         return (
-            self._entry(*axes)
+            self.pair_correlation(*axes)
             if len(axes) == 2
-            else self._changed(loadings=self.loadings[..., list(axes), :])
+            else self.with_fields(loadings=self.loadings[..., list(axes), :])
         )
 
-    def _guess(self, matrix: Array) -> dict[str, Any]:
+    def starting_values(self, matrix: Array) -> dict[str, Any]:
         values, vectors = np.linalg.eigh(matrix)
         top, rest = values[: -self.count - 1 : -1], values[: -self.count].mean()
         loadings = vectors[:, : -self.count - 1 : -1] * np.sqrt(np.maximum(top - rest, 1e-3))
@@ -246,12 +252,12 @@ class Factors(Correlation):
             "loadings": loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True) / 0.99, 1.0)
         }
 
-    def _dim(self) -> int | None:
+    def fixed_dim(self) -> int | None:
         if self.loadings is None:
             return None
         return self.loadings.type.shape[0] if xp.is_symbolic(self.loadings) else self.loadings.shape[-2]
 
-    def _check_dim(self, d: int) -> None:
+    def check_dim(self, d: int) -> None:
         # Ledermann's bound: beyond it, there are more loadings than correlations.
         if self.loadings is None and (self.count >= d or (d - self.count) ** 2 < d + self.count):
             raise InputError(
@@ -259,8 +265,8 @@ class Factors(Correlation):
                 "a full matrix."
             )
 
-    def _shape(self, name: str, d: int) -> tuple[int, ...]:
+    def parameter_shape(self, name: str, d: int) -> tuple[int, ...]:
         return d, self.count
 
-    def _axis(self, name: str, factors: Sequence[str]) -> tuple[str, list[str]]:
+    def parameter_axis(self, name: str, factors: Sequence[str]) -> tuple[str, list[str]]:
         return "loading", [f"{factor}, {k + 1}" for factor in factors for k in range(self.count)]

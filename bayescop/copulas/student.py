@@ -6,16 +6,16 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from bayescop._family import Parameter, family
-from bayescop._types import Array, Tensor
 from bayescop.copulas.correlation import CORRELATION
 from bayescop.copulas.elliptical import Elliptical, uniforms
 from bayescop.copulas.points import Points, place
-from bayescop.priors import Prior
+from bayescop.core.family import Parameter, family
+from bayescop.core.priors import Prior
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 from bayescop.special.skewt import logit_cdf_and_logpdf, quantile_and_logpdf, t_logit_cdf, t_quantile
 
-DEGREES_OF_FREEDOM = Parameter(0.0, prior=lambda *_: Prior._default("Gamma", alpha=2.0, beta=0.1, shift=2.0))
+DEGREES_OF_FREEDOM = Parameter(0.0, prior=lambda *_: Prior.unchecked("Gamma", alpha=2.0, beta=0.1, shift=2.0))
 
 
 def multivariate_t_logpdf(form: Tensor, logdet: Tensor, nu: Tensor, d: int) -> Tensor:
@@ -35,28 +35,30 @@ class StudentT(Elliptical):
 
     nu: Tensor = None
 
-    _parameters: ClassVar = {"rho": CORRELATION, "nu": DEGREES_OF_FREEDOM}
+    parameters: ClassVar = {"rho": CORRELATION, "nu": DEGREES_OF_FREEDOM}
 
-    def _logpdf(self, v: Tensor, d: int) -> Tensor:
+    def logpdf_at_logits(self, v: Tensor, d: int) -> Tensor:
         x, margins = quantile_and_logpdf(v, 0.0, self.nu)
-        return multivariate_t_logpdf(*self._correlation._quadratic(x, d), self.nu, d) - margins.sum(axis=0)
+        return multivariate_t_logpdf(
+            *self.correlation_structure.quadratic_form(x, d), self.nu, d
+        ) - margins.sum(axis=0)
 
     def _given_score(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Given one score x, another is t with nu + 1 degrees of freedom; return its centre and scale."""
-        rho = self._correlation._entry(0, 1)
+        rho = self.correlation_structure.pair_correlation(0, 1)
         return rho * x, xp.hypot(x, xp.sqrt(self.nu)) * xp.sqrt((1 - rho) * (1 + rho) / (self.nu + 1))
 
-    def _conditional(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
+    def conditional_logit(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
         centre, scale = self._given_score(t_quantile(a, self.nu))
         return t_logit_cdf((t_quantile(b, self.nu) - centre) / scale, self.nu + 1)
 
-    def _slopes(self, v: Array) -> tuple[Array, Array, Array]:
+    def pair_terms(self, v: Array) -> tuple[Array, Array, Array]:
         x, margins = quantile_and_logpdf(v, 0.0, self.nu)
         centre, scale = self._given_score(x)
         given, logpdf = logit_cdf_and_logpdf((x[::-1] - centre) / scale, 0.0, self.nu + 1)
         return given[0], given[1], logpdf[0] - np.log(scale[0]) - margins[1]
 
-    def _conditional_quantile(self, a: Array, w: Array, given: int = 0) -> Array:
+    def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:
         centre, scale = self._given_score(t_quantile(a, self.nu))
         return t_logit_cdf(centre + scale * t_quantile(w, self.nu + 1), self.nu)
 
@@ -66,13 +68,13 @@ class StudentT(Elliptical):
         x = np.clip(t_quantile(v, self.nu).T, -1e100, 1e100)
         return stats.multivariate_t(shape=matrix, df=self.nu, seed=0).cdf(x, maxpts=50_000 * len(v))
 
-    def _sample(self, size: int, d: int, rng: np.random.Generator) -> Array:
+    def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
         x = self._normals(size, d, rng)
         x *= np.sqrt(self.nu / rng.chisquare(self.nu, size))
         return uniforms(x, self.nu)
 
-    def _sample_given(self, axis: Array, a: Array, points: Points) -> Array:
-        column, x = self._residuals(axis, points)
+    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
+        column, x = self.standardised(axis, points)
         score = t_quantile(a, self.nu)
         x *= xp.hypot(score, np.sqrt(self.nu)) * np.exp(
             -0.5 * (math.log(2) + points.log_gamma((self.nu + 1) / 2))
@@ -80,6 +82,6 @@ class StudentT(Elliptical):
         x += column * score
         return place(t_logit_cdf(x, self.nu), axis, a)
 
-    def _tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
-        rho = self._correlation._entry(0, 1) * (1 if upper[0] == upper[1] else -1)
+    def tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
+        rho = self.correlation_structure.pair_correlation(0, 1) * (1 if upper[0] == upper[1] else -1)
         return 2 * special.stdtr(self.nu + 1, -np.sqrt((self.nu + 1) * (1 - rho) / (1 + rho)))

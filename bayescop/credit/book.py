@@ -6,8 +6,6 @@ from typing import Any, Self
 import numpy as np
 import pandas
 
-from bayescop._errors import InputError, unknown
-from bayescop._types import Array, Seed
 from bayescop.copulas import Comonotone, Copula, Mixture
 from bayescop.credit.columns import column_of, labels_in, numbers_in, series_of
 from bayescop.credit.curve import Loans
@@ -15,6 +13,8 @@ from bayescop.credit.factor import factor_of, upright
 from bayescop.credit.result import Exposed, LoanRisk
 from bayescop.data.observations import as_frame
 from bayescop.risk.measures import Levels, measures_of
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Array, Seed
 
 _SHARE = "It must lie between 0 and 1: write 2% as 0.02."
 
@@ -50,7 +50,9 @@ class LoanBook:
         self.group = labels_in("group", columns["group"]) if "group" in columns else self.rating
         if by_rating:
             known = labels_in("The ratings of pd", pandas.Series(list(by_rating)))
-            columns["pd"] = pandas.Series(list(by_rating.values()), known).iloc[self._positions(list(known))]
+            columns["pd"] = pandas.Series(list(by_rating.values()), known).iloc[
+                self.rating_positions(list(known))
+            ]
         self.pd = numbers_in("pd", columns["pd"], _is_share, _SHARE) if "pd" in columns else None
         self.lgd = numbers_in("lgd", columns["lgd"], _is_share, _SHARE)
         self.exposure = numbers_in(
@@ -100,10 +102,10 @@ class LoanBook:
             )
         _check_copula(copula)
         probabilities, kinds = np.unique(self.pd, return_inverse=True)
-        book, used = self._exposed(kinds, self.pd == 0, self.pd == 1)
+        book, used = self.exposed(kinds, self.pd == 0, self.pd == 1)
         return LoanRisk(book, probabilities[None, used], [copula], measures_of(var, es))
 
-    def _positions(self, ratings: list[str]) -> Array:
+    def rating_positions(self, ratings: list[str]) -> Array:
         """Where each loan's rating stands among these."""
         if self.rating is None:
             raise InputError(
@@ -115,7 +117,7 @@ class LoanBook:
             raise unknown(f"rating in row {at + 1} of the book:", self.rating[at], ratings)
         return positions
 
-    def _exposed(self, kinds: Array, never: Array | bool, always: Array | bool) -> tuple[Exposed, Array]:
+    def exposed(self, kinds: Array, never: Array | bool, always: Array | bool) -> tuple[Exposed, Array]:
         """The book for the engines, and the classes among `kinds` that its uncertain loans have."""
         group, names = pandas.factorize(np.full(len(self), "all") if self.group is None else self.group)
         loss = self.exposure * self.lgd
@@ -153,7 +155,7 @@ def _aligned(given: Mapping[str, Any]) -> dict[str, pandas.Series]:
 
 def _check_copula(copula: Any) -> None:
     base = upright(copula)[0]
-    base._require_values(numbers_only=True)
+    base.require_values(numbers_only=True)
     if isinstance(base, Mixture):
         for component in base.components:
             _check_copula(component)

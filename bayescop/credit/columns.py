@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError, unknown
-from bayescop._types import Array
-from bayescop.data._wording import count
+from bayescop.data.wording import count
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Array
 
 
 def column_of(table: pd.DataFrame, name: str) -> pd.Series:

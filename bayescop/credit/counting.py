@@ -10,10 +10,10 @@ import math
 import numpy as np
 from scipy import sparse, special
 
-from bayescop._parallel import slices
-from bayescop._types import Array
+from bayescop.core.parallel import slices
 from bayescop.credit.curve import Loans, above
 from bayescop.credit.states import States
+from bayescop.runtime.types import Array
 
 
 def cohorts_of(loans: Loans) -> tuple[Array, Array, Array]:

@@ -6,10 +6,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from bayescop._types import Array
 from bayescop.credit.states import States
 from bayescop.risk.distribution import Neighbourhood, read
 from bayescop.risk.measures import Measure
+from bayescop.runtime.types import Array
 
 
 class Loans(NamedTuple):

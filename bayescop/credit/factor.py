@@ -11,11 +11,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescop._errors import InputError
-from bayescop._types import Array, Tensor
 from bayescop.copulas import Clayton, Copula, Flipped, Frank, Gaussian, Gumbel, Independence, StudentT
 from bayescop.copulas.correlation import Equicorrelation, as_correlation
 from bayescop.credit.stable import stable_rule
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 from bayescop.special.skewt import NORMAL, t_logit_cdf, t_quantile
 
@@ -129,7 +129,7 @@ class _Normal(Factor):
     """p = Φ((Φ⁻¹(u) + √rho Z) / √(1 − rho)), for a standard normal Z."""
 
     def _given(self, threshold: Tensor, nodes: Nodes) -> Tensor:
-        rho = self.copula._correlation._entry(0, 1)
+        rho = self.copula.correlation_structure.pair_correlation(0, 1)
         probit = (threshold + xp.sqrt(rho) * nodes.inner) * (1 / xp.sqrt(1 - rho))
         return t_logit_cdf(xp.maximum(xp.minimum(probit, 37.0), -37.0), NORMAL)
 
@@ -162,7 +162,9 @@ class _Frailty(Factor):
 
     def _logits(self, v: Tensor, nodes: Nodes) -> Tensor:
         # Beyond e^6.5 the probability is below 1e-288; the limit keeps sums of logits finite.
-        return xp.logit_from_loglog(xp.minimum(self._log_frailty(nodes) + self.copula._log_inverse(v), 6.5))
+        return xp.logit_from_loglog(
+            xp.minimum(self._log_frailty(nodes) + self.copula.log_inverse_generator(v), 6.5)
+        )
 
 
 class _Gamma(_Frailty):

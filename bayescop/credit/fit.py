@@ -8,14 +8,12 @@ import numpy as np
 import pandas
 import xarray as xr
 
-from bayescop._errors import InputError
-from bayescop._family import seed_of, whole_number
-from bayescop._law import evenly
-from bayescop._parallel import worker_count
-from bayescop._summary import NOT_CONVERGED, describe, marked
-from bayescop._types import Array, Seed
 from bayescop.comparison.table import compare as compare
 from bayescop.copulas import Copula
+from bayescop.core.family import seed_of, whole_number
+from bayescop.core.parallel import worker_count
+from bayescop.core.priors import Prior
+from bayescop.core.summary import NOT_CONVERGED, describe, marked
 from bayescop.credit.book import LoanBook
 from bayescop.credit.history import History, history_of
 from bayescop.credit.likelihood import DefaultModel
@@ -23,17 +21,19 @@ from bayescop.credit.replicas import check_table, replicas
 from bayescop.credit.result import LoanRisk
 from bayescop.credit.sampling import Sampled, sample_defaults
 from bayescop.inference.posterior import Request
+from bayescop.law import evenly
 from bayescop.model.encoding import decode, encode
 from bayescop.model.fit import Fit
 from bayescop.model.model import sampler_settings
-from bayescop.priors import Prior
 from bayescop.risk.measures import Levels, measures_of
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Seed
 
 
 class DefaultFit(Fit):
     """What `fit_defaults` returns: a `Fit` whose rows are years, and that has no margins."""
 
-    _kind, _has_margins = "credit.defaults", False
+    saved_kind, has_margins = "credit.defaults", False
 
     def __init__(
         self,
@@ -43,60 +43,63 @@ class DefaultFit(Fit):
         versions: Mapping[str, str] | None = None,
         extra: Mapping[str, Any] | None = None,
     ) -> None:
-        self._model, self._sampled, self.problems = model, sampled, sampled.problems
+        self.default_model, self._sampled, self.problems = model, sampled, sampled.problems
         self.copula, self.ratings = model.copula, model.history.ratings
         self._keep_run(sampled.stats, sampled.diagnostics, seed, (), versions, extra)
-        self._scores["evidence"] = sampled.evidence
+        self.kept_scores["evidence"] = sampled.evidence
 
     @property
-    def _draws(self) -> NoReturn:  # type: ignore[override]
+    def draws(self) -> NoReturn:  # type: ignore[override]
         raise InputError(
             "A fit of default counts has no margins and no rows of moves. It gives a loan book's risk, has its own "
             "checks, and can be compared with other such fits."
         )
 
-    _observations = _draws
+    observations = draws
 
-    def _row_name(self, row: int) -> str:
-        return f"the year {self._model.history.years[row]}"
+    def row_name(self, row: int) -> str:
+        return f"the year {self.default_model.history.years[row]}"
 
     @property
     def data(self) -> pandas.DataFrame:
         """The counts that were fitted."""
-        return self._model.history.frame()
+        return self.default_model.history.frame()
 
     @property
     def priors(self) -> pandas.Series:
         """Each parameter's prior in words."""
-        words = [block.describe() for block in self._model.blocks.values() for _ in range(block.size)]
-        return pandas.Series(words, self._model.labels, name="prior")
+        words = [block.describe() for block in self.default_model.blocks.values() for _ in range(block.size)]
+        return pandas.Series(words, self.default_model.labels, name="prior")
 
     @property
-    def _log_likelihood(self) -> Array:
+    def log_likelihood(self) -> Array:
         """One row a draw, and one column a year."""
         return np.concatenate(self._sampled.log_likelihood)
 
-    def _summary(self, band: float) -> pandas.DataFrame:
-        table = describe(np.concatenate(self._sampled.values), self._model.labels, band)
-        return table.drop(columns="median").join(self._diagnostics.table)
+    def unmarked_summary(self, band: float) -> pandas.DataFrame:
+        table = describe(np.concatenate(self._sampled.values), self.default_model.labels, band)
+        return table.drop(columns="median").join(self.diagnostics.table)
 
     @functools.cached_property
-    def _replicas(self) -> Array:
+    def replicas(self) -> Array:
+        """Simulated default counts, with shape (history, year, rating)."""
         values = np.concatenate(self._sampled.values)
-        return replicas(self._model, values[evenly(len(values), 200)], np.random.default_rng(self.seed))
+        return replicas(
+            self.default_model, values[evenly(len(values), 200)], np.random.default_rng(self.seed)
+        )
 
     def checks(self, band: float = 0.9) -> pandas.DataFrame:
         """Each rating's default rate, over all years and in its worst, among those of simulated histories."""
-        return marked(check_table(self._model.history, self._replicas, band), self.problems)
+        return marked(check_table(self.default_model.history, self.replicas, band), self.problems)
 
     def _groups(self) -> dict[str, xr.Dataset]:
-        history, values, count = self._model.history, self._sampled.values, len(self.ratings)
+        history, values, count = self.default_model.history, self._sampled.values, len(self.ratings)
         steps = ("chain", "draw")
         coords = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1])}
         years, ratings = {"year": list(history.years)}, {"rating": list(self.ratings)}
         posterior: dict[str, Any] = {"pd": ((*steps, "rating"), values[..., :count])}
         posterior |= {
-            name: (steps, values[..., k]) for k, name in enumerate(self._model.labels) if k >= count
+            name: (steps, values[..., k]) for k, name in enumerate(self.default_model.labels) if k >= count
         }
         attrs = {"warning": f"{NOT_CONVERGED}: {' '.join(self.problems)}"} if self.problems else {}
         by_year = {"defaults": ((*steps, "year"), self._sampled.log_likelihood)}
@@ -109,20 +112,20 @@ class DefaultFit(Fit):
         }
 
     def _predictive_groups(self) -> dict[str, xr.Dataset]:
-        history, again = self._model.history, self._replicas[None, evenly(len(self._replicas), 200)]
+        history, again = self.default_model.history, self.replicas[None, evenly(len(self.replicas), 200)]
         coords = {"chain": [0], "draw": range(200), "year": list(history.years), "rating": list(self.ratings)}
         return {"posterior_predictive": xr.Dataset({"defaults": (tuple(coords), again)}, coords)}
 
     def _record(self) -> dict[str, Any]:
         return {
             "copula": encode(self.copula),
-            "prior": encode(self._model.prior),
+            "prior": encode(self.default_model.prior),
             "quadrature_error": self._sampled.quadrature_error,
             "evidence": self._sampled.evidence,
         }
 
     @classmethod
-    def _restored(cls, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset], model_of: Any) -> Self:
+    def restored(cls, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset], model_of: Any) -> Self:
         counts, posterior = groups["observed_data"], groups["posterior"]
         years, ratings = (tuple(map(str, counts[name].to_numpy())) for name in ("year", "rating"))
         history = History(years, ratings, counts["obligors"].to_numpy(), counts["defaults"].to_numpy())
@@ -157,8 +160,8 @@ class DefaultFit(Fit):
         measures, (chains, length) = measures_of(var, es), self._sampled.values.shape[:2]
         kept = evenly(length, min(length, max(2, -(-whole_number("draws", draws) // chains))))
         chosen = np.concatenate(self._sampled.values[:, kept])
-        probabilities, copulas = zip(*map(self._model.at, chosen), strict=True)
-        exposed, used = book._exposed(book._positions(list(self.ratings)), False, False)
+        probabilities, copulas = zip(*map(self.default_model.at, chosen), strict=True)
+        exposed, used = book.exposed(book.rating_positions(list(self.ratings)), False, False)
         return LoanRisk(
             exposed,
             np.array(probabilities)[:, used],
@@ -202,4 +205,4 @@ def fit_defaults(
         sampler_settings(chosen | {"sampler": sampler}), seed_of(seed), worker_count(workers), progress
     )
     model = DefaultModel(history_of(counts), copula, pd)
-    return DefaultFit(model, sample_defaults(model, request), request.seed)._announced()
+    return DefaultFit(model, sample_defaults(model, request), request.seed).announced()

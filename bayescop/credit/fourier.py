@@ -12,10 +12,10 @@ from fractions import Fraction
 import numpy as np
 from scipy import fft, special
 
-from bayescop._types import Array
 from bayescop.credit.curve import Loans, above
 from bayescop.credit.lattice import MARGIN, Lattice, Split
 from bayescop.credit.states import States
+from bayescop.runtime.types import Array
 
 MOST_CLASSES = 64
 _MOST_LARGE = 64

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError
-from bayescop._types import Array
 from bayescop.credit.columns import column_of, labels_in, numbers_in, refuse
 from bayescop.data.observations import as_frame
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array
 
 FEWEST_YEARS = 3
 

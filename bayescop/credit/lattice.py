@@ -18,10 +18,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, sparse, special
 
-from bayescop._parallel import slices
-from bayescop._types import Array
+from bayescop.core.parallel import slices
 from bayescop.credit.curve import Loans, above
 from bayescop.credit.states import States
+from bayescop.runtime.types import Array
 
 #: The standard deviation, in steps, of the normal noise that makes a loss off the lattice band-limited.
 BLUR = 2.0

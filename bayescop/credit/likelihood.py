@@ -12,19 +12,19 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special
 
-from bayescop._errors import InputError
-from bayescop._family import Leaf
-from bayescop._types import Array, Tensor
 from bayescop.copulas import Copula
+from bayescop.core.family import Leaf
+from bayescop.core.priors import MULTIVARIATE, Prior
 from bayescop.credit.factor import Factor, Nodes, factor_of
 from bayescop.credit.history import History
 from bayescop.inference.blocks import Numbers
 from bayescop.inference.densities import Density, FromPyMC, density_of
-from bayescop.priors import MULTIVARIATE, Prior
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 from bayescop.tape import Program, build_program
 
-JEFFREYS = Prior._default("Beta", alpha=0.5, beta=0.5)
+JEFFREYS = Prior.unchecked("Beta", alpha=0.5, beta=0.5)
 
 
 def pointwise(history: History, factor: Factor, v: Tensor, nodes: Nodes) -> Tensor:
@@ -45,7 +45,7 @@ def _density(leaf: Leaf) -> Density:
     if leaf.name != "rho":
         return density_of(leaf, 3, flat=False)
     # Uniform on (0, 1) is the prior on Kendall's tau that the other families have.
-    return _on_unit_interval(leaf.value or Prior._default("Uniform", lower=0.0, upper=1.0), "the loans' rho")
+    return _on_unit_interval(leaf.value or Prior.unchecked("Uniform", lower=0.0, upper=1.0), "the loans' rho")
 
 
 def _on_unit_interval(prior: Any, label: str) -> Density:
@@ -59,10 +59,10 @@ class DefaultModel:
 
     def __init__(self, history: History, copula: Copula, prior: Prior | None) -> None:
         factor_of(copula)
-        if copula._is_symbolic():
+        if copula.is_symbolic():
             raise InputError("A fit of default counts cannot have PyTensor parameters.")
         self.history, self.copula, self.prior, count = history, copula, prior, len(history.ratings)
-        self.leaves = [leaf for leaf in copula._leaves() if leaf.free]
+        self.leaves = [leaf for leaf in copula.all_parameters() if leaf.free]
         self.blocks = {"pd": Numbers(_on_unit_interval(JEFFREYS if prior is None else prior, "pd"), (count,))}
         self.blocks |= {leaf.path: Numbers(_density(leaf)) for leaf in self.leaves}
         self.size = count + len(self.leaves)
@@ -79,7 +79,7 @@ class DefaultModel:
         """Its outputs are `log_posterior`, `pointwise`, and `values`, the parameters in the order of `labels`."""
         z = pt.vector("z", shape=(self.size,), dtype="float64")
         values, log_prior = self._forward(z)
-        factor = factor_of(self.copula._bind(values), varying=True)
+        factor = factor_of(self.copula.with_values(values), varying=True)
         by_year = pointwise(self.history, factor, xp.logit(values["pd"]), nodes)
         joined = xp.concatenate([value.reshape((-1,)) for value in values.values()])
         outputs = {"log_posterior": by_year.sum() + log_prior, "pointwise": by_year, "values": joined}
@@ -88,7 +88,7 @@ class DefaultModel:
     def at(self, values: Array) -> tuple[Array, Copula]:
         """The default probabilities and the copula, from one row of parameters."""
         pd, rest = np.split(values, [len(self.history.ratings)])
-        return pd, self.copula._bind({x.path: float(y) for x, y in zip(self.leaves, rest, strict=True)})
+        return pd, self.copula.with_values({x.path: float(y) for x, y in zip(self.leaves, rest, strict=True)})
 
     def guess(self) -> tuple[Array, Array]:
         """A rough vector and its parameters: the pooled default rates, and weak dependence."""
@@ -124,4 +124,4 @@ class DefaultModel:
 
 def _weak(leaf: Leaf) -> float:
     assert isinstance(leaf.owner, Copula)
-    return leaf.owner._strength_at(0.05)
+    return leaf.owner.main_parameter_at(0.05)

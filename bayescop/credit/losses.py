@@ -6,13 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from bayescop._parallel import thread_map
-from bayescop._types import Array
 from bayescop.copulas import Copula
+from bayescop.core.parallel import thread_map
 from bayescop.credit.counting import Counting, cohorts_of
 from bayescop.credit.curve import Curve, Engine, Loans
 from bayescop.credit.fourier import MOST_CLASSES, Fourier, common_unit, split_of
 from bayescop.credit.states import States, states_of
+from bayescop.runtime.types import Array
 
 T = TypeVar("T")
 

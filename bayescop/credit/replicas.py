@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from bayescop._summary import describe, significant
-from bayescop._types import Array
+from bayescop.core.summary import describe, significant
 from bayescop.credit.history import History
 from bayescop.credit.likelihood import DefaultModel
 from bayescop.credit.states import states_of
-from bayescop.data._wording import first_few
+from bayescop.data.wording import first_few
+from bayescop.runtime.types import Array
 
 _EACH = 10
 

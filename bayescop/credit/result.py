@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError, warn
-from bayescop._family import numbers_of, probabilities_of
-from bayescop._law import evenly
-from bayescop._summary import marked
-from bayescop._types import Array
 from bayescop.copulas import Copula
+from bayescop.core.family import numbers_of, probabilities_of
+from bayescop.core.summary import marked
 from bayescop.credit.curve import Curve, Loans
 from bayescop.credit.losses import Losses
+from bayescop.law import evenly
 from bayescop.risk.distribution import add_up
 from bayescop.risk.figures import Figures
 from bayescop.risk.measures import Measure
 from bayescop.risk.result import Risk
+from bayescop.runtime.errors import InputError, warn
+from bayescop.runtime.types import Array
 
 _HIGHEST_LEVEL = 1 - 1e-7
 _CHECKED_DRAWS = 24
@@ -70,7 +70,7 @@ class LoanRisk(Risk):
         fine, rough = (Losses(book.loans, probabilities, copulas, workers, rough) for rough in (False, True))
         every = range(len(copulas))
         checked = evenly(len(every), min(len(every), _CHECKED_DRAWS)).tolist()
-        self._book, self._certain, self._measures = book, float(book.certain.sum()), measures
+        self._book, self._certain, self.measures = book, float(book.certain.sum()), measures
         self._all = _Run(fine, every, fine.survivals(every))
         self._checked = _Run(fine, checked, self._all.survivals[checked])
         self._rough = _Run(rough, checked, rough.survivals(checked))
@@ -87,7 +87,7 @@ class LoanRisk(Risk):
             warn(note)
 
     def _totals(self, curve: Curve) -> Array:
-        return np.array([curve.figure(measure) for measure in self._measures]) + self._certain
+        return np.array([curve.figure(measure) for measure in self.measures]) + self._certain
 
     @staticmethod
     def _by_curve(figures: Callable[[Curve], Array]) -> Callable[[_Run], Array]:
@@ -104,7 +104,7 @@ class LoanRisk(Risk):
 
     def _shares(self, run: _Run) -> Array:
         """Euler contributions: E[L_g | L = VaR], and for ES the tail's mean with its part of that atom."""
-        tails, certain = np.array([measure.tail for measure in self._measures]), self._book.certain
+        tails, certain = np.array([measure.tail for measure in self.measures]), self._book.certain
         found = []
         for make in run.curves():
             curve = make()
@@ -121,15 +121,15 @@ class LoanRisk(Risk):
         at_var *= var / np.maximum(at_var.sum(axis=-1, keepdims=True), 1e-300)
         in_tail = high + spare * at_var if run.losses.engine.discrete else (low + high) / 2
         in_tail = np.maximum(in_tail, 0.0)  # an inverted transform can end a rounding error below 0
-        is_var = np.array([measure.kind == "VaR" for measure in self._measures])[:, None]
+        is_var = np.array([measure.kind == "VaR" for measure in self.measures])[:, None]
         parts = np.where(is_var, at_var, in_tail / tails[:, None])
         return add_up(np.concatenate([totals - self._certain, parts], axis=-1))[..., 1:] + certain
 
     @functools.cached_property
-    def _contributions(self) -> tuple[Array, Array, Array]:
+    def contribution_figures(self) -> tuple[Array, Array, Array]:
         """Computed when first asked for, as they cost more than the totals."""
-        if len(self._parts) == 1:
-            return self._figures.draws, self._figures.predictive, self._figures.error
+        if len(self.parts) == 1:
+            return self.figures.draws, self.figures.predictive, self.figures.error
         return self._measured(self._shares)
 
     def expected_loss(self, band: float = 0.9) -> pd.DataFrame:
@@ -143,7 +143,7 @@ class LoanRisk(Risk):
         chances = self._by_curve(lambda curve: curve.exceedance(amounts - self._certain))
         return self._result(chances, pd.Index(amounts, name="loss"), band)
 
-    def _exceedance_by_draw(self, top: float) -> tuple[Array, Array]:
+    def exceedance_by_draw(self, top: float) -> tuple[Array, Array]:
         losses = 1.6 * top * np.linspace(0, 1, 150) ** 2
         return losses, self._by_curve(lambda curve: curve.exceedance(losses - self._certain))(self._all)[:-1]
 

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescop._law import evenly
-from bayescop._parallel import single_threaded_blas
-from bayescop._types import Array
 from bayescop.comparison import bridge
+from bayescop.core.parallel import single_threaded_blas
 from bayescop.credit.likelihood import DefaultModel
 from bayescop.inference import nuts
 from bayescop.inference.diagnostics import Diagnostics
 from bayescop.inference.laplace import Mode, find_mode
 from bayescop.inference.posterior import Request, until_converged
+from bayescop.law import evenly
+from bayescop.runtime.types import Array
 from bayescop.tape import Program
 
 #: The root mean square error of the log-likelihood over the posterior, beyond which the rule is refined.

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import interpolate, special
 
-from bayescop._types import Array
+from bayescop.runtime.types import Array
 
 #: Panels in t that cover g.
 _EDGES = np.array([-30.0, -16.0, -8.0, -4.0, -2.0, 0.0, 1.3, 2.5, 3.8])

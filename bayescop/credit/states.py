@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescop._types import Array
 from bayescop.copulas import Comonotone, Copula, Mixture
 from bayescop.credit.factor import Factor, Nodes, factor_of, upright
+from bayescop.runtime.types import Array
 
 _PROBES = 6
 _CELLS = 1 << 19

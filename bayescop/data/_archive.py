@@ -8,9 +8,9 @@ import zlib
 from collections.abc import Callable
 from pathlib import PurePosixPath
 
-from bayescop._errors import InputError, unknown
 from bayescop.data._grid import Remarks, check_bytes
-from bayescop.data._wording import first_few
+from bayescop.data.wording import first_few
+from bayescop.runtime.errors import InputError, unknown
 
 ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"
 _OTHER_ARCHIVES = (b"BZh91AY", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd", b"Rar!\x1a")

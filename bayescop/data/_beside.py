@@ -8,7 +8,6 @@ from itertools import compress, pairwise
 import numpy as np
 import pyarrow.compute as pc
 
-from bayescop._errors import InputError, unknown
 from bayescop.data._calendar import day_readings
 from bayescop.data._dates import is_called_date
 from bayescop.data._grid import Column, Remarks, strings
@@ -17,6 +16,7 @@ from bayescop.data._layout import Kind, kind_of
 from bayescop.data._serials import Verdict, as_numbers, form_of, verdict
 from bayescop.data.headings import words
 from bayescop.data.options import Options
+from bayescop.runtime.errors import InputError, unknown
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayescop._errors import InputError, unknown
 from bayescop.data._calendar import DAY_AND_TIME, TIME, is_date, readings
 from bayescop.data._grid import Body, Column, OptionNeededError, Remarks, strings
 from bayescop.data._numbers import MISSING, cell_error
 from bayescop.data._serials import NUMERIC, UNIX, Verdict, as_dates, as_numbers, form_of, verdict
 from bayescop.data._times import Stamps, add_time_column, read_times, with_offsets
-from bayescop.data._wording import first_few, row_labels
 from bayescop.data.headings import is_amount, is_label, is_volume, words
 from bayescop.data.options import DATE_ORDERS, Options
+from bayescop.data.wording import first_few, row_labels
+from bayescop.runtime.errors import InputError, unknown
 
 _DATE_NAME = re.compile(
     r"(?:trade|trading|observation|business|valuation|value|price|report|asof|calendar)?dates?"

@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from bayescop._errors import InputError
 from bayescop.data._encoding import to_utf8
 from bayescop.data._grid import Column, Grid, Remarks, check_shape, strings, transpose
 from bayescop.data._layout import Kind, kind_of
 from bayescop.data.options import SEPARATOR_NAMES, Options
+from bayescop.runtime.errors import InputError
 
 _SAMPLE_BYTES = 60_000
 _SAMPLE_ROWS = 220

@@ -6,9 +6,9 @@ from itertools import islice
 
 import charset_normalizer
 
-from bayescop._errors import InputError
 from bayescop.data._east_asian import east_asian
 from bayescop.data._grid import Remarks
+from bayescop.runtime.errors import InputError
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayescop._errors import InputError
+from bayescop.runtime.errors import InputError
 
 MAX_BYTES = 500_000_000
 MAX_CELLS = 100_000_000

@@ -12,15 +12,15 @@ from functools import lru_cache
 import numpy as np
 import pyarrow.compute as pc
 
-from bayescop._errors import InputError
 from bayescop.data._calendar import is_date
 from bayescop.data._dates import names_dates
 from bayescop.data._grid import Body, Grid, Remarks, mask, strings
 from bayescop.data._header import choose_header, describes_columns, is_units, join_names
 from bayescop.data._numbers import MISSING, undress
 from bayescop.data._serials import Verdict, as_dates, as_numbers, form_of, verdict
-from bayescop.data._wording import count, first_few, shorten
 from bayescop.data.options import Options
+from bayescop.data.wording import count, first_few, shorten
+from bayescop.runtime.errors import InputError
 
 _EDGE_ROWS = 200
 _EDGE_CELLS = 30_000

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from bayescop._errors import InputError, unknown
 from bayescop.data._grid import MAX_CELLS, Body, Column, Remarks
 from bayescop.data._layout import Kind, kind_of
 from bayescop.data._numbers import cell_error
 from bayescop.data._times import Stamps, is_midnight, ranked
-from bayescop.data._wording import count, first_few
 from bayescop.data.headings import is_label, words
 from bayescop.data.options import Options
+from bayescop.data.wording import count, first_few
+from bayescop.runtime.errors import InputError, unknown
 
 _NAME = re.compile(r"\b(?:tic|ticker|symbol|ric|series|variable|station)\b")
 #: The share of the table's dates, within its own span, that a series has. A list of events has far fewer.

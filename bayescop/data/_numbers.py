@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayescop._errors import InputError
 from bayescop.data._grid import Column, Remarks, mask, strings
-from bayescop.data._wording import count, shorten
+from bayescop.data.wording import count, shorten
+from bayescop.runtime.errors import InputError
 
 _MISSING_WORDS = (
     ". .. ... … - -- --- – — ― − － ー : ? NA N/A N.A. n.a ND N/D n.d. NC NaN -NaN NaT <NA> null (null) \\N "

@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
-from bayescop._errors import InputError
 from bayescop.data._grid import Body, Column, Remarks, check_bytes, check_shape
 from bayescop.data.options import Options
+from bayescop.runtime.errors import InputError
 
 
 def read_parquet(raw: bytes, options: Options, remarks: Remarks) -> Body:

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from bayescop.data._dates import names_dates
 from bayescop.data._grid import Grid, mask
 from bayescop.data._layout import Kind, kind_of
-from bayescop.data._wording import shorten
+from bayescop.data.wording import shorten
 
 _VALUE = r"^[^\pL]*\d[^\pL]*$|^[-+]?[\d.]+[eE][-+]?\d+$"
 #: With more rows of words than this, the file is no stack of tables of numbers.

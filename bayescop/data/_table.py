@@ -10,16 +10,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayescop._errors import InputError, unknown
 from bayescop.data import _long
 from bayescop.data._beside import Panel
 from bayescop.data._dates import find_dates, sort_by_date
 from bayescop.data._grid import Body, Column, Remarks, check_shape
 from bayescop.data._numbers import read_numbers, scan, with_padded_zeros
 from bayescop.data._times import Stamps, index_of, is_daily, ranked
-from bayescop.data._wording import first_few
 from bayescop.data.clocks import ZONE, outer_join
 from bayescop.data.options import Options
+from bayescop.data.wording import first_few
+from bayescop.runtime.errors import InputError, unknown
 
 
 def table_of(body: Body, options: Options, remarks: Remarks) -> pd.DataFrame:

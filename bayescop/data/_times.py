@@ -12,13 +12,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayescop._errors import InputError, unknown
 from bayescop.data._calendar import TIME, microseconds, offset
 from bayescop.data._grid import Body, Remarks
 from bayescop.data._numbers import cell_error
 from bayescop.data._serials import as_numbers
 from bayescop.data.headings import words
 from bayescop.data.options import Options
+from bayescop.runtime.errors import InputError, unknown
 
 _HOUR_NAME = re.compile(r"(?:hour|hr|hh|stunde|heure)\b.*|時")
 _TIME_NAME = re.compile(r".*\b(?:time|hhmm(?:ss)?|(?:uhr)?zeit|hora|ora)\b.*|.*(?:時刻|時間|时间)")

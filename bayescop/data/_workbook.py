@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import python_calamine as calamine
 
-from bayescop._errors import InputError, unknown
 from bayescop.data._grid import Column, Grid, Remarks, check_bytes, check_shape, strings
 from bayescop.data._layout import Kind, kind_of
-from bayescop.data._wording import first_few
+from bayescop.data.wording import first_few
+from bayescop.runtime.errors import InputError, unknown
 
 _DAMAGE = (
     calamine.CalamineError,

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import warn
-from bayescop.data._wording import first_few
+from bayescop.data.wording import first_few
+from bayescop.runtime.errors import warn
 
 #: The key in a table's `attrs` that is "UTC" where its times are that, although its index has no zone.
 ZONE = "time_zone"

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from bayescop.data._wording import aligned, count, printable, row_labels, shorten, width
 from bayescop.data.reading import read_with_remarks
 from bayescop.data.screen import screen_table
+from bayescop.data.wording import aligned, count, printable, row_labels, shorten, width
 
 _FIRST_ROWS = 5
 _LINE_WIDTH = 110

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayescop._types import Array
+from bayescop.runtime.types import Array
 
 
 class _Kind(str):

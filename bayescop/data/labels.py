@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError, warn
 from bayescop.data._calendar import is_date
 from bayescop.data._dates import read_dates
 from bayescop.data._grid import Column, Remarks, strings
 from bayescop.data._serials import Verdict, as_dates, form_of, verdict
 from bayescop.data._times import index_of, is_daily
+from bayescop.runtime.errors import InputError, warn
 
 
 def dates_in(labels: pd.Index | pd.Series, who: str | None = None) -> pd.DatetimeIndex | None:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError, unknown, warn
 from bayescop.data._dates import is_called_date
-from bayescop.data._wording import count, first_few, row_labels
 from bayescop.data.clocks import in_utc, on_one_clock
 from bayescop.data.kinds import remembering
 from bayescop.data.labels import dates_in
 from bayescop.data.screen import screen_levels
+from bayescop.data.wording import count, first_few, row_labels
+from bayescop.runtime.errors import InputError, unknown, warn
 
 CHANGES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "log": lambda level: np.diff(np.log(level)),

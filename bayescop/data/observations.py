@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError, unknown
-from bayescop._family import refuse_reordered
-from bayescop._types import Array
-from bayescop.data._wording import count, row_labels
+from bayescop.core.family import refuse_reordered
 from bayescop.data.kinds import remembered, remembering
 from bayescop.data.labels import dates_in
 from bayescop.data.screen import screen_rows
+from bayescop.data.wording import count, row_labels
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Array
 
 FEWEST_ROWS = 10
 

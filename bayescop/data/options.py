@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bayescop._errors import InputError, unknown
-from bayescop._options import READ_OPTIONS
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.read_options import READ_OPTIONS
 
 SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " ", "none": ""}
 DATE_ORDERS = ("dmy", "mdy", "ymd")

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError, warn
 from bayescop.data._archive import ZIP, unpacked
 from bayescop.data._beside import Panel, panels
 from bayescop.data._delimited import read_delimited
@@ -18,9 +17,10 @@ from bayescop.data._layout import data_start, find_body, top_cells
 from bayescop.data._parquet import read_parquet
 from bayescop.data._stacked import Part, parts
 from bayescop.data._table import table_beside, table_of
-from bayescop.data._wording import count, first_few, printable
 from bayescop.data._workbook import read_workbook
 from bayescop.data.options import Options, check_options
+from bayescop.data.wording import count, first_few, printable
+from bayescop.runtime.errors import InputError, warn
 
 _WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")
 

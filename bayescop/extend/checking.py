@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._family import Family, Parameter
-from bayescop._tasks import quietly
 from bayescop.copulas import Copula
+from bayescop.core.family import Family, Parameter
+from bayescop.core.scheduling import quietly
 from bayescop.margins import Margin
 from bayescop.risk.positions import Position
+from bayescop.runtime.errors import InputError
 
 
 def checks_for(example: Any) -> list[Callable[[Any], None]]:
@@ -58,7 +58,7 @@ def check_family(example: Any) -> list[str]:
     """
     example = _example_of(example) if isinstance(example, type) else example
     if isinstance(example, Family):
-        example._require_values(numbers_only=True)
+        example.require_values(numbers_only=True)
     facts, failures = [], []
     for check in checks_for(example):
         facts.append(check.__name__.replace("_", " "))

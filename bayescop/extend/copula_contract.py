@@ -8,8 +8,6 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special, stats
 
-from bayescop._law import Law
-from bayescop._types import Array
 from bayescop.copulas import Copula, numeric
 from bayescop.copulas.points import Points
 from bayescop.extend.shared_contract import (
@@ -20,14 +18,16 @@ from bayescop.extend.shared_contract import (
     require_uniform,
     three_draws,
 )
+from bayescop.law import Law
 from bayescop.margins import StudentT
+from bayescop.runtime.types import Array
 from bayescop.tape import constant_value
 
 _ROWS = 40_000
 
 
 def _dim(copula: Copula) -> int:
-    return copula._dim() or 2
+    return copula.fixed_dim() or 2
 
 
 def _require_cdf(copula: Copula, u: Array) -> None:
@@ -48,13 +48,13 @@ def tau_is_the_samples(copula: Copula) -> None:
 
 
 def spearmans_rho_is_the_samples(copula: Copula) -> None:
-    agree(stats.spearmanr(copula.sample(_ROWS, seed=10)).statistic, copula._spearman(), atol=0.02)
+    agree(stats.spearmanr(copula.sample(_ROWS, seed=10)).statistic, copula.pair_spearman(), atol=0.02)
 
 
 def paths_given_one_factor_follow_the_cdf(copula: Copula) -> None:
     d, rng = _dim(copula), np.random.default_rng(4)
-    points = Points(rng.random((Points.SHARED + d + copula._extra_normals(), _ROWS)), d)
-    paths = copula._sample_given(rng.integers(d, size=_ROWS), rng.logistic(size=_ROWS), points)
+    points = Points(rng.random((Points.SHARED + d + copula.extra_normals(), _ROWS)), d)
+    paths = copula.logits_given(rng.integers(d, size=_ROWS), rng.logistic(size=_ROWS), points)
     _require_cdf(copula, special.expit(paths).T)
 
 
@@ -86,14 +86,14 @@ def the_conditional_quantile_inverts_the_conditional_cdf(copula: Copula) -> None
 
 def the_conditionals_have_values_in_the_far_corners(copula: Copula) -> None:
     a, b = np.array(list(itertools.product([-30.0, 0.0, 30.0], repeat=2))).T
-    for found in (copula._conditional(a, b, 0), copula._conditional_quantile(a, b, 0)):
+    for found in (copula.conditional_logit(a, b, 0), copula.conditional_quantile_logit(a, b, 0)):
         np.testing.assert_equal(np.isnan(found), False)
 
 
 def the_tail_limits_are_those_of_the_conditionals(copula: Copula) -> None:
     for first, second in itertools.product((False, True), repeat=2):
         if not np.isnan(found := numeric.tail_limit(copula, (first, second))):
-            agree(copula._tail_limit((first, second)), found, atol=0.01)
+            agree(copula.tail_limit((first, second)), found, atol=0.01)
 
 
 def the_symbolic_density_is_the_numeric_one(copula: Copula) -> None:
@@ -108,9 +108,13 @@ def the_posteriors_gradient_matches_finite_differences(copula: Copula) -> None:
 
 
 def draws_of_the_parameters_broadcast(copula: Copula) -> None:
-    a, b, pair = np.linspace(-2, 2, 5), np.linspace(1, -0.5, 5), three_draws(copula)._subset([0, 1])
-    agree(pair._conditional(a, b), np.tile(copula._conditional(a, b), (3, 1)), rtol=1e-9)
-    agree(pair._logpdf(np.array([[a], [b]]), 2)[2], copula._logpdf(np.array([a, b]), 2), rtol=1e-9)
+    a, b, pair = np.linspace(-2, 2, 5), np.linspace(1, -0.5, 5), three_draws(copula).of_factors([0, 1])
+    agree(pair.conditional_logit(a, b), np.tile(copula.conditional_logit(a, b), (3, 1)), rtol=1e-9)
+    agree(
+        pair.logpdf_at_logits(np.array([[a], [b]]), 2)[2],
+        copula.logpdf_at_logits(np.array([a, b]), 2),
+        rtol=1e-9,
+    )
 
 
 def checks_for(copula: Copula) -> list[Callable[[Any], None]]:
@@ -120,9 +124,9 @@ def checks_for(copula: Copula) -> list[Callable[[Any], None]]:
         paths_given_one_factor_follow_the_cdf,
         it_survives_saving,
     ]
-    if not copula._has_density:
+    if not copula.has_density:
         return found
-    has_parameters = bool(list(copula._leaves()))
+    has_parameters = bool(list(copula.all_parameters()))
     found.append(the_symbolic_density_is_the_numeric_one)
     found += [the_posteriors_gradient_matches_finite_differences] * has_parameters
     if _dim(copula) > 2:

@@ -8,7 +8,6 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import integrate
 
-from bayescop._law import Law
 from bayescop.copulas import Frank
 from bayescop.extend.shared_contract import (
     agree,
@@ -18,6 +17,7 @@ from bayescop.extend.shared_contract import (
     require_uniform,
     three_draws,
 )
+from bayescop.law import Law
 from bayescop.margins import Margin, numeric
 from bayescop.tape import constant_value
 
@@ -35,14 +35,14 @@ def the_quantile_inverts_the_cdf_in_both_tails(margin: Margin) -> None:
 
 
 def the_tail_indices_are_the_densitys(margin: Margin) -> None:
-    agree(1 / np.ravel(margin._tail_indices()), 1 / np.ravel(numeric.tail_indices(margin)), atol=0.01)
+    agree(1 / np.ravel(margin.tail_indices()), 1 / np.ravel(numeric.tail_indices(margin)), atol=0.01)
 
 
 def a_heavy_tails_quantiles_keep_their_digits_far_out(margin: Margin) -> None:
     """An ES lies at probabilities that are lost in 1 − F."""
-    for side, index in zip((-1, 1), np.ravel(margin._tail_indices()), strict=True):
+    for side, index in zip((-1, 1), np.ravel(margin.tail_indices()), strict=True):
         if index < 20:
-            near, far = margin._quantile(side * np.array([60.0, 90.0]))
+            near, far = margin.quantile_at_logit(side * np.array([60.0, 90.0]))
             agree(np.log(far / near), 30 / index, rtol=0.1)
 
 
@@ -58,7 +58,7 @@ def the_symbolic_form_is_the_numeric_one(margin: Margin) -> None:
 
 def draws_of_the_parameters_broadcast(margin: Margin) -> None:
     batch, v = three_draws(margin), np.linspace(-3, 3, 5)
-    agree(batch._terms(batch._quantile(v))[0], np.tile(v, (3, 1)), atol=1e-8)
+    agree(batch.logit_cdf_and_logpdf(batch.quantile_at_logit(v))[0], np.tile(v, (3, 1)), atol=1e-8)
 
 
 def the_posteriors_gradient_matches_finite_differences(margin: Margin) -> None:
@@ -76,6 +76,6 @@ def checks_for(margin: Margin) -> list[Callable[[Any], None]]:
         the_symbolic_form_is_the_numeric_one,
         it_survives_saving,
     ]
-    if list(margin._leaves()):
+    if list(margin.all_parameters()):
         found += [draws_of_the_parameters_broadcast, the_posteriors_gradient_matches_finite_differences]
     return found

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._types import Array
 from bayescop.extend.shared_contract import agree
 from bayescop.margins import Normal
 from bayescop.model.model import Model
 from bayescop.risk.portfolio import as_portfolio
 from bayescop.risk.positions import Position
+from bayescop.runtime.types import Array
 
 _SPREAD = 0.01
 
@@ -31,7 +31,7 @@ def _factors(position: Position) -> list[str]:
 
 def _losses(position: Position, paths: int) -> tuple[Callable[[Array], Array], Array]:
     factors, book = _factors(position), as_portfolio(position)
-    return lambda x: book._losses(factors, x)[0], np.random.default_rng(1).normal(
+    return lambda x: book.position_losses(factors, x)[0], np.random.default_rng(1).normal(
         0, _SPREAD, (len(factors), paths)
     )
 

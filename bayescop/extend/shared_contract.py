@@ -6,24 +6,26 @@ from typing import TypeVar
 
 import numpy as np
 
-from bayescop._family import Family
-from bayescop._law import Law
-from bayescop._types import Array
+from bayescop.core.family import Family
 from bayescop.data.observations import observations_of
 from bayescop.inference.target import Target
+from bayescop.law import Law
 from bayescop.model.encoding import decode, encode
+from bayescop.runtime.types import Array
 
 F = TypeVar("F", bound=Family)
 agree = functools.partial(np.testing.assert_allclose, equal_nan=False)
 
 
 def freed(example: F) -> F:
-    return example._bind({leaf.path: None for leaf in example._leaves()})
+    return example.with_values({leaf.path: None for leaf in example.all_parameters()})
 
 
 def three_draws(example: F) -> F:
     """The example with each parameter repeated, in the shape in which posterior draws come."""
-    return example._bind({leaf.path: np.repeat([[leaf.value]], 3, axis=0) for leaf in example._leaves()})
+    return example.with_values(
+        {leaf.path: np.repeat([[leaf.value]], 3, axis=0) for leaf in example.all_parameters()}
+    )
 
 
 def require_uniform(u: Array) -> None:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from bayescop._errors import InputError, for_console, warn
-from bayescop._summary import describe, marked
-from bayescop._types import Array
+from bayescop.core.summary import describe, marked
 from bayescop.model.estimate import Estimate
 from bayescop.model.fit import Fit
+from bayescop.runtime.errors import InputError, for_console, warn
+from bayescop.runtime.types import Array
 
 PERIODS = (10, 50, 100, 200)
 EVERY_ROW = slice(None)
@@ -21,13 +21,14 @@ EVERY_ROW = slice(None)
 class TailFit(Fit):
     """A fit of GEV or GPD margins."""
 
-    _kind = "extremes.tail"
+    saved_kind = "extremes.tail"
 
     @classmethod
-    def _from(cls, fit: Fit, notes: Sequence[str], extra: Mapping[str, Any]) -> Self:
+    def from_fit(cls, fit: Fit, notes: Sequence[str], extra: Mapping[str, Any]) -> Self:
+        """A plain fit as this kind, with these further notes, which are given as warnings too."""
         for note in notes:
             warn(note)
-        parts = fit.model, fit._observations, fit._draws, fit._stats, fit._diagnostics, fit._priors
+        parts = fit.model, fit.observations, fit.draws, fit.sampler_stats, fit.diagnostics, fit.priors_by_path
         return cls(*parts, method=fit.method, seed=fit.seed, notes=[*notes, *fit.notes], extra=extra)
 
     @property
@@ -43,23 +44,24 @@ class TailFit(Fit):
         """1/period at each level, with one row a draw."""
         raise NotImplementedError
 
-    def _shortest_period(self) -> float:
+    def shortest_period(self) -> float:
+        """A return period must be longer than this."""
         raise NotImplementedError
 
-    def _plotting_positions(self, axis: int) -> tuple[Array, Array]:
+    def plotting_positions(self, axis: int) -> tuple[Array, Array]:
         """The data's own return periods, and their levels, rising."""
         raise NotImplementedError
 
     @property
     def p_infinite_es(self) -> float:
         """The posterior probability that xi ≥ 1 in any column. There the mean, and so ES, does not exist."""
-        draws = self._draws
+        draws = self.draws
         shapes = [draws.column(margin.xi, EVERY_ROW) for margin in draws.at(EVERY_ROW).margins]  # type: ignore[attr-defined]
         return float(np.mean(np.max(shapes, axis=0) >= 1))
 
-    def _about_es(self) -> str:
+    def about_es(self) -> str:
         """What the chance of xi ≥ 1 does to the predictive ES."""
-        chance, size = self.p_infinite_es, self._draws.size
+        chance, size = self.p_infinite_es, self.draws.size
         if chance > 0:
             band = "Quote the median of ES and its band" if chance < 0.5 else "Use VaR"
             return (
@@ -67,7 +69,7 @@ class TailFit(Fit):
                 f"such chance makes the predictive ES infinite; VaR and return levels stay finite. {band}, "
                 "or cap the loss at a limit."
             )
-        free = [leaf for leaf in self._draws.law.free() if leaf.name == "xi"]
+        free = [leaf for leaf in self.draws.law.free() if leaf.name == "xi"]
         if not free:
             return "xi is fixed below 1, so ES exists."
         return (
@@ -78,22 +80,22 @@ class TailFit(Fit):
     def summary(self, band: float = 0.9) -> pd.DataFrame:
         """One row a free parameter, with its equal-tailed band; and below them, the chance that xi ≥ 1."""
         table = super().summary(band)
-        table.attrs["notes"] = [self._about_es()]
+        table.attrs["notes"] = [self.about_es()]
         return table
 
     def __repr__(self) -> str:
-        return for_console(f"{super().__repr__()}\n{self._about_es()}")
+        return for_console(f"{super().__repr__()}\n{self.about_es()}")
 
     def mle(self) -> Estimate:
         """Maximum likelihood on the same maxima or excesses."""
-        return self.model.mle(self._observations, method="joint")
+        return self.model.mle(self.observations, method="joint")
 
     def return_levels(self, periods: Any = PERIODS, band: float = 0.9) -> pd.DataFrame:
         """The level that is exceeded once in each period: mean, sd, lower, median, upper and predictive.
 
         The predictive level has that period once the draws are mixed. Periods are in `period_unit`.
         """
-        given, parts = self._checked_periods(periods), {}
+        given, parts = self.checked_periods(periods), {}
         index = pd.Index([int(x) if x.is_integer() else x for x in given.tolist()], name=self.period_unit)
         for axis, name in enumerate(self.factors):
             levels = self._levels(axis, given)
@@ -115,8 +117,9 @@ class TailFit(Fit):
             return low if excess(low) <= 0 else high
         return optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-12, maxiter=1000)
 
-    def _checked_periods(self, periods: Any) -> Array:
-        listed, shortest = list(periods) if np.ndim(periods) else [periods], self._shortest_period()
+    def checked_periods(self, periods: Any) -> Array:
+        """The return periods as an array; an InputError if one is too short."""
+        listed, shortest = list(periods) if np.ndim(periods) else [periods], self.shortest_period()
         if not listed or not all(isinstance(x, numbers.Real) and np.isfinite(float(x)) for x in listed):
             raise InputError(
                 f"periods must be one or more finite numbers, such as [10, 200]; got {periods!r}."

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError, unknown
-from bayescop._family import whole_number
-from bayescop._types import Array
-from bayescop.data._wording import count, first_few
+from bayescop.core.family import whole_number
 from bayescop.data.observations import FEWEST_ROWS, Observations, observations_of
+from bayescop.data.wording import count, first_few
 from bayescop.extremes.record import days_of, record_of
 from bayescop.margins.losses import finite_number
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Array
 
 #: Each calendar block: its pandas period, and how many there are in a year.
 CALENDAR = {"year": ("Y", 1.0), "quarter": ("Q", 4.0), "month": ("M", 12.0), "week": ("W", 365.25 / 7)}

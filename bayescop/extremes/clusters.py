@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError
-from bayescop._family import whole_number
-from bayescop._types import Array
-from bayescop.data._wording import count
+from bayescop.core.family import whole_number
 from bayescop.data.observations import Observations, observations_of
+from bayescop.data.wording import count
 from bayescop.extremes.record import record_of
 from bayescop.margins.spliced import FEWEST_EXCESSES, check_threshold
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array
 
 
 class Peaks(NamedTuple):

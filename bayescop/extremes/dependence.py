@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayescop._errors import InputError
-from bayescop._family import probabilities_of
-from bayescop._summary import describe, marked
-from bayescop._types import Array
-from bayescop.comparison.dependence import _axes
-from bayescop.copulas import _name_of
+from bayescop.comparison.dependence import pair_axes
+from bayescop.copulas import name_of
 from bayescop.copulas.extreme import Pickands
+from bayescop.core.family import probabilities_of
+from bayescop.core.summary import describe, marked
 from bayescop.extremes.base import EVERY_ROW
 from bayescop.model.fit import Fit
 from bayescop.model.posterior import drawn
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array
 
 
 def pickands(fit: Any, t: Any = None, *, pair: Any = None, band: float = 0.9) -> pd.DataFrame:
@@ -25,20 +25,20 @@ def pickands(fit: Any, t: Any = None, *, pair: Any = None, band: float = 0.9) ->
     family. It takes censored values as recorded.
     """
     source = drawn(fit, "pickands takes a fit, an estimate or a fixed model")
-    draws = source._draws
+    draws = source.draws
     if len(draws.factors) < 2 or not isinstance(draws.law.copula, Pickands):
         raise InputError(
-            f"The {_name_of(draws.law.copula)} copula has no Pickands function to show. Fit Gumbel, Galambos or an "
+            f"The {name_of(draws.law.copula)} copula has no Pickands function to show. Fit Gumbel, Galambos or an "
             "asymmetric form of either."
         )
     t = np.linspace(0, 1, 41) if t is None else np.ravel(probabilities_of("t", t))
-    axes = list(_axes(draws.factors, None if pair is None else [tuple(pair)])[0])
-    copula: Any = draws.at(EVERY_ROW).copula._subset(axes)
+    axes = list(pair_axes(draws.factors, None if pair is None else [tuple(pair)])[0])
+    copula: Any = draws.at(EVERY_ROW).copula.of_factors(axes)
     inside = (t > 0) & (t < 1)
-    curves = np.where(inside, copula._pickands(special.logit(np.where(inside, t, 0.5))), 1.0)
+    curves = np.where(inside, copula.pickands_values(special.logit(np.where(inside, t, 0.5))), 1.0)
     table = describe(np.broadcast_to(curves, (draws.size, t.size)), pd.Index(t, name="t"), band)
     if isinstance(fit, Fit):
-        table["data"] = _from_ranks(fit._observations.x[axes], t)
+        table["data"] = _from_ranks(fit.observations.x[axes], t)
     table.attrs["pair"] = [draws.factors[axis] for axis in axes]
     return marked(table, source.problems)
 

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from bayescop._law import evenly
-from bayescop._tasks import quietly
-from bayescop._types import Array
+from bayescop.core.scheduling import quietly
 from bayescop.data.observations import Observations
 from bayescop.extremes.clusters import peaks_of
+from bayescop.law import evenly
 from bayescop.model.fit import Fit
+from bayescop.runtime.types import Array
 
 
 def every_exceedance(
@@ -27,7 +27,7 @@ def every_exceedance(
         fit = of_peaks.model.fit(excesses, seed=of_peaks.seed, **options)
     spread = _spread(fit, sizes)
     return {
-        "draws": {path: x[evenly(x.size, of_peaks._draws.size)] for path, x in spread.items()},
+        "draws": {path: x[evenly(x.size, of_peaks.draws.size)] for path, x in spread.items()},
         "excesses": excesses.x[0],
         "censored": None if excesses.censored is None else excesses.censored[0] * 1.0,
         "problems": [f"In the fit to all exceedances: {problem}" for problem in fit.problems],
@@ -36,10 +36,10 @@ def every_exceedance(
 
 def _spread(fit: Fit, sizes: Array) -> dict[str, Array]:
     """In the sampler's coordinates, where each row's score is the slope of its log-likelihood over the draws."""
-    target = fit._target
-    z = target.space.inverse(fit._draws.values)
+    target = fit.target
+    z = target.space.inverse(fit.draws.values)
     centred = z - z.mean(axis=0)
-    scores = np.linalg.lstsq(centred, fit._log_likelihood - fit._log_likelihood.mean(axis=0))[0]
+    scores = np.linalg.lstsq(centred, fit.log_likelihood - fit.log_likelihood.mean(axis=0))[0]
     scores -= scores.mean(axis=1, keepdims=True)
     by_cluster = np.add.reduceat(scores, np.cumsum(sizes) - sizes, axis=1)
     ratios, axes = linalg.eigh(by_cluster @ by_cluster.T, scores @ scores.T)

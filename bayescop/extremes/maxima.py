@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._types import Array
 from bayescop.copulas import Copula, Gumbel
 from bayescop.data.observations import Observations
 from bayescop.extremes.base import EVERY_ROW, TailFit
@@ -17,6 +15,8 @@ from bayescop.model.model import Model
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.insurance import Line
 from bayescop.risk.measures import Levels
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array
 from bayescop.special import xp
 
 
@@ -26,32 +26,33 @@ class MaximaFit(TailFit):
     The level with a return period of T years is exceeded in a year with probability 1/T.
     """
 
-    _kind = "extremes.maxima"
+    saved_kind = "extremes.maxima"
 
     @property
     def period_unit(self) -> str:
-        return "blocks" if self._extra["per_year"] is None else "years"
+        return "blocks" if self.extra["per_year"] is None else "years"
 
     @property
     def _blocks(self) -> float:
         """The number of blocks in one unit of a return period."""
-        return self._extra["per_year"] or 1.0
+        return self.extra["per_year"] or 1.0
 
     def _levels(self, axis: int, periods: Array) -> Array:
         log_cdf = np.log1p(-1 / periods) / self._blocks
-        levels = self._draws.margin_at(axis, EVERY_ROW)._quantile(log_cdf - xp.log1mexp(log_cdf))
-        return np.broadcast_to(levels, (self._draws.size, periods.size))
+        levels = self.draws.margin_at(axis, EVERY_ROW).quantile_at_logit(log_cdf - xp.log1mexp(log_cdf))
+        return np.broadcast_to(levels, (self.draws.size, periods.size))
 
     def _frequency(self, axis: int, level: Array) -> Array:
         return -np.expm1(
-            self._blocks * xp.log_sigmoid(self._draws.margin_at(axis, EVERY_ROW)._terms(level)[0])
+            self._blocks
+            * xp.log_sigmoid(self.draws.margin_at(axis, EVERY_ROW).logit_cdf_and_logpdf(level)[0])
         )
 
-    def _shortest_period(self) -> float:
+    def shortest_period(self) -> float:
         return 1.0
 
-    def _plotting_positions(self, axis: int) -> tuple[Array, Array]:
-        x = np.sort(self._observations.x[axis])
+    def plotting_positions(self, axis: int) -> tuple[Array, Array]:
+        x = np.sort(self.observations.x[axis])
         return -1 / np.expm1(self._blocks * np.log(np.arange(1, x.size + 1) / (x.size + 1))), x
 
     def risk(self, book: Any = None, var: Levels = None, es: Levels = None, **options: Any) -> BookRisk:
@@ -136,4 +137,4 @@ def _fitted(
     years, doubts = years_of(rows.index, per_year)
     maxima = maxima_of(rows, block, years, year_start, min_coverage)
     notes = rows.screen() + maxima.notes + doubts * isinstance(block, int)
-    return MaximaFit._from(model.fit(maxima.data, **options), notes, {"per_year": maxima.per_year})
+    return MaximaFit.from_fit(model.fit(maxima.data, **options), notes, {"per_year": maxima.per_year})

@@ -7,16 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescop._errors import InputError
-from bayescop._law import Draws
-from bayescop._summary import describe
-from bayescop._types import Array, Seed
+from bayescop.core.summary import describe
 from bayescop.data.observations import Observations
 from bayescop.extremes import clusters
 from bayescop.extremes.base import EVERY_ROW, TailFit
 from bayescop.extremes.exceedances import every_exceedance
 from bayescop.extremes.series import one_series, years_of
 from bayescop.inference.diagnostics import Diagnostics
+from bayescop.law import Draws
 from bayescop.margins import GEV, GPD, Empirical, Spliced
 from bayescop.margins.losses import finite_number
 from bayescop.model.model import Model
@@ -25,6 +23,8 @@ from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.insurance import Line
 from bayescop.risk.measures import Levels, Measure, measures_of
 from bayescop.risk.record import Evidence
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Seed
 
 
 class PeaksFit(TailFit):
@@ -35,33 +35,33 @@ class PeaksFit(TailFit):
     exceeded by one cluster in T, on average.
     """
 
-    _kind = "extremes.peaks"
+    saved_kind = "extremes.peaks"
 
     def __init__(self, *parts: Any, **named: Any) -> None:
         super().__init__(*parts, **named)
-        self.problems += tuple(self._extra.get("every", {}).get("problems", ()))
+        self.problems += tuple(self.extra.get("every", {}).get("problems", ()))
 
     @property
     def threshold(self) -> float:
-        return self._extra["threshold"]
+        return self.extra["threshold"]
 
     @property
     def period_unit(self) -> str:
-        return "rows" if self._extra["years"] is None else "years"
+        return "rows" if self.extra["years"] is None else "years"
 
     @property
     def _span(self) -> float:
         """The length of the sample, in the unit of a return period."""
-        return self._extra["years"] or self._extra["rows"]
+        return self.extra["years"] or self.extra["rows"]
 
     @functools.cached_property
     def _rates(self) -> dict[str, Array]:
         """Draws of the share of rows above the threshold, of the clusters in a year, and of the extremal index."""
-        peaks, exceedances, others = self._extra["counts"]
+        peaks, exceedances, others = self.extra["counts"]
         rates = {"exceedance_share": exceedances / (exceedances + others)}
-        if self._extra["years"] is not None:
-            rates["peaks_per_year"] = peaks / self._extra["years"]
-        if self._extra["decluster"] is not None:
+        if self.extra["years"] is not None:
+            rates["peaks_per_year"] = peaks / self.extra["years"]
+        if self.extra["decluster"] is not None:
             rates["extremal_index"] = peaks / exceedances
         return rates
 
@@ -75,44 +75,44 @@ class PeaksFit(TailFit):
 
     @property
     def _excess(self) -> GPD:
-        return self._draws.margin_at(0, EVERY_ROW)  # type: ignore[return-value]
+        return self.draws.margin_at(0, EVERY_ROW)  # type: ignore[return-value]
 
     @functools.cached_property
-    def _row_draws(self) -> Draws:
-        excess: Any = self._draws.law.margins[0]
-        body = self._extra["body"] if self._extra["body"].size else np.array([self.threshold])
+    def row_draws(self) -> Draws:
+        excess: Any = self.draws.law.margins[0]
+        body = self.extra["body"] if self.extra["body"].size else np.array([self.threshold])
         margin = Spliced(
             Empirical(np.resize(body, max(body.size, 2))), self.threshold, excess.sigma, excess.xi
         )
-        tail = self._extra["every"]["draws"] if "every" in self._extra else self._draws.values
+        tail = self.extra["every"]["draws"] if "every" in self.extra else self.draws.values
         return self._of_margin(margin, {**tail, "margins.0.share": self._rates["exceedance_share"]})
 
     def _of_margin(self, margin: Any, values: dict[str, Array]) -> Draws:
-        return Draws(self._draws.law._changed(margins=(margin,)), self.factors, values, self._draws.chains)
+        return Draws(self.draws.law.with_fields(margins=(margin,)), self.factors, values, self.draws.chains)
 
     @property
     def _only_peaks(self) -> bool:
         """True for a declustered fit from a file of format 1."""
-        return self._extra["decluster"] is not None and "every" not in self._extra
+        return self.extra["decluster"] is not None and "every" not in self.extra
 
-    def _rows(self) -> Observations:
+    def whole_rows(self) -> Observations:
         if self._only_peaks:
             raise InputError(
                 "This declustered fit keeps only the peaks: give the series as the data, and it as model."
             )
-        body, excesses, flags = self._extra["body"], self._observations.x[0], self._observations.censored
-        if "every" in self._extra:
-            excesses, flags = self._extra["every"]["excesses"], self._extra["every"]["censored"]
+        body, excesses, flags = self.extra["body"], self.observations.x[0], self.observations.censored
+        if "every" in self.extra:
+            excesses, flags = self.extra["every"]["excesses"], self.extra["every"]["censored"]
         values = np.append(body, self.threshold + excesses)
         censored = None if flags is None else np.append(np.zeros(body.size), flags)[None] > 0
         return Observations(
-            values[None], self.factors, pd.RangeIndex(values.size), censored, self._draws.changes
+            values[None], self.factors, pd.RangeIndex(values.size), censored, self.draws.changes
         )
 
     def _evidence(self) -> Evidence:
-        if self._extra["decluster"] is None:
+        if self.extra["decluster"] is None:
             return super()._evidence()
-        return Evidence(None if self._only_peaks else self._rows())
+        return Evidence(None if self._only_peaks else self.whole_rows())
 
     def _cautions(self, measures: list[Measure]) -> list[str]:
         notes = [
@@ -128,25 +128,25 @@ class PeaksFit(TailFit):
         return notes + [stale] * self._only_peaks
 
     def _levels(self, axis: int, periods: Array) -> Array:
-        return self.threshold + self._excess._excess_at(np.log(self._rate * periods))
+        return self.threshold + self._excess.excess_at_hazard(np.log(self._rate * periods))
 
     def _frequency(self, axis: int, level: Array) -> Array:
-        hazard, inside = self._excess._hazard(level - self.threshold)
+        hazard, inside = self._excess.cumulative_hazard(level - self.threshold)
         return self._rate * np.where(inside, np.exp(-hazard), 0.0)
 
-    def _shortest_period(self) -> float:
+    def shortest_period(self) -> float:
         return float(1 / self._rate.min())
 
-    def _plotting_positions(self, axis: int) -> tuple[Array, Array]:
-        x = np.sort(self._observations.x[0])
+    def plotting_positions(self, axis: int) -> tuple[Array, Array]:
+        x = np.sort(self.observations.x[0])
         return self._span / x.size * (x.size + 1) / np.arange(x.size, 0, -1), self.threshold + x
 
-    def _summary(self, band: float) -> pd.DataFrame:
+    def unmarked_summary(self, band: float) -> pd.DataFrame:
         draws, names = np.column_stack(list(self._rates.values())), list(self._rates)
-        by_chain = draws.reshape(self._draws.chains, -1, len(names))
-        checks = Diagnostics.of(by_chain, names, np.zeros(1), self._diagnostics.settings).table
+        by_chain = draws.reshape(self.draws.chains, -1, len(names))
+        checks = Diagnostics.of(by_chain, names, np.zeros(1), self.diagnostics.settings).table
         return pd.concat(
-            [super()._summary(band), describe(draws, names, band).drop(columns="median").join(checks)]
+            [super().unmarked_summary(band), describe(draws, names, band).drop(columns="median").join(checks)]
         )
 
     @property
@@ -159,7 +159,7 @@ class PeaksFit(TailFit):
     def _groups(self) -> dict[str, xr.Dataset]:
         groups = super()._groups()
         for name, draws in self._rates.items():
-            groups["posterior"][name] = (("chain", "draw"), draws.reshape(self._draws.chains, -1))
+            groups["posterior"][name] = (("chain", "draw"), draws.reshape(self.draws.chains, -1))
         return groups
 
     def risk(self, book: Any = None, var: Levels = None, es: Levels = None, **options: Any) -> BookRisk:
@@ -173,21 +173,22 @@ class PeaksFit(TailFit):
         self, book: Any = None, var: Levels = None, es: Levels = None, **options: Any
     ) -> BookRisk:
         """`risk` for the largest value of a year, which has a GEV law above the threshold."""
-        if self._extra["years"] is None:
+        if self.extra["years"] is None:
             raise InputError("The series has no dates: fit it with per_year, the number of rows in a year.")
         rate, excess = self._rate, self._excess
-        if not self._covers_years(measures_of(var, es)):
+        if not self.covers_years(measures_of(var, es)):
             raise InputError(
                 "At this level the year's largest value may lie below the threshold: choose one above "
                 f"{np.exp(-rate.min()):.4g}."
             )
-        mu = self.threshold + excess._excess_at(np.log(rate))
+        mu = self.threshold + excess.excess_at_hazard(np.log(rate))
         values = {"mu": mu, "sigma": excess.sigma * rate**excess.xi, "xi": excess.xi + 0 * rate}
         draws = self._of_margin(GEV(), {f"margins.0.{name}": x[:, 0] for name, x in values.items()})
         yearly = Posterior(draws, self.problems)
         return yearly.risk(self._book(book), var, es, **options)
 
-    def _covers_years(self, measures: list[Measure]) -> bool:
+    def covers_years(self, measures: list[Measure]) -> bool:
+        """Whether the year's largest value lies above the threshold at all these levels."""
         return all(measure.level > np.exp(-self._rate.min()) for measure in measures)
 
     def _book(self, book: Any) -> Any:
@@ -233,11 +234,11 @@ def peaks_over_threshold(
     if decluster is None:
         notes += _clustering(rows.factors[0], x, threshold)
     fit = Model(margin).fit(peaks.excesses, seed=seed, **options)
-    counts = clusters.counts(peaks.sizes, x.size, fit._draws.size, np.random.default_rng([fit.seed, 1]))
+    counts = clusters.counts(peaks.sizes, x.size, fit.draws.size, np.random.default_rng([fit.seed, 1]))
     extra: dict[str, Any] = {"threshold": threshold, "decluster": decluster, "years": years, "rows": x.size}
     if decluster is not None:
         extra["every"] = every_exceedance(rows, threshold, peaks.sizes, fit, options)
-    return PeaksFit._from(
+    return PeaksFit.from_fit(
         fit, notes, extra | {"body": np.sort(x[x <= threshold]), "counts": np.array(counts)}
     )
 

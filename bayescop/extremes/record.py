@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayescop._types import Array
+from bayescop.runtime.types import Array
 
 _DAY = np.timedelta64(1, "D")
 #: The share of steps that must be the usual one, for the rows to be a series.

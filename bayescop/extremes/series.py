@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError
-from bayescop.data._wording import first_few
 from bayescop.data.labels import dates_in
 from bayescop.data.observations import Observations, as_frame, observations_of
+from bayescop.data.wording import first_few
 from bayescop.extremes.record import Record, record_of, regularity
 from bayescop.margins.losses import finite_number
+from bayescop.runtime.errors import InputError
 
 YEAR = pd.Timedelta(days=365.25)
 

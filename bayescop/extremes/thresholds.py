@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayescop._errors import InputError
-from bayescop._family import generator, numbers_of
-from bayescop._law import Law
-from bayescop._summary import Table, band_levels
-from bayescop._types import Array, Seed
 from bayescop.copulas import Independence
+from bayescop.core.family import generator, numbers_of
+from bayescop.core.summary import Table, band_levels
 from bayescop.data.observations import Observations
 from bayescop.extremes.clusters import peaks_of
 from bayescop.extremes.series import one_series
 from bayescop.inference.laplace import find_mode
 from bayescop.inference.target import Target
+from bayescop.law import Law
 from bayescop.margins import GPD
 from bayescop.margins.spliced import check_threshold
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Seed
 
 _REPLICATES, _POINTS, _PROPOSAL_NU = 1000, 1 << 12, 4
 

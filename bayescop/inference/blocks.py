@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescop._errors import InputError
-from bayescop._family import Leaf
-from bayescop._types import Array, Tensor
 from bayescop.copulas.correlation import Dense
+from bayescop.core.family import Leaf
+from bayescop.core.priors import Prior
 from bayescop.inference.densities import Density, density_of
 from bayescop.margins.base import Frame
-from bayescop.priors import Prior
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 #: Up to this many factors, the default prior of a correlation matrix is LKJ(1).
@@ -158,7 +158,7 @@ class LKJ(Block):
         return np.array([self.forward(row).value for row in z])
 
     def describe(self) -> str:
-        return repr(Prior._default("LKJCorr", eta=self.eta))
+        return repr(Prior.unchecked("LKJCorr", eta=self.eta))
 
 
 class PairwiseUniform(LKJ):
@@ -206,12 +206,12 @@ class Simplex(Block):
         return rng.dirichlet(self.a, count)
 
     def describe(self) -> str:
-        return repr(Prior._default("Dirichlet", a=self.a.tolist()))
+        return repr(Prior.unchecked("Dirichlet", a=self.a.tolist()))
 
 
 def block_of(leaf: Leaf, d: int, flat: bool) -> Block:
     """The block for a free parameter of a copula that joins d factors."""
-    kind, shape = leaf.parameter.kind, leaf.owner._shape(leaf.name, d)
+    kind, shape = leaf.parameter.kind, leaf.owner.parameter_shape(leaf.name, d)
     if kind not in ("correlation", "weights"):
         return Numbers(density_of(leaf, d, flat), shape)
     prior = leaf.value if leaf.value and not flat else leaf.parameter.default_prior()

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from bayescop._parallel import thread_map
-from bayescop._types import Array, Gradient
+from bayescop.core.parallel import thread_map
 from bayescop.inference.laplace import find_mode, holding
 from bayescop.inference.nuts import Settings, Trace
 from bayescop.inference.target import Target
+from bayescop.runtime.types import Array, Gradient
 
 _MOVES = 3
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop import _compat
-from bayescop._errors import InputError
-from bayescop._family import Leaf
-from bayescop._outside import is_outside
-from bayescop._types import Array, Tensor
 from bayescop.copulas import Copula
 from bayescop.copulas.strength import tau_table
-from bayescop.priors import Prior
+from bayescop.core import compat
+from bayescop.core.family import Leaf
+from bayescop.core.outside import is_outside
+from bayescop.core.priors import Prior
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 
@@ -57,8 +57,8 @@ class FromPyMC(Density):
         self.prior, self.params, self.shift = prior, dict(prior.params), prior.shift
         if prior.name == "Wald":  # its alpha is a shift, which PyMC's transform leaves out of the support
             self.shift += self.params.pop("alpha", 0.0)
-        self.law = _compat.distribution(prior.name, self.params)
-        low, high = (end + self.shift for end in _compat.support(prior.name, self.params))
+        self.law = compat.distribution(prior.name, self.params)
+        low, high = (end + self.shift for end in compat.support(prior.name, self.params))
         self.lower, self.upper = max(low, lower), min(high, upper)
         self.truncated = (self.lower, self.upper) != (low, high)
         self.mass = 1.0
@@ -73,7 +73,7 @@ class FromPyMC(Density):
 
     def _cdf(self, x: float) -> float:
         try:
-            return _compat.cdf(self.prior.name, self.params, x - self.shift)
+            return compat.cdf(self.prior.name, self.params, x - self.shift)
         except NotImplementedError:
             raise InputError(
                 f"{self.prior!r} cannot be truncated at {x:g}: choose a prior within the range."
@@ -81,22 +81,22 @@ class FromPyMC(Density):
 
     def logp(self, value: Tensor) -> Tensor:
         shifted = value - self.shift if self.shift else value
-        logp = _compat.pymc().logp(self.law, pt.as_tensor(shifted), warn_rvs=False)
+        logp = compat.pymc().logp(self.law, pt.as_tensor(shifted), warn_rvs=False)
         return logp - math.log(self.mass) if self.truncated else logp
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
         values = np.full(shape, np.nan)
         while (missing := np.isnan(values)).any():
             tries = math.ceil(min(1 / self.mass, 1e6 / values.size))
-            law = _compat.distribution(self.prior.name, self.params, size=(tries, *shape))
-            for fresh in _compat.draw(law, rng) + self.shift:
+            law = compat.distribution(self.prior.name, self.params, size=(tries, *shape))
+            for fresh in compat.draw(law, rng) + self.shift:
                 values = np.where(missing & (fresh > self.lower) & (fresh < self.upper), fresh, values)
         return values
 
     def describe(self, element: int) -> str:
         own = self.prior.name == "Interpolated"
         params = {k: v if own or np.ndim(v) == 0 else v[element] for k, v in self.prior.params.items()}
-        text = repr(Prior._default(self.prior.name, self.prior.shift, **params))
+        text = repr(Prior.unchecked(self.prior.name, self.prior.shift, **params))
         return text + f", truncated to ({self.lower:g}, {self.upper:g})" * self.truncated
 
 
@@ -107,21 +107,23 @@ class OnTau(Density):
     """
 
     def __init__(self, copula: Copula, name: str, d: int) -> None:
-        self.copula, self.name, self.taus = copula, name, copula._tau_range(d)
-        self.lower, self.upper = copula._range(name, d)
+        self.copula, self.name, self.taus = copula, name, copula.tau_range(d)
+        self.lower, self.upper = copula.parameter_range(name, d)
         if self.taus[0] == 0:
-            self.lower = copula._strength_at(0.0)
+            self.lower = copula.main_parameter_at(0.0)
 
     def logp(self, value: Tensor) -> Tensor:
         step = 1e-4 * (value - self.lower if self.lower > -math.inf else xp.sqrt(1 + xp.square(value)))
-        tau = self.copula._changed(**{self.name: value + step * np.array([[-1.0], [0.0], [1.0]])})._tau()
+        tau = self.copula.with_fields(
+            **{self.name: value + step * np.array([[-1.0], [0.0], [1.0]])}
+        ).pair_tau()
         low, high = np.sin(np.pi / 2 * np.array(self.taus))
         return xp.log(xp.cos(tau[1] * (np.pi / 2)) * (tau[2] - tau[0]) / step * (np.pi / 4 / (high - low)))
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
         low, high = np.sin(np.pi / 2 * np.array(self.taus))
         taus = np.arcsin(rng.uniform(low, high, shape)) * 2 / np.pi
-        return np.vectorize(self.copula._strength_at)(taus)
+        return np.vectorize(self.copula.main_parameter_at)(taus)
 
     def describe(self, element: int) -> str:
         return f"sin(pi tau/2) uniform, for Kendall's tau from {self.taus[0]:g} to {self.taus[1]:g}"
@@ -151,13 +153,13 @@ class OnTabulatedTau(OnTau):
 
 def density_of(leaf: Leaf, d: int, flat: bool, centre: Any = 0.0, spread: Any = 1.0) -> Density:
     """The prior of a free parameter: the user's, or the default for data with this centre and spread."""
-    lower, upper = leaf.owner._range(leaf.name, d)
+    lower, upper = leaf.owner.parameter_range(leaf.name, d)
     if flat:
         return Flat(lower, upper)
     label = f"{type(leaf.owner).__name__}'s {leaf.name}"
     prior = leaf.value if isinstance(leaf.value, Prior) else leaf.parameter.default_prior(centre, spread)
-    if prior is None and isinstance(leaf.owner, Copula) and leaf.name == leaf.owner._strength:
+    if prior is None and isinstance(leaf.owner, Copula) and leaf.name == leaf.owner.main_parameter:
         return (OnTabulatedTau if is_outside(type(leaf.owner)) else OnTau)(leaf.owner, leaf.name, d)
     if prior is None and math.isinf(upper - lower):
         raise InputError(f"{label} has no default prior: give it a Prior, here or in its Parameter.")
-    return FromPyMC(prior or Prior._default("Uniform", lower=lower, upper=upper), label, lower, upper)
+    return FromPyMC(prior or Prior.unchecked("Uniform", lower=lower, upper=upper), label, lower, upper)

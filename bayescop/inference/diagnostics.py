@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayescop import _compat
-from bayescop._types import Array
+from bayescop.core import compat
 from bayescop.inference.nuts import Settings
+from bayescop.runtime.types import Array
 
 LARGEST_R_HAT = 1.01
 SMALLEST_ESS = 400
@@ -28,7 +28,7 @@ class Diagnostics:
     def of(cls, samples: Array, labels: Sequence[str], diverging: Array, settings: Settings) -> "Diagnostics":
         """From samples with shape (chain, draw, parameter)."""
         columns = ["ess_bulk", "ess_tail", "r_hat"]
-        table = pd.DataFrame(_compat.convergence_statistics(samples).T, list(labels), columns)
+        table = pd.DataFrame(compat.convergence_statistics(samples).T, list(labels), columns)
         return cls(table, int(diverging.sum()), settings)
 
     @property

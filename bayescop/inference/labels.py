@@ -6,25 +6,26 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bayescop._law import Law
-from bayescop._types import Array
 from bayescop.copulas import Copula, Mixture
+from bayescop.law import Law
+from bayescop.runtime.types import Array
 
 
 def _groups(law: Law) -> Iterator[tuple[str, Mixture, list[int]]]:
     """Each group of like components, with its mixture and that mixture's path; the innermost first."""
-    for leaf in law._leaves():
+    for leaf in law.all_parameters():
         if isinstance(leaf.owner, Mixture):
             yield from (
-                (leaf.path.removesuffix("weights"), leaf.owner, group) for group in leaf.owner._alike()
+                (leaf.path.removesuffix("weights"), leaf.owner, group)
+                for group in leaf.owner.like_components()
             )
 
 
 def _strength(component: Copula, prefix: str, values: Mapping[str, Array], d: int) -> Array:
     """Kendall's tau, averaged over the first few pairs; or, if that is fixed, the first free parameter."""
     own = {path: value for path, value in values.items() if path.startswith(prefix)}
-    bound = component._bind({path: value[:, None] for path, value in own.items()}, prefix)
-    tau = sum(bound._subset(pair)._tau() for pair in itertools.combinations(range(min(d, 8)), 2))
+    bound = component.with_values({path: value[:, None] for path, value in own.items()}, prefix)
+    tau = sum(bound.of_factors(pair).pair_tau() for pair in itertools.combinations(range(min(d, 8)), 2))
     first = next(iter(own.values()))
     return np.ravel(tau) if np.size(tau) == len(first) else first.reshape(len(first), -1)[:, 0]
 
@@ -38,7 +39,7 @@ def ordered(law: Law, values: Mapping[str, Array]) -> dict[str, Array]:
             [_strength(component, each, values, len(law.margins)) for each in prefixes], axis=0
         )
         draws = np.arange(order.shape[1])
-        for leaf in component._leaves():
+        for leaf in component.all_parameters():
             if leaf.free:
                 stacked = np.stack([values[each + leaf.path] for each in prefixes])
                 values |= {

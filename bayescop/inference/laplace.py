@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from bayescop._errors import InputError
-from bayescop._types import Array, Gradient
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Gradient
 
 _MOST_ROUNDS = 8
 

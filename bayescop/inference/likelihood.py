@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from bayescop._law import Law
-from bayescop._types import Array, Tensor
 from bayescop.copulas import Copula, Independence
+from bayescop.law import Law
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 _STEPS = np.arange(-2.8, 2.9, 0.1)
@@ -29,7 +29,9 @@ def pointwise(law: Law, v: Tensor, logpdf: Tensor, censored: Array | None) -> Te
             terms.append(_log_both_beyond(law.copula, v[0][rows], v[1][rows]))
         else:
             given = int(kind == 1)
-            terms.append(xp.log_sigmoid(-law.copula._conditional(v[given][rows], v[1 - given][rows], given)))
+            terms.append(
+                xp.log_sigmoid(-law.copula.conditional_logit(v[given][rows], v[1 - given][rows], given))
+            )
     return (
         xp.where(censored, 0.0, logpdf).sum(axis=0) + xp.concatenate(terms)[np.argsort(np.concatenate(order))]
     )
@@ -38,5 +40,5 @@ def pointwise(law: Law, v: Tensor, logpdf: Tensor, censored: Array | None) -> Te
 def _log_both_beyond(copula: Copula, a: Tensor, b: Tensor) -> Tensor:
     """log ∫ P(V₁ > b | V₀ = w) du(w) over w > a, by a tanh-sinh rule."""
     log_tail = xp.log_sigmoid(-a) + _LOG_NODES[:, None]
-    beyond = xp.log_sigmoid(-copula._conditional(xp.log1mexp(log_tail) - log_tail, b, 0))
+    beyond = xp.log_sigmoid(-copula.conditional_logit(xp.log1mexp(log_tail) - log_tail, b, 0))
     return xp.log_sigmoid(-a) + xp.logsumexp(beyond + _LOG_WEIGHTS[:, None])

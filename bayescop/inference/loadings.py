@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
-from bayescop._types import Array, Tensor
 from bayescop.inference.blocks import Block, Mapped
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 

@@ -6,9 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from bayescop._errors import InputError
-from bayescop._law import Draws, Law
-from bayescop._types import Array, Gradient
 from bayescop.copulas import Copula, Flipped, Independence, Mixture
 from bayescop.copulas.correlation import nearest_correlation
 from bayescop.data.observations import Observations
@@ -17,6 +14,9 @@ from bayescop.inference.laplace import curvature, holding, maximise
 from bayescop.inference.likelihood import pointwise
 from bayescop.inference.target import Target
 from bayescop.inference.variables import Variables
+from bayescop.law import Draws, Law
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Gradient
 
 _STEP = 1e-4
 #: An unconstrained parameter this uncertain has run to an end of its range.
@@ -51,11 +51,13 @@ def maximum_likelihood(law: Law, data: Observations, joint: bool, errors: bool =
     z, settled = np.zeros(0), True
     if size:
         if size < target.space.size:
-            first = Target(law._changed(copula=Independence()), data, flat=True)
+            first = Target(law.with_fields(copula=Independence()), data, flat=True)
         z, settled = _climb(first.program.gradient("log_likelihood"), [first.start("log_likelihood")], rows)
     if size < target.space.size:
         starts = [target.space.guess()[size:]]
-        if any(isinstance(leaf.owner, Mixture) for leaf in law._leaves()):  # its likelihood has several peaks
+        if any(
+            isinstance(leaf.owner, Mixture) for leaf in law.all_parameters()
+        ):  # its likelihood has several peaks
             starts += list(starts[0] + np.random.default_rng(0).standard_normal((6, starts[0].size)))
         rest, also = _climb(holding(gradient, z), starts, rows)
         z, settled = np.concatenate([z, rest]), settled and also
@@ -115,7 +117,7 @@ def _standard_errors(target: Target, first: Target, z: Array, variables: Variabl
     kept = np.ix_(~flat, ~flat)
     covariance = np.zeros_like(slopes)
     covariance[kept] = inverse = np.linalg.pinv(slopes[kept])
-    ranked = [j for j, margin in enumerate(target.space.law.margins) if not margin._continuous]
+    ranked = [j for j, margin in enumerate(target.space.law.margins) if not margin.is_continuous]
     if first is not target or ranked:
         scores = differences(target, "pointwise") + _rank_influence(target, z, ranked)
         if first is not target:
@@ -154,14 +156,16 @@ def from_kendall_tau(copula: Copula, x: Array) -> tuple[Copula, list[str]]:
     for i, j in itertools.combinations(range(d), 2):
         tau[i, j] = tau[j, i] = stats.kendalltau(x[i], x[j]).statistic
     if isinstance(copula, Flipped):
-        base, notes = from_kendall_tau(copula.base, x * copula._signs(d)[:, None])
-        return copula._changed(base=base), notes
-    leaf = next((leaf for leaf in copula._leaves() if leaf.path == copula._strength and leaf.free), None)
+        base, notes = from_kendall_tau(copula.base, x * copula.axis_signs(d)[:, None])
+        return copula.with_fields(base=base), notes
+    leaf = next(
+        (leaf for leaf in copula.all_parameters() if leaf.path == copula.main_parameter and leaf.free), None
+    )
     if leaf is None:
         raise InputError(f"Kendall's tau determines no free parameter of {copula!r}: use method='two-stage'.")
     if leaf.parameter.kind != "correlation" or d == 2:
-        fitted = copula._with_tau(float(tau[np.triu_indices(d, 1)].mean()))
-        fitted._check_dim(d)
+        fitted = copula.with_tau(float(tau[np.triu_indices(d, 1)].mean()))
+        fitted.check_dim(d)
         return fitted, notes
     matrix = np.sin(np.pi / 2 * tau)
     if (least := np.linalg.eigvalsh(matrix)[0]) < 1e-6:
@@ -171,4 +175,4 @@ def from_kendall_tau(copula: Copula, x: Array) -> tuple[Copula, list[str]]:
             f"nearest one, which moves a correlation by at most {np.abs(repaired - matrix).max():.3g}."
         )
         matrix = repaired
-    return copula._changed(rho=matrix), notes
+    return copula.with_fields(rho=matrix), notes

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescop import _compat
-from bayescop._errors import InputError, unknown
-from bayescop._family import whole_number
-from bayescop._library_lock import library_lock
-from bayescop._parallel import worker_count
-from bayescop._types import Array, Gradient
+from bayescop.core import compat
+from bayescop.core.family import whole_number
+from bayescop.core.parallel import worker_count
 from bayescop.inference.laplace import Mode
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.library_lock import library_lock
+from bayescop.runtime.types import Array, Gradient
 
 SAMPLERS = ("nutpie", "pymc")
 #: Beyond this many parameters, trajectories are cut to about this length, in standard deviations.
@@ -112,7 +112,7 @@ def _nutpie(
     workers: int | None,
     progress: bool,
 ) -> tuple[Any, str]:
-    nutpie = _compat.nutpie()
+    nutpie = compat.nutpie()
     model = nutpie.compiled_pyfunc.from_pyfunc(
         size,
         lambda: _remembering_threads(make_gradient()),
@@ -161,7 +161,7 @@ def _pymc(
 ) -> tuple[Any, str]:
     from bayescop.special.external import LogDensity
 
-    pm = _compat.pymc()
+    pm = compat.pymc()
     with library_lock, pm.Model(model=None):  # no part of a model that the user has open
         pm.Potential("log_density", LogDensity(make_gradient())(pm.Flat("y", shape=size))[0])
         trace = pm.sample(

@@ -6,11 +6,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from bayescop._errors import announce
-from bayescop._law import Draws, Law
-from bayescop._parallel import single_threaded_blas
-from bayescop._types import Array
 from bayescop.copulas import Independence
+from bayescop.core.parallel import single_threaded_blas
 from bayescop.data.observations import Observations
 from bayescop.inference import cut, nuts
 from bayescop.inference.diagnostics import Diagnostics
@@ -19,6 +16,9 @@ from bayescop.inference.laplace import find_mode
 from bayescop.inference.nuts import Settings, Trace
 from bayescop.inference.target import Target
 from bayescop.inference.variables import Variables
+from bayescop.law import Draws, Law
+from bayescop.runtime.errors import announce
+from bayescop.runtime.types import Array
 
 _ATTEMPTS = 3
 T = TypeVar("T")
@@ -65,7 +65,7 @@ def until_converged(
 
 def _target_accept(law: Law, data: Observations) -> float:
     """Higher where the posterior bends sharply: at a moving end of the support, or a mixture's small weight."""
-    if any(margin._needs_small_steps(x) for margin, x in zip(law.margins, data.x, strict=True)):
+    if any(margin.needs_small_steps(x) for margin, x in zip(law.margins, data.x, strict=True)):
         return 0.95
     return 0.9 if any(leaf.parameter.kind == "weights" for leaf in law.free()) else Settings.target_accept
 
@@ -86,7 +86,7 @@ def sample_posterior(
     """`start` is a law with numbers near the posterior's, such as the mean of an earlier fit."""
     target = first = Target(law, data)
     if two_stage and 0 < target.space.margin_size < target.space.size:
-        first = Target(law._changed(copula=Independence()), data)
+        first = Target(law.with_fields(copula=Independence()), data)
     mode = find_mode(first.program.gradient("log_posterior"), first.start("log_posterior", start), first.rows)
     variables = Variables(law, data.factors)
 

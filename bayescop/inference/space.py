@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from bayescop._law import Law
-from bayescop._types import Array, Tensor
 from bayescop.copulas import Copula
 from bayescop.inference.blocks import Block, block_of, constrain, unconstrain
 from bayescop.inference.densities import density_of
 from bayescop.inference.loadings import Loadings
+from bayescop.law import Law
 from bayescop.margins import Margin
 from bayescop.margins.base import Frame, centre_and_spread
+from bayescop.runtime.types import Array, Tensor
 
 
 class MarginGroup:
@@ -24,8 +24,10 @@ class MarginGroup:
     def __init__(self, margin: Margin, columns: list[int], x: Array, d: int, flat: bool) -> None:
         self.margin, self.columns, self.x = margin, columns, x
         self.centre, self.spread = np.array([centre_and_spread(row) for row in x]).T
-        order = margin._frame_order()
-        free = sorted((leaf for leaf in margin._leaves() if leaf.free), key=lambda x: order.index(x.path))
+        order = margin.frame_order()
+        free = sorted(
+            (leaf for leaf in margin.all_parameters() if leaf.free), key=lambda x: order.index(x.path)
+        )
         self.leaves = {leaf.path: leaf for leaf in free}
         self.densities = {leaf.path: density_of(leaf, d, flat, self.centre, self.spread) for leaf in free}
         self.size = len(columns) * len(free)
@@ -35,10 +37,12 @@ class MarginGroup:
 
     def frame(self, path: str, known: Mapping[str, Tensor], x: Tensor = None) -> Frame:
         """A parameter's frame, given those before it; for other data x than the group's, with their limits."""
-        if self.margin._is_symbolic():  # a frame must not depend on the variables of a user's model
+        if self.margin.is_symbolic():  # a frame must not depend on the variables of a user's model
             leaf: Any = self.leaves[path]
-            return Margin._frame(leaf.owner, leaf.name, self.x, self.centre, self.spread)
-        return self.margin._bind(known)._frame(path, self.x if x is None else x, self.centre, self.spread)
+            return Margin.sampler_frame(leaf.owner, leaf.name, self.x, self.centre, self.spread)
+        return self.margin.with_values(known).sampler_frame(
+            path, self.x if x is None else x, self.centre, self.spread
+        )
 
     def limited_by_data(self) -> bool:
         """Whether the data rule out part of a parameter's range, as they do where it moves the support."""
@@ -107,7 +111,7 @@ class Space:
             leaf.path: Loadings(self._copula_guess[leaf.path])
             if leaf.parameter.kind == "loadings"
             else block_of(leaf, d, flat)
-            for leaf in law.copula._leaves("copula.")
+            for leaf in law.copula.all_parameters("copula.")
             if leaf.free
         }
         self.margin_size = sum(group.size for group in self.groups)
@@ -115,7 +119,9 @@ class Space:
 
     @functools.cached_property
     def _copula_guess(self) -> dict[str, Any]:
-        return {f"copula.{k}": v for k, v in self.law.copula._guess(score_correlation(self.x)).items()}
+        return {
+            f"copula.{k}": v for k, v in self.law.copula.starting_values(score_correlation(self.x)).items()
+        }
 
     def forward(self, z: Tensor) -> Point:
         start, margins, operands = 0, [], {}
@@ -126,12 +132,14 @@ class Space:
             values |= {tuple(group.paths(path)): value for path, value in known.items()}
             log_prior, log_jacobian = log_prior + group.log_prior(known), log_jacobian + jacobian
             start += group.size
-            margins.append(group.margin._bind({path: value[:, None] for path, value in known.items()}))
+            margins.append(group.margin.with_values({path: value[:, None] for path, value in known.items()}))
         for path, block in self.blocks.items():
             mapped, start = block.forward(z[start : start + block.size]), start + block.size
             values[path], operands[path] = mapped.value, mapped.operand or mapped.value
             log_prior, log_jacobian = log_prior + mapped.log_prior, log_jacobian + mapped.log_jacobian
-        return Point(margins, self.law.copula._bind(operands, "copula."), values, log_prior, log_jacobian)
+        return Point(
+            margins, self.law.copula.with_values(operands, "copula."), values, log_prior, log_jacobian
+        )
 
     def _inverse_parts(self, values: Mapping[str, Array]) -> Iterator[Array]:
         for group in self.groups:
@@ -167,14 +175,16 @@ class Space:
         """A rough vector for these data. Where a guess is outside its prior's support, the element is 0."""
         guesses: dict[str, Any] = {}
         for j, margin in enumerate(self.law.margins):
-            guesses |= {f"margins.{j}.{path}": value for path, value in margin._guess(self.x[j]).items()}
+            guesses |= {
+                f"margins.{j}.{path}": value for path, value in margin.starting_values(self.x[j]).items()
+            }
         if self.blocks:
             guesses |= self._copula_guess
         d = len(self.x)
         values = {
-            leaf.path: np.asarray(guesses.get(leaf.path, np.full(leaf.owner._shape(leaf.name, d), math.nan)))[
-                None
-            ]
+            leaf.path: np.asarray(
+                guesses.get(leaf.path, np.full(leaf.owner.parameter_shape(leaf.name, d), math.nan))
+            )[None]
             for leaf in self.law.free()
         }
         z = self.inverse(values)[0]

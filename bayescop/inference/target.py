@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop._law import Law
-from bayescop._library_lock import library_lock
-from bayescop._parallel import slices, thread_map
-from bayescop._types import Array, Tensor
+from bayescop.core.parallel import slices, thread_map
 from bayescop.data.observations import Observations
 from bayescop.inference import likelihood
 from bayescop.inference.space import Point, Space
+from bayescop.law import Law
+from bayescop.runtime.library_lock import library_lock
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 from bayescop.tape import build_program
 
@@ -43,13 +43,13 @@ class Target:
 
     def _pointwise(self, point: Point, censored: Array | None) -> Tensor:
         groups = self.space.groups
-        terms = [margin._observed(group.x) for margin, group in zip(point.margins, groups, strict=True)]
+        terms = [margin.history_terms(group.x) for margin, group in zip(point.margins, groups, strict=True)]
         order = np.argsort([column for group in groups for column in group.columns])
         v, logpdf = (
             terms[0] if len(groups) == 1 else (xp.concatenate(x)[order] for x in zip(*terms, strict=True))
         )
         return pt.as_tensor(
-            likelihood.pointwise(self.space.law._changed(copula=point.copula), v, logpdf, censored)
+            likelihood.pointwise(self.space.law.with_fields(copula=point.copula), v, logpdf, censored)
         )
 
     def start(self, name: str, near: Law | None = None) -> Array:
@@ -57,7 +57,9 @@ class Target:
         starts = [self.space.guess(), np.zeros(self.space.size)]
         if near is not None:
             starts.append(
-                self.space.inverse({leaf.path: np.asarray(leaf.value)[None] for leaf in near._leaves()})[0]
+                self.space.inverse(
+                    {leaf.path: np.asarray(leaf.value)[None] for leaf in near.all_parameters()}
+                )[0]
             )
         heights = self.program.evaluate([name], np.array(starts))[name]
         heights[1] = -np.inf if np.isfinite(heights[0]) else heights[1]  # the origin is a saddle of a mixture

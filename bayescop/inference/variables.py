@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayescop._family import Leaf
-from bayescop._law import Law
-from bayescop._types import Array
+from bayescop.core.family import Leaf
+from bayescop.law import Law
+from bayescop.runtime.types import Array
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Variables:
         self.shapes: dict[str, tuple[int, ...]] = {}
         for leaf in law.free() if leaves is None else leaves:
             side, *steps = (step for step in leaf.path.split(".") if step != "base")
-            self.shapes[leaf.path] = leaf.owner._shape(leaf.name, len(factors))
+            self.shapes[leaf.path] = leaf.owner.parameter_shape(leaf.name, len(factors))
             if side == "margins":
                 name, dim = "_".join(["margin", *steps[1:]]), "factor"
                 elements = [Element(leaf.path, (), factors[int(steps[0])])]
@@ -95,10 +95,10 @@ class Variables:
 
 def _labels(leaf: Leaf, factors: Sequence[str]) -> tuple[str, list[tuple[tuple[int, ...], str]]]:
     """The name of a copula parameter's axis, and the index and label of each of its numbers."""
-    shape = leaf.owner._shape(leaf.name, len(factors))
+    shape = leaf.owner.parameter_shape(leaf.name, len(factors))
     if not shape:
         return "", [((), "")]
-    dim, labels = leaf.owner._axis(leaf.name, factors)
+    dim, labels = leaf.owner.parameter_axis(leaf.name, factors)
     pairs = leaf.parameter.kind == "correlation"
     indices = itertools.combinations(range(shape[0]), 2) if pairs else np.ndindex(shape)
     return dim, list(zip(indices, labels, strict=True))

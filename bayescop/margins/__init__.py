@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from bayescop._family import construct
-from bayescop._outside import with_outside
+from bayescop.core.family import construct
+from bayescop.core.outside import with_outside
 from bayescop.margins.base import Margin
 from bayescop.margins.empirical import Empirical
 from bayescop.margins.gamma import Gamma
@@ -61,10 +61,10 @@ def from_name(name: str, **parameters: Any) -> Margin:
     return construct("margin", with_outside(_REGISTRY, Margin), name, parameters)
 
 
-def _name_of(margin: Margin) -> str:
+def name_of(margin: Margin) -> str:
     """A short name, such as "lognormal" or "gamma from 1, spliced at 10"."""
     if isinstance(margin, Truncated):
-        return f"{_name_of(margin.base)} from {margin.floor:.4g}"
+        return f"{name_of(margin.base)} from {margin.floor:.4g}"
     if isinstance(margin, Spliced):
-        return f"{_name_of(margin.body)}, spliced at {margin.threshold:.4g}"
+        return f"{name_of(margin.body)}, spliced at {margin.threshold:.4g}"
     return next((name for name, cls in _REGISTRY.items() if type(margin) is cls), type(margin).__name__)

@@ -6,8 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._family import (
+from bayescop.core.family import (
     Family,
     Parameter,
     family,
@@ -17,21 +16,22 @@ from bayescop._family import (
     probabilities_of,
     whole_number,
 )
-from bayescop._types import Array, Seed, Tensor
+from bayescop.core.priors import Prior
 from bayescop.margins import numeric
-from bayescop.priors import Prior
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Seed, Tensor
 from bayescop.special import xp
 
 LOCATION = Parameter(
-    prior=lambda centre, spread: Prior._default("Normal", mu=centre, sigma=2 * spread), kind="location"
+    prior=lambda centre, spread: Prior.unchecked("Normal", mu=centre, sigma=2 * spread), kind="location"
 )
 SCALE = Parameter(
-    0.0, prior=lambda _, spread: Prior._default("LogNormal", mu=np.log(spread), sigma=1.0), kind="scale"
+    0.0, prior=lambda _, spread: Prior.unchecked("LogNormal", mu=np.log(spread), sigma=1.0), kind="scale"
 )
 # The density vanishes at 1, or the predictive ES would be infinite. A prior that favours light tails, such as
 # 1 + Gamma(2, 0.1), makes the bands from a year of data too low: see docs/validation.md.
 TAIL_INDEX = Parameter(
-    0.0, prior=lambda *_: Prior._default("LogNormal", mu=math.log(4), sigma=1.2, shift=1.0)
+    0.0, prior=lambda *_: Prior.unchecked("LogNormal", mu=math.log(4), sigma=1.2, shift=1.0)
 )
 #: The tail indices of a law whose tails are lighter than any power.
 LIGHT_TAILS = math.inf, math.inf
@@ -55,97 +55,97 @@ class Margin(Family, ABC):
     """The law of one factor. With PyTensor parameters or arguments, the methods give PyTensor expressions."""
 
     #: False for a law with jumps, whose risk figures must be simulated.
-    _continuous: ClassVar[bool] = True
+    is_continuous: ClassVar[bool] = True
     #: True for a law of losses or extremes, whose rows need not be in order of time.
-    _for_losses: ClassVar[bool] = False
+    for_losses: ClassVar[bool] = False
     #: True if a value's law depends on the values before it.
-    _conditional_on_past: ClassVar[bool] = False
+    conditional_on_past: ClassVar[bool] = False
 
     @abstractmethod
-    def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
+    def logit_cdf_and_logpdf(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Return logit F(x) and log f(x)."""
 
-    def _quantile(self, v: Tensor) -> Tensor:
+    def quantile_at_logit(self, v: Tensor) -> Tensor:
         """Return the x with logit F(x) = v."""
         return numeric.quantile(self, v)
 
-    def _logit_below(self, x: Array, inclusive: bool) -> Array:
-        """logit P(X < x), or logit P(X ≤ x). Unlike `_terms`, it is exact for a law with jumps."""
-        return self._terms(x)[0]
+    def logit_below(self, x: Array, inclusive: bool) -> Array:
+        """logit P(X < x), or logit P(X ≤ x). Unlike `logit_cdf_and_logpdf`, it is exact for a law with jumps."""
+        return self.logit_cdf_and_logpdf(x)[0]
 
-    def _observed_values(self, side: int) -> int | None:
+    def values_in_tail(self, side: int) -> int | None:
         """If the left (0) or right (1) tail ends with the data, how many values it was taken from."""
         return None
 
-    def _tail_indices(self) -> tuple[Tensor, Tensor]:
+    def tail_indices(self) -> tuple[Tensor, Tensor]:
         """The powers at which the left and the right tail fall; infinite for a tail lighter than any power."""
         return numeric.tail_indices(self)
 
-    def _guess(self, x: Array) -> dict[str, float]:
+    def starting_values(self, x: Array) -> dict[str, float]:
         """Rough values of the parameters for these data, from which a fit starts."""
         return {}
 
-    def _lowest(self) -> float:
+    def lowest_value(self) -> float:
         """The lower end of the support, if the parameters do not move it."""
         return -math.inf
 
-    def _frame_order(self) -> list[str]:
+    def frame_order(self) -> list[str]:
         """The parameters' paths in the order in which a sampler places them; by default, the last first."""
-        return [leaf.path for leaf in self._leaves()][::-1]
+        return [leaf.path for leaf in self.all_parameters()][::-1]
 
-    def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
+    def sampler_frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
         """The frame of a parameter, for data with one row a column. It may use those placed before it."""
-        kind = self._parameters[name].kind
+        kind = self.parameters[name].kind
         return Frame(
             origin=centre if kind == "location" else 0.0,
             unit=spread if kind in ("location", "scale") else 1.0,
         )
 
-    def _needs_small_steps(self, x: Array) -> bool:
+    def needs_small_steps(self, x: Array) -> bool:
         """Whether the posterior for these data bends too sharply for the sampler's usual steps."""
         return False
 
-    def _check_data(self, name: str, x: Array) -> None:
+    def check_data(self, name: str, x: Array) -> None:
         """Raise an InputError that names the column, if this law cannot have given its values."""
         refuse(
             name,
             x,
-            x < self._lowest(),
+            x < self.lowest_value(),
             f"below the lowest that {type(self).__name__} can give",
             "Choose another.",
         )
 
-    def _observed(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """`_terms` for a history whose last axis is time: each value under its law given those before."""
-        return self._terms(x)
+    def history_terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """`logit_cdf_and_logpdf` for a history whose last axis is time: each value under its law given those before."""
+        return self.logit_cdf_and_logpdf(x)
 
-    def _after(self, x: Array) -> "Margin":
+    def after_row(self, x: Array) -> "Margin":
         """The law of the following row on each of some paths, where this row's values were x."""
         return self
 
-    def _series(self, v: Array) -> Array:
+    def series_at_logits(self, v: Array) -> Array:
         """Values that follow each other in time, each at the logit v of its law given those before."""
-        return self._quantile(v)
+        return self.quantile_at_logit(v)
 
-    def _innovation(self, free: bool = False) -> "Margin":
+    def innovation_law(self, free: bool = False) -> "Margin":
         """The law that the residuals share. With `free`, what estimation amounts to for them is left out."""
         return self
 
-    def _residuals(self, x: Array) -> tuple["Margin", Array]:
+    def standardised(self, x: Array) -> tuple["Margin", Array]:
         """A history as independent draws from one law, and that law."""
         return self, x
 
-    def _relative_spreads(self, x: Array) -> tuple[float, Array]:
+    def relative_spreads(self, x: Array) -> tuple[float, Array]:
         """A centre, and the spread about it of each row of a history as a multiple of the next row's."""
         return 0.0, np.ones(x.size)
 
-    def _given(self, x: Array) -> "Margin":
+    def given_data(self, x: Array) -> "Margin":
         """This margin with whatever it takes from the data themselves, rather than through parameters."""
         return self
 
     def _checked_terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        self._require_values()
-        return self._terms(numbers_of("x", x))
+        self.require_values()
+        return self.logit_cdf_and_logpdf(numbers_of("x", x))
 
     def logpdf(self, x: Tensor) -> Tensor:
         """The log-density at x."""
@@ -169,13 +169,13 @@ class Margin(Family, ABC):
 
     def ppf(self, q: Tensor) -> Tensor:
         """The lower quantile at probability q."""
-        self._require_values()
-        return plain(self._quantile(xp.logit(probabilities_of("q", q))))
+        self.require_values()
+        return plain(self.quantile_at_logit(xp.logit(probabilities_of("q", q))))
 
     def sample(self, size: int, seed: Seed = None) -> Array:
         """Independent draws."""
-        self._require_values(numbers_only=True)
-        return self._quantile(generator(seed).logistic(size=whole_number("size", size, 0)))
+        self.require_values(numbers_only=True)
+        return self.quantile_at_logit(generator(seed).logistic(size=whole_number("size", size, 0)))
 
 
 @family
@@ -186,19 +186,21 @@ class LocationScale(Margin):
     sigma: Tensor = None
 
     @abstractmethod
-    def _standard_terms(self, z: Tensor) -> tuple[Tensor, Tensor]: ...
+    def standard_logit_cdf_and_logpdf(self, z: Tensor) -> tuple[Tensor, Tensor]:
+        """logit F(z) and log f(z) of Z."""
 
-    @abstractmethod
-    def _standard_quantile(self, v: Tensor) -> Tensor: ...
+    def standard_quantile_at_logit(self, v: Tensor) -> Tensor:
+        """The z with logit F(z) = v."""
+        return numeric.quantile(self.with_fields(mu=0.0, sigma=1.0), v)
 
-    def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        v, logpdf = self._standard_terms((x - self.mu) * (1 / self.sigma))
+    def logit_cdf_and_logpdf(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        v, logpdf = self.standard_logit_cdf_and_logpdf((x - self.mu) * (1 / self.sigma))
         return v, logpdf - xp.log(self.sigma)
 
-    def _quantile(self, v: Tensor) -> Tensor:
-        return self.mu + self.sigma * self._standard_quantile(v)
+    def quantile_at_logit(self, v: Tensor) -> Tensor:
+        return self.mu + self.sigma * self.standard_quantile_at_logit(v)
 
-    def _guess(self, x: Array) -> dict[str, float]:
+    def starting_values(self, x: Array) -> dict[str, float]:
         centre, spread = centre_and_spread(x)
         return {"mu": centre, "sigma": spread, "alpha": 0.0, "nu": 5.0}
 

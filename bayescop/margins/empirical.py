@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
-from bayescop._errors import InputError
-from bayescop._family import family, numbers_of
-from bayescop._types import Array, Tensor
+from bayescop.core.family import family, numbers_of
 from bayescop.margins.base import LIGHT_TAILS, Margin
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 
@@ -22,7 +22,7 @@ class Empirical(Margin):
 
     values: Any = None
 
-    _continuous: ClassVar = False
+    is_continuous: ClassVar = False
 
     def __post_init__(self) -> None:
         if self.values is not None:
@@ -31,28 +31,28 @@ class Empirical(Margin):
                 raise InputError("Empirical: values must be a list of two or more finite numbers.")
             object.__setattr__(self, "values", np.sort(values))
 
-    def _given(self, x: Array) -> Margin:
+    def given_data(self, x: Array) -> Margin:
         return self if self.values is not None else Empirical(x)
 
-    def _require_values(self, numbers_only: bool = False) -> None:
+    def require_values(self, numbers_only: bool = False) -> None:
         if self.values is None:
             raise InputError("Empirical() has no data yet: fit it in a Model, or write Empirical(values).")
 
-    def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
+    def logit_cdf_and_logpdf(self, x: Tensor) -> tuple[Tensor, Tensor]:
         if xp.is_symbolic(x):
             raise InputError("An Empirical margin needs observed numbers, not a PyTensor variable.")
         rank = (np.searchsorted(self.values, x, "left") + np.searchsorted(self.values, x, "right") + 1) / 2
         return np.log(rank / (self.values.size + 1 - rank)), np.zeros(np.shape(x))
 
-    def _logit_below(self, x: Array, inclusive: bool) -> Array:
+    def logit_below(self, x: Array, inclusive: bool) -> Array:
         return special.logit(
             np.searchsorted(self.values, x, "right" if inclusive else "left") / self.values.size
         )
 
-    def _observed_values(self, side: int) -> int | None:
+    def values_in_tail(self, side: int) -> int | None:
         return self.values.size
 
-    def _quantile(self, v: Tensor) -> Tensor:
+    def quantile_at_logit(self, v: Tensor) -> Tensor:
         # The allowance keeps a level such as 0.95 of 100 values at the 95th, whichever way its logit rounds.
         rank = np.ceil(special.expit(v) * self.values.size * (1 - 1e-14)).astype(int)
         return self.values[np.maximum(rank, 1) - 1]
@@ -61,5 +61,5 @@ class Empirical(Margin):
         """Raise an InputError: this law has no density."""
         raise InputError("An Empirical margin has no density.")
 
-    def _tail_indices(self) -> tuple[Tensor, Tensor]:
+    def tail_indices(self) -> tuple[Tensor, Tensor]:
         return LIGHT_TAILS

@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._family import Parameter, family, numbers_of
-from bayescop._types import Array, Tensor
+from bayescop.core.family import Parameter, family, numbers_of
+from bayescop.core.priors import Prior
 from bayescop.margins.base import LIGHT_TAILS, LOCATION, Frame, Margin, centre_and_spread
 from bayescop.margins.empirical import Empirical
 from bayescop.margins.skewt import SkewT
-from bayescop.priors import Prior
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 _FEWEST_ROWS = 100
-_REACTION = Parameter(0.0, 1.0, lambda *_: Prior._default("Beta", alpha=1.5, beta=10.0), closed=True)
+_REACTION = Parameter(0.0, 1.0, lambda *_: Prior.unchecked("Beta", alpha=1.5, beta=10.0), closed=True)
 _OMEGA = Parameter(
-    0.0, prior=lambda _, spread: Prior._default("LogNormal", mu=np.log(spread**2 / 20), sigma=1.5)
+    0.0, prior=lambda _, spread: Prior.unchecked("LogNormal", mu=np.log(spread**2 / 20), sigma=1.5)
 )
-_BETA = Parameter(0.0, 1.0, lambda *_: Prior._default("Beta", alpha=8.0, beta=2.0), closed=True)
-_SKEW = Parameter(prior=lambda *_: Prior._default("Normal", mu=0.0, sigma=2.0))
-_NU = Parameter(2.0, prior=lambda *_: Prior._default("LogNormal", mu=math.log(5), sigma=1.2, shift=2.0))
+_BETA = Parameter(0.0, 1.0, lambda *_: Prior.unchecked("Beta", alpha=8.0, beta=2.0), closed=True)
+_SKEW = Parameter(prior=lambda *_: Prior.unchecked("Normal", mu=0.0, sigma=2.0))
+_NU = Parameter(2.0, prior=lambda *_: Prior.unchecked("LogNormal", mu=math.log(5), sigma=1.2, shift=2.0))
 # A rule for ∫ z² f(z) dz over z > 0, in log z = 2 sinh t.
 _T = np.arange(-3.0, 5.0, 0.04)
 _SIZES, _LOG_WEIGHTS = np.exp(2 * np.sinh(_T)), 6 * np.sinh(_T) + np.log(np.cosh(_T))
@@ -48,7 +48,7 @@ class Volatility(Margin):
     history: Any = dataclasses.field(default=None, kw_only=True)
     residuals: Any = dataclasses.field(default=None, kw_only=True)
 
-    _conditional_on_past: ClassVar[bool] = True
+    conditional_on_past: ClassVar[bool] = True
 
     if TYPE_CHECKING:  # each family declares these, in the order of its own arguments
         mu = omega = beta = skew = nu = cast(Tensor, None)
@@ -61,7 +61,7 @@ class Volatility(Margin):
             object.__setattr__(self, "residuals", Empirical(self.residuals).values)
 
     @property
-    def _continuous(self) -> bool:  # type: ignore[override]
+    def is_continuous(self) -> bool:  # type: ignore[override]
         return self.residuals is None
 
     @staticmethod
@@ -75,8 +75,8 @@ class Volatility(Margin):
     def _reaction(self, shock: Tensor) -> Tensor:
         """The share of a squared shock that passes to the next variance."""
 
-    def _changed(self, **fields: Any) -> Self:
-        other = super()._changed(**fields)
+    def with_fields(self, **fields: Any) -> Self:
+        other = super().with_fields(**fields)
         for kept in {"_variance", "_standard"} - fields.keys():
             other.__dict__.pop(kept, None)
         return other
@@ -92,7 +92,9 @@ class Volatility(Margin):
         if self.residuals is not None:
             rises, falls = (np.mean(np.maximum(sign * self.residuals, 0.0) ** 2) for sign in (1, -1))
             return up * rises + down * falls + self.beta
-        terms = (xp.exp(self._standard._terms(sign * _SIZES)[1] + _LOG_WEIGHTS) for sign in (1, -1))
+        terms = (
+            xp.exp(self._standard.logit_cdf_and_logpdf(sign * _SIZES)[1] + _LOG_WEIGHTS) for sign in (1, -1)
+        )
         rises, falls = (each.sum(axis=-1, keepdims=each.ndim > 1) for each in terms)
         return (up * rises + down * falls) / (rises + falls) + self.beta
 
@@ -127,85 +129,85 @@ class Volatility(Margin):
         size = xp.exp(xp.log_gamma_ratio(nu / 2, -0.5)) * math.sqrt(2 / math.pi)
         mean = skew / xp.sqrt(1 + xp.square(skew)) * size
         sigma = 1 / xp.sqrt(nu / (nu - 2) - xp.square(mean))
-        return SkewT()._changed(mu=-mean * sigma, sigma=sigma, alpha=skew, nu=nu)
+        return SkewT().with_fields(mu=-mean * sigma, sigma=sigma, alpha=skew, nu=nu)
 
     def _scaled_terms(self, x: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
         scale = 1 / xp.sqrt(variance)
-        v, logpdf = self._standard._terms((x - self.mu) * scale)
-        return v, logpdf + xp.log(scale) if self._continuous else logpdf
+        v, logpdf = self._standard.logit_cdf_and_logpdf((x - self.mu) * scale)
+        return v, logpdf + xp.log(scale) if self.is_continuous else logpdf
 
-    def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
+    def logit_cdf_and_logpdf(self, x: Tensor) -> tuple[Tensor, Tensor]:
         return self._scaled_terms(x, self._variance)
 
-    def _logit_below(self, x: Array, inclusive: bool) -> Array:
-        return self._standard._logit_below((x - self.mu) / np.sqrt(self._variance), inclusive)
+    def logit_below(self, x: Array, inclusive: bool) -> Array:
+        return self._standard.logit_below((x - self.mu) / np.sqrt(self._variance), inclusive)
 
-    def _observed_values(self, side: int) -> int | None:
+    def values_in_tail(self, side: int) -> int | None:
         return None if self.residuals is None else self.residuals.size
 
-    def _observed(self, x: Tensor) -> tuple[Tensor, Tensor]:
+    def history_terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
         return self._scaled_terms(x, self._variances(x)[..., :-1])
 
-    def _quantile(self, v: Tensor) -> Tensor:
-        return self.mu + xp.sqrt(self._variance) * self._standard._quantile(v)
+    def quantile_at_logit(self, v: Tensor) -> Tensor:
+        return self.mu + xp.sqrt(self._variance) * self._standard.quantile_at_logit(v)
 
     def _following(self, variance: Array, shock: Array) -> Array:
         return self.omega + self._reaction(shock) * shock**2 + self.beta * variance
 
-    def _after(self, x: Array) -> Margin:
+    def after_row(self, x: Array) -> Margin:
         variance = self._following(self._variance, x - self.mu)
-        return self._changed(_variance=variance, _standard=self._standard)
+        return self.with_fields(_variance=variance, _standard=self._standard)
 
-    def _series(self, v: Array) -> Array:
-        shocks, variance = self._standard._quantile(v), self._variance
+    def series_at_logits(self, v: Array) -> Array:
+        shocks, variance = self._standard.quantile_at_logit(v), self._variance
         for t, z in enumerate(shocks):
             shocks[t] = np.sqrt(variance) * z
             variance = self._following(variance, shocks[t])
         return self.mu + shocks
 
-    def _tail_indices(self) -> tuple[Tensor, Tensor]:
-        return (self.nu, self.nu) if self._continuous else LIGHT_TAILS
+    def tail_indices(self) -> tuple[Tensor, Tensor]:
+        return (self.nu, self.nu) if self.is_continuous else LIGHT_TAILS
 
-    def _innovation(self, free: bool = False) -> Margin:
+    def innovation_law(self, free: bool = False) -> Margin:
         if not free:
             return self._standard
-        return SkewT()._changed(alpha=self.skew, nu=self.nu)
+        return SkewT().with_fields(alpha=self.skew, nu=self.nu)
 
-    def _residuals(self, x: Array) -> tuple[Margin, Array]:
+    def standardised(self, x: Array) -> tuple[Margin, Array]:
         return self._standard, (x - self.mu) * (1 / np.sqrt(self._variances(x)[..., :-1]))
 
-    def _relative_spreads(self, x: Array) -> tuple[float, Array]:
+    def relative_spreads(self, x: Array) -> tuple[float, Array]:
         return self.mu, np.sqrt(self._variances(x)[:-1] / self._variance)
 
-    def _given(self, x: Array) -> Margin:
-        return self._changed(history=np.array(x))
+    def given_data(self, x: Array) -> Margin:
+        return self.with_fields(history=np.array(x))
 
-    def _check_data(self, name: str, x: Array) -> None:
-        if x.size < _FEWEST_ROWS and any(leaf.free for leaf in self._leaves()):
+    def check_data(self, name: str, x: Array) -> None:
+        if x.size < _FEWEST_ROWS and any(leaf.free for leaf in self.all_parameters()):
             raise InputError(
                 f"Too few rows: a {type(self).__name__} margin for {name!r} needs {_FEWEST_ROWS}, and has {x.size}."
             )
 
-    def _guess(self, x: Array) -> dict[str, float]:
+    def starting_values(self, x: Array) -> dict[str, float]:
         centre, spread = centre_and_spread(x)
-        reactions = {name: 0.08 for name, parameter in self._parameters.items() if parameter is _REACTION}
+        reactions = {name: 0.08 for name, parameter in self.parameters.items() if parameter is _REACTION}
         return {"mu": centre, "omega": 0.06 * spread**2, "beta": 0.88, "skew": 0.0, "nu": 7.0, **reactions}
 
-    def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
+    def sampler_frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
         # The data fix the variance's level, which is a sum of omega and the alphas, each over 1 − beta.
         if name == "omega":
             return Frame(unit=0.1 * spread**2 * (1 - self.beta), straight=True)
-        if self._parameters[name] is _REACTION:
+        if self.parameters[name] is _REACTION:
             return Frame(unit=0.15 * (1 - self.beta), straight=True)
-        return super()._frame(name, x, centre, spread)
+        return super().sampler_frame(name, x, centre, spread)
 
     def logpdf(self, x: Tensor) -> Tensor:
         """The log-density at x; an InputError with `residuals`, which have none."""
-        return super().logpdf(x) if self._continuous else self._standard.logpdf(x)
+        return super().logpdf(x) if self.is_continuous else self._standard.logpdf(x)
 
     def volatility(self, x: Any) -> Array:
         """The standard deviation of each value of a series given those before it, and then of the next."""
-        self._require_values(numbers_only=True)
+        self.require_values(numbers_only=True)
         return np.sqrt(self._variances(self._series_of("x", x)))
 
 
@@ -223,7 +225,7 @@ class GARCH(Volatility):
     skew: Tensor = None
     nu: Tensor = None
 
-    _parameters: ClassVar = {
+    parameters: ClassVar = {
         "mu": LOCATION,
         "omega": _OMEGA,
         "alpha": _REACTION,
@@ -251,7 +253,7 @@ class GJR(Volatility):
     skew: Tensor = None
     nu: Tensor = None
 
-    _parameters: ClassVar = {
+    parameters: ClassVar = {
         "mu": LOCATION,
         "omega": _OMEGA,
         "alpha_up": _REACTION,

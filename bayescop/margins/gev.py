@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayescop._family import family
-from bayescop._types import Array, Tensor
+from bayescop.core.family import family
 from bayescop.margins.base import LOCATION, SCALE, Frame, LocationScale, centre_and_spread, refuse
 from bayescop.margins.losses import FEW_VALUES, LOWEST_SHAPE, SHAPE, index_of, is_placed
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 from bayescop.special.shape import shape_exp, shape_log
 
@@ -28,33 +28,33 @@ class GEV(LocationScale):
 
     xi: Tensor = None
 
-    _parameters: ClassVar = {"mu": LOCATION, "sigma": SCALE, "xi": SHAPE}
-    _for_losses: ClassVar = True
+    parameters: ClassVar = {"mu": LOCATION, "sigma": SCALE, "xi": SHAPE}
+    for_losses: ClassVar = True
 
-    def _standard_terms(self, z: Tensor) -> tuple[Tensor, Tensor]:
+    def standard_logit_cdf_and_logpdf(self, z: Tensor) -> tuple[Tensor, Tensor]:
         g, inside = shape_log(z, self.xi)
         logpdf = -(1 + self.xi) * g - xp.exp(xp.minimum(-g, 700.0))
         beyond = xp.where(z > 0, math.inf, -math.inf)
         return xp.where(inside, xp.logit_from_loglog(-g), beyond), xp.where(inside, logpdf, -math.inf)
 
-    def _standard_quantile(self, v: Tensor) -> Tensor:
+    def standard_quantile_at_logit(self, v: Tensor) -> Tensor:
         return shape_exp(-xp.log_softplus(-v), self.xi)
 
-    def _tail_indices(self) -> tuple[Tensor, Tensor]:
+    def tail_indices(self) -> tuple[Tensor, Tensor]:
         return math.inf, index_of(self.xi)
 
-    def _range(self, name: str, d: int) -> tuple[float, float]:
-        return (LOWEST_SHAPE, _HIGHEST_SHAPE) if name == "xi" else super()._range(name, d)
+    def parameter_range(self, name: str, d: int) -> tuple[float, float]:
+        return (LOWEST_SHAPE, _HIGHEST_SHAPE) if name == "xi" else super().parameter_range(name, d)
 
-    def _guess(self, x: Array) -> dict[str, float]:
+    def starting_values(self, x: Array) -> dict[str, float]:
         """Gumbel's law, whose support holds any data, and wide enough for the smallest value."""
         mu = float(np.quantile(x, math.exp(-1)))
         return {"mu": mu, "sigma": max(0.86 * centre_and_spread(x)[1], (mu - x.min()) / 3), "xi": 0.0}
 
-    def _frame_order(self) -> list[str]:
+    def frame_order(self) -> list[str]:
         return ["mu", "sigma", "xi"]
 
-    def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
+    def sampler_frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
         # sigma + xi (x − mu) must be positive at both ends of the data. The last free parameter carries
         # that limit, and on xi it is smooth.
         smallest, largest = x.min(axis=1), x.max(axis=1)
@@ -70,12 +70,12 @@ class GEV(LocationScale):
             if is_placed(self.sigma):
                 end = nearest + self.sigma / self.xi
                 return Frame(upper=end, unit=spread) if self.xi > 0 else Frame(lower=end, unit=spread)
-        return super()._frame(name, x, centre, spread)
+        return super().sampler_frame(name, x, centre, spread)
 
-    def _needs_small_steps(self, x: Array) -> bool:
+    def needs_small_steps(self, x: Array) -> bool:
         return x.size < FEW_VALUES
 
-    def _check_data(self, name: str, x: Array) -> None:
+    def check_data(self, name: str, x: Array) -> None:
         if all(isinstance(value, float) for value in (self.mu, self.sigma, self.xi)):
             beyond = self.sigma + self.xi * (x - self.mu) <= 0
             refuse(name, x, beyond, f"beyond the end of {self!r}", "Leave a parameter free.")

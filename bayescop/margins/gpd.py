@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayescop._family import family
-from bayescop._types import Array, Tensor
+from bayescop.core.family import family
 from bayescop.margins.base import SCALE, Frame, refuse
 from bayescop.margins.losses import FEW_VALUES, LOWEST_SHAPE, SHAPE, Positive, index_of, is_placed
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 from bayescop.special.shape import logit_from_hazard, shape_exp, shape_log
 
@@ -26,42 +26,42 @@ class GPD(Positive):
     sigma: Tensor = None
     xi: Tensor = None
 
-    _parameters: ClassVar = {"sigma": SCALE, "xi": SHAPE}
+    parameters: ClassVar = {"sigma": SCALE, "xi": SHAPE}
 
-    def _hazard(self, x: Tensor) -> tuple[Tensor, Tensor]:
+    def cumulative_hazard(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """−log P(X > x) for x ≥ 0, and whether that is finite."""
         return shape_log(xp.maximum(x, 0.0) * (1 / self.sigma), self.xi)
 
-    def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        g, inside = self._hazard(x)
+    def logit_cdf_and_logpdf(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        g, inside = self.cumulative_hazard(x)
         logpdf = -(1 + self.xi) * g - xp.log(self.sigma)
         return xp.where(inside, logit_from_hazard(g), math.inf), xp.where(
             inside & (x >= 0), logpdf, -math.inf
         )
 
-    def _quantile(self, v: Tensor) -> Tensor:
-        return self._excess_at(xp.softplus(v))
+    def quantile_at_logit(self, v: Tensor) -> Tensor:
+        return self.excess_at_hazard(xp.softplus(v))
 
-    def _excess_at(self, hazard: Tensor) -> Tensor:
-        """The inverse of `_hazard`."""
+    def excess_at_hazard(self, hazard: Tensor) -> Tensor:
+        """The inverse of `cumulative_hazard`."""
         return self.sigma * shape_exp(hazard, self.xi)
 
-    def _tail_indices(self) -> tuple[Tensor, Tensor]:
+    def tail_indices(self) -> tuple[Tensor, Tensor]:
         return math.inf, index_of(self.xi)
 
-    def _range(self, name: str, d: int) -> tuple[float, float]:
-        return (LOWEST_SHAPE, math.inf) if name == "xi" else super()._range(name, d)
+    def parameter_range(self, name: str, d: int) -> tuple[float, float]:
+        return (LOWEST_SHAPE, math.inf) if name == "xi" else super().parameter_range(name, d)
 
-    def _guess(self, x: Array) -> dict[str, float]:
+    def starting_values(self, x: Array) -> dict[str, float]:
         """From the median and the upper quartile, whose ratio is 1 + 2^xi."""
         median, quartile = np.quantile(x, [0.5, 0.75])
         xi = float(np.log2(np.clip(quartile / max(median, 1e-300) - 1, 1.0, 2.0)))
         return {"sigma": float(median / shape_exp(math.log(2), xi)), "xi": xi}
 
-    def _frame_order(self) -> list[str]:
+    def frame_order(self) -> list[str]:
         return ["sigma", "xi"]
 
-    def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
+    def sampler_frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
         # The largest value is inside the support if xi > −sigma/largest. As a limit on xi that is smooth;
         # as one on sigma it has a corner at xi = 0, so sigma carries it only when xi is fixed.
         largest = x.max(axis=1)
@@ -69,11 +69,11 @@ class GPD(Positive):
             return Frame(lower=-self.sigma / largest)
         return Frame(lower=max(-self.xi, 0.0) * largest if is_placed(self.xi) else 0.0, unit=spread)
 
-    def _needs_small_steps(self, x: Array) -> bool:
+    def needs_small_steps(self, x: Array) -> bool:
         return x.size < FEW_VALUES
 
-    def _check_data(self, name: str, x: Array) -> None:
-        super()._check_data(name, x)
+    def check_data(self, name: str, x: Array) -> None:
+        super().check_data(name, x)
         if isinstance(self.sigma, float) and isinstance(self.xi, float):
             beyond = self.sigma + self.xi * x <= 0
             refuse(name, x, beyond, f"beyond the end of {self!r}", "Leave sigma or xi free.")

@@ -6,15 +6,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._family import Parameter, family
-from bayescop._types import Array, Tensor
+from bayescop.core.family import Parameter, family
+from bayescop.core.priors import Prior
 from bayescop.margins.base import Margin, refuse
-from bayescop.priors import Prior
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 # It puts 7% on xi ≥ 1. Real losses come near that, so the prior must not promise that ES exists.
-SHAPE = Parameter(prior=lambda *_: Prior._default("Normal", mu=0.25, sigma=0.5))
+SHAPE = Parameter(prior=lambda *_: Prior.unchecked("Normal", mu=0.25, sigma=0.5))
 #: Below −1 the likelihood has no maximum, so a fit keeps xi above it.
 LOWEST_SHAPE = -1.0
 #: With fewer values, the posterior of a shape reaches the moving end of the support, and is far from normal.
@@ -25,14 +25,14 @@ FEW_VALUES = 150
 class Positive(Margin):
     """A law of losses, with no mass below 0."""
 
-    _for_losses: ClassVar = True
+    for_losses: ClassVar = True
     #: False if the density at 0 is 0 or infinite.
     _allows_zero: ClassVar[bool] = True
 
-    def _lowest(self) -> float:
+    def lowest_value(self) -> float:
         return 0.0
 
-    def _check_data(self, name: str, x: Array) -> None:
+    def check_data(self, name: str, x: Array) -> None:
         law = f"a {type(self).__name__} margin"
         refuse(name, x, x < 0, f"negative, which {law} cannot give", "Record losses as positive numbers.")
         if not self._allows_zero:

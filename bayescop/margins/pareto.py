@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayescop._family import Parameter, family
-from bayescop._types import Array, Tensor
+from bayescop.core.family import Parameter, family
+from bayescop.core.priors import Prior
 from bayescop.margins.base import Frame
 from bayescop.margins.losses import Positive, is_placed
-from bayescop.priors import Prior
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 from bayescop.special.shape import logit_from_hazard
 
@@ -24,30 +24,30 @@ class Pareto(Positive):
     sigma: Tensor = None
     alpha: Tensor = None
 
-    _parameters: ClassVar = {
+    parameters: ClassVar = {
         "sigma": Parameter(
-            0.0, prior=lambda _, s: Prior._default("LogNormal", mu=np.log(2 * s), sigma=1.5), kind="scale"
+            0.0, prior=lambda _, s: Prior.unchecked("LogNormal", mu=np.log(2 * s), sigma=1.5), kind="scale"
         ),
-        "alpha": Parameter(0.0, prior=lambda *_: Prior._default("LogNormal", mu=1.0, sigma=1.0)),
+        "alpha": Parameter(0.0, prior=lambda *_: Prior.unchecked("LogNormal", mu=1.0, sigma=1.0)),
     }
 
-    def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
+    def logit_cdf_and_logpdf(self, x: Tensor) -> tuple[Tensor, Tensor]:
         log_base = xp.log1p(xp.maximum(x, 0.0) * (1 / self.sigma))
         logpdf = xp.log(self.alpha / self.sigma) - (1 + self.alpha) * log_base
         return logit_from_hazard(self.alpha * log_base), xp.where(x >= 0, logpdf, -math.inf)
 
-    def _quantile(self, v: Tensor) -> Tensor:
+    def quantile_at_logit(self, v: Tensor) -> Tensor:
         with np.errstate(over="ignore"):
             return self.sigma * xp.expm1(xp.softplus(v) / self.alpha)
 
-    def _tail_indices(self) -> tuple[Tensor, Tensor]:
+    def tail_indices(self) -> tuple[Tensor, Tensor]:
         return math.inf, self.alpha
 
-    def _guess(self, x: Array) -> dict[str, float]:
+    def starting_values(self, x: Array) -> dict[str, float]:
         return {"sigma": float(np.median(x)) / (2**0.5 - 1), "alpha": 2.0}
 
-    def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
+    def sampler_frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
         # The data fix the median, along which sigma and alpha move together.
         if name == "sigma" and is_placed(self.alpha):
             return Frame(unit=spread / xp.expm1(np.log(2) / self.alpha))
-        return super()._frame(name, x, centre, spread)
+        return super().sampler_frame(name, x, centre, spread)

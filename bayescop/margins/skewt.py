@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from bayescop._family import Parameter, family
-from bayescop._types import Array, Tensor
+from bayescop.core.family import Parameter, family
+from bayescop.core.priors import Prior
 from bayescop.margins.base import LOCATION, SCALE, TAIL_INDEX, Frame, LocationScale
-from bayescop.priors import Prior
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import skewt, xp
 
 
@@ -21,23 +21,23 @@ class SkewT(LocationScale):
     alpha: Tensor = None
     nu: Tensor = None
 
-    _parameters: ClassVar = {
+    parameters: ClassVar = {
         "mu": LOCATION,
         "sigma": SCALE,
-        "alpha": Parameter(prior=lambda *_: Prior._default("Normal", mu=0.0, sigma=2.0)),
+        "alpha": Parameter(prior=lambda *_: Prior.unchecked("Normal", mu=0.0, sigma=2.0)),
         "nu": TAIL_INDEX,
     }
 
-    def _standard_terms(self, z: Tensor) -> tuple[Tensor, Tensor]:
+    def standard_logit_cdf_and_logpdf(self, z: Tensor) -> tuple[Tensor, Tensor]:
         return skewt.logit_cdf_and_logpdf(z, self.alpha, self.nu)
 
-    def _standard_quantile(self, v: Tensor) -> Tensor:
+    def standard_quantile_at_logit(self, v: Tensor) -> Tensor:
         return skewt.quantile(v, self.alpha, self.nu)
 
-    def _tail_indices(self) -> tuple[Tensor, Tensor]:
+    def tail_indices(self) -> tuple[Tensor, Tensor]:
         return self.nu, self.nu
 
-    def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
+    def sampler_frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
         # The data fix the law's centre and width, not mu and sigma, which bend with alpha. Moving the
         # former straightens the posterior.
         if name not in ("mu", "sigma"):

@@ -5,13 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._family import Parameter, family
-from bayescop._types import Array, Tensor
+from bayescop.core.family import Parameter, family
+from bayescop.core.priors import Prior
 from bayescop.margins.base import Frame, Margin
 from bayescop.margins.gpd import GPD
 from bayescop.margins.losses import SHAPE, finite_number
-from bayescop.priors import Prior
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 from bayescop.special.shape import logit_from_hazard, shape_exp
 
@@ -35,45 +35,48 @@ class Spliced(Margin):
     xi: Tensor = None
     share: Tensor = None
 
-    _parameters: ClassVar = {
+    parameters: ClassVar = {
         # Wide, because the spread is that of all the values, and the excesses' is larger under a heavy tail.
         "sigma": Parameter(
-            0.0, prior=lambda _, s: Prior._default("LogNormal", mu=np.log(2 * s), sigma=2.0), kind="scale"
+            0.0, prior=lambda _, s: Prior.unchecked("LogNormal", mu=np.log(2 * s), sigma=2.0), kind="scale"
         ),
         "xi": SHAPE,
-        "share": Parameter(0.0, 1.0, prior=lambda *_: Prior._default("Beta", alpha=0.5, beta=0.5)),
+        "share": Parameter(0.0, 1.0, prior=lambda *_: Prior.unchecked("Beta", alpha=0.5, beta=0.5)),
     }
-    _for_losses: ClassVar = True
+    for_losses: ClassVar = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.body, Margin) or self.body._conditional_on_past:
+        if not isinstance(self.body, Margin) or self.body.conditional_on_past:
             raise InputError(f"Spliced: body must be a margin such as LogNormal(); got {self.body!r}.")
         object.__setattr__(self, "threshold", finite_number("Spliced: threshold", self.threshold))
-        if self.threshold <= self.body._lowest():
+        if self.threshold <= self.body.lowest_value():
             raise InputError(f"Spliced: {self.body!r} has no mass below the threshold, {self.threshold:g}.")
         values = getattr(self.body, "values", None)
         if values is not None and values[-1] > self.threshold:
             raise InputError("Spliced: the values of an Empirical body must not lie above the threshold.")
 
     @property
-    def _continuous(self) -> bool:  # type: ignore[override]
-        return self.body._continuous
+    def is_continuous(self) -> bool:  # type: ignore[override]
+        return self.body.is_continuous
 
     @property
-    def _tail(self) -> GPD:
-        return GPD()._changed(sigma=self.sigma, xi=self.xi)
+    def excess_law(self) -> GPD:
+        """The law of the excess over the threshold."""
+        return GPD().with_fields(sigma=self.sigma, xi=self.xi)
 
     def _log_weight(self) -> Tensor:
         """log((1 − share)/F(threshold))"""
-        if not self._continuous:
+        if not self.is_continuous:
             return xp.log1p(-self.share)
-        return xp.log1p(-self.share) - xp.log_sigmoid(self.body._terms(np.asarray(self.threshold))[0])
+        return xp.log1p(-self.share) - xp.log_sigmoid(
+            self.body.logit_cdf_and_logpdf(np.asarray(self.threshold))[0]
+        )
 
-    def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        v, log_body = self.body._terms(xp.minimum(x, self.threshold))
+    def logit_cdf_and_logpdf(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        v, log_body = self.body.logit_cdf_and_logpdf(xp.minimum(x, self.threshold))
         log_weight, log_share = self._log_weight(), xp.log(self.share)
-        g, inside = self._tail._hazard(x - self.threshold)
+        g, inside = self.excess_law.cumulative_hazard(x - self.threshold)
         log_tail = log_share - xp.log(self.sigma) - (1 + self.xi) * g
         below = -logit_from_hazard(-xp.log_sigmoid(v) - log_weight)
         above = xp.where(inside, logit_from_hazard(g - log_share), math.inf)
@@ -82,56 +85,68 @@ class Spliced(Margin):
             xp.where(x > self.threshold, xp.where(inside, log_tail, -math.inf), log_body + log_weight),
         )
 
-    def _logit_below(self, x: Array, inclusive: bool) -> Array:
-        if self._continuous:
-            return self._terms(x)[0]
-        in_body = (1 - self.share) * xp.sigmoid(self.body._logit_below(x, inclusive))
-        return xp.where(x > self.threshold, self._terms(x)[0], xp.logit(in_body))
+    def logit_below(self, x: Array, inclusive: bool) -> Array:
+        if self.is_continuous:
+            return self.logit_cdf_and_logpdf(x)[0]
+        in_body = (1 - self.share) * xp.sigmoid(self.body.logit_below(x, inclusive))
+        return xp.where(x > self.threshold, self.logit_cdf_and_logpdf(x)[0], xp.logit(in_body))
 
-    def _observed_values(self, side: int) -> int | None:
-        return None if side else self.body._observed_values(side)
+    def values_in_tail(self, side: int) -> int | None:
+        return None if side else self.body.values_in_tail(side)
 
-    def _quantile(self, v: Tensor) -> Tensor:
+    def quantile_at_logit(self, v: Tensor) -> Tensor:
         g = xp.softplus(v) + xp.log(self.share)
         log_u = xp.minimum(xp.log_sigmoid(v), xp.log1p(-self.share)) - self._log_weight()
-        below = xp.minimum(self.body._quantile(-logit_from_hazard(-log_u)), self.threshold)
+        below = xp.minimum(self.body.quantile_at_logit(-logit_from_hazard(-log_u)), self.threshold)
         return xp.where(g > 0, self.threshold + self.sigma * shape_exp(xp.maximum(g, 0.0), self.xi), below)
 
-    def _lowest(self) -> float:
-        return self.body._lowest()
+    def lowest_value(self) -> float:
+        return self.body.lowest_value()
 
-    def _tail_indices(self) -> tuple[Tensor, Tensor]:
-        return self.body._tail_indices()[0], self._tail._tail_indices()[1]
+    def tail_indices(self) -> tuple[Tensor, Tensor]:
+        return self.body.tail_indices()[0], self.excess_law.tail_indices()[1]
 
-    def _range(self, name: str, d: int) -> tuple[float, float]:
-        return self._tail._range(name, d) if name == "xi" else super()._range(name, d)
+    def parameter_range(self, name: str, d: int) -> tuple[float, float]:
+        return self.excess_law.parameter_range(name, d) if name == "xi" else super().parameter_range(name, d)
 
-    def _guess(self, x: Array) -> dict[str, float]:
+    def starting_values(self, x: Array) -> dict[str, float]:
         above = x > self.threshold
-        body = {f"body.{path}": value for path, value in self.body._guess(x[~above]).items()}
-        return body | self._tail._guess(x[above] - self.threshold) | {"share": float(above.mean())}
+        body = {f"body.{path}": value for path, value in self.body.starting_values(x[~above]).items()}
+        return (
+            body | self.excess_law.starting_values(x[above] - self.threshold) | {"share": float(above.mean())}
+        )
 
-    def _frame_order(self) -> list[str]:
-        return [*(f"body.{path}" for path in self.body._frame_order()), "share", *self._tail._frame_order()]
+    def frame_order(self) -> list[str]:
+        return [
+            *(f"body.{path}" for path in self.body.frame_order()),
+            "share",
+            *self.excess_law.frame_order(),
+        ]
 
-    def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
+    def sampler_frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
         if name.startswith("body."):
-            return self.body._frame(name.removeprefix("body."), xp.minimum(x, self.threshold), centre, spread)
-        return Frame() if name == "share" else self._tail._frame(name, x - self.threshold, centre, spread)
+            return self.body.sampler_frame(
+                name.removeprefix("body."), xp.minimum(x, self.threshold), centre, spread
+            )
+        return (
+            Frame()
+            if name == "share"
+            else self.excess_law.sampler_frame(name, x - self.threshold, centre, spread)
+        )
 
-    def _needs_small_steps(self, x: Array) -> bool:
-        return self._tail._needs_small_steps(x[x > self.threshold])
+    def needs_small_steps(self, x: Array) -> bool:
+        return self.excess_law.needs_small_steps(x[x > self.threshold])
 
-    def _given(self, x: Array) -> Margin:
+    def given_data(self, x: Array) -> Margin:
         below = x[x <= self.threshold]
-        return self._changed(body=self.body._given(below)) if below.size >= FEWEST_EXCESSES else self
+        return self.with_fields(body=self.body.given_data(below)) if below.size >= FEWEST_EXCESSES else self
 
-    def _require_values(self, numbers_only: bool = False) -> None:
-        super()._require_values(numbers_only)
-        self.body._require_values(numbers_only)
+    def require_values(self, numbers_only: bool = False) -> None:
+        super().require_values(numbers_only)
+        self.body.require_values(numbers_only)
 
-    def _check_data(self, name: str, x: Array) -> None:
-        self.body._check_data(name, np.minimum(x, self.threshold))
+    def check_data(self, name: str, x: Array) -> None:
+        self.body.check_data(name, np.minimum(x, self.threshold))
         check_threshold(name, x, self.threshold)
         if (below := int(np.sum(x <= self.threshold))) < FEWEST_EXCESSES:
             raise InputError(
@@ -141,7 +156,7 @@ class Spliced(Margin):
 
     def logpdf(self, x: Tensor) -> Tensor:
         """The log-density at x; an InputError if the body has none."""
-        return super().logpdf(x) if self._continuous else self.body.logpdf(x)
+        return super().logpdf(x) if self.is_continuous else self.body.logpdf(x)
 
 
 def check_threshold(name: str, x: Array, threshold: float) -> None:

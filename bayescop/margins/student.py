@@ -2,9 +2,9 @@
 
 from typing import ClassVar
 
-from bayescop._family import family
-from bayescop._types import Tensor
+from bayescop.core.family import family
 from bayescop.margins.base import LOCATION, SCALE, TAIL_INDEX, LocationScale
+from bayescop.runtime.types import Tensor
 from bayescop.special import skewt
 
 
@@ -14,13 +14,13 @@ class StudentT(LocationScale):
 
     nu: Tensor = None
 
-    _parameters: ClassVar = {"mu": LOCATION, "sigma": SCALE, "nu": TAIL_INDEX}
+    parameters: ClassVar = {"mu": LOCATION, "sigma": SCALE, "nu": TAIL_INDEX}
 
-    def _standard_terms(self, z: Tensor) -> tuple[Tensor, Tensor]:
+    def standard_logit_cdf_and_logpdf(self, z: Tensor) -> tuple[Tensor, Tensor]:
         return skewt.logit_cdf_and_logpdf(z, 0.0, self.nu)
 
-    def _standard_quantile(self, v: Tensor) -> Tensor:
+    def standard_quantile_at_logit(self, v: Tensor) -> Tensor:
         return skewt.t_quantile(v, self.nu)
 
-    def _tail_indices(self) -> tuple[Tensor, Tensor]:
+    def tail_indices(self) -> tuple[Tensor, Tensor]:
         return self.nu, self.nu

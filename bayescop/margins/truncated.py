@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._family import family
-from bayescop._types import Array, Tensor
+from bayescop.core.family import family
 from bayescop.margins.base import Frame, Margin, refuse
 from bayescop.margins.losses import finite_number
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 from bayescop.special.shape import logit_from_hazard
 
@@ -24,48 +24,51 @@ class Truncated(Margin):
     base: Margin
     floor: float
 
-    _for_losses: ClassVar = True
+    for_losses: ClassVar = True
 
     def __post_init__(self) -> None:
-        if not isinstance(self.base, Margin) or not self.base._continuous or self.base._conditional_on_past:
+        if not isinstance(self.base, Margin) or not self.base.is_continuous or self.base.conditional_on_past:
             raise InputError(f"Truncated: base must be a margin such as LogNormal(); got {self.base!r}.")
         object.__setattr__(self, "floor", finite_number("Truncated: floor", self.floor))
-        fixed = all(isinstance(leaf.value, float) for leaf in self._leaves())
+        fixed = all(isinstance(leaf.value, float) for leaf in self.all_parameters())
         if fixed and np.isinf(self._hazard_at_floor()):
             raise InputError(f"Truncated: {self.base!r} has no mass above the floor, {self.floor:g}.")
 
     def _hazard_at_floor(self) -> Tensor:
-        return xp.softplus(self.base._terms(np.asarray(self.floor))[0])
+        return xp.softplus(self.base.logit_cdf_and_logpdf(np.asarray(self.floor))[0])
 
-    def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        (v, logpdf), at_floor = self.base._terms(xp.maximum(x, self.floor)), self._hazard_at_floor()
+    def logit_cdf_and_logpdf(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        (v, logpdf), at_floor = (
+            self.base.logit_cdf_and_logpdf(xp.maximum(x, self.floor)),
+            self._hazard_at_floor(),
+        )
         return (
             xp.where(x > self.floor, logit_from_hazard(xp.softplus(v) - at_floor), -math.inf),
             xp.where(x >= self.floor, logpdf + at_floor, -math.inf),
         )
 
-    def _quantile(self, v: Tensor) -> Tensor:
-        x = self.base._quantile(logit_from_hazard(xp.softplus(v) + self._hazard_at_floor()))
+    def quantile_at_logit(self, v: Tensor) -> Tensor:
+        x = self.base.quantile_at_logit(logit_from_hazard(xp.softplus(v) + self._hazard_at_floor()))
         return xp.maximum(x, self.floor)
 
-    def _lowest(self) -> float:
-        return max(self.floor, self.base._lowest())
+    def lowest_value(self) -> float:
+        return max(self.floor, self.base.lowest_value())
 
-    def _tail_indices(self) -> tuple[Tensor, Tensor]:
-        return math.inf, self.base._tail_indices()[1]
+    def tail_indices(self) -> tuple[Tensor, Tensor]:
+        return math.inf, self.base.tail_indices()[1]
 
-    def _guess(self, x: Array) -> dict[str, float]:
-        return {f"base.{path}": value for path, value in self.base._guess(x).items()}
+    def starting_values(self, x: Array) -> dict[str, float]:
+        return {f"base.{path}": value for path, value in self.base.starting_values(x).items()}
 
-    def _frame_order(self) -> list[str]:
-        return [f"base.{path}" for path in self.base._frame_order()]
+    def frame_order(self) -> list[str]:
+        return [f"base.{path}" for path in self.base.frame_order()]
 
-    def _frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
-        return self.base._frame(name.removeprefix("base."), x, centre, spread)
+    def sampler_frame(self, name: str, x: Array, centre: Array, spread: Array) -> Frame:
+        return self.base.sampler_frame(name.removeprefix("base."), x, centre, spread)
 
-    def _needs_small_steps(self, x: Array) -> bool:
-        return self.base._needs_small_steps(x)
+    def needs_small_steps(self, x: Array) -> bool:
+        return self.base.needs_small_steps(x)
 
-    def _check_data(self, name: str, x: Array) -> None:
+    def check_data(self, name: str, x: Array) -> None:
         refuse(name, x, x < self.floor, f"below the floor of {self.floor:g}", "Lower the floor.")
-        self.base._check_data(name, x)
+        self.base.check_data(name, x)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayescop import _compat, _symbolic
-from bayescop._errors import InputError, warn
-from bayescop._types import Array, Tensor
+from bayescop.core import compat, user_variables
 from bayescop.data.observations import as_frame, numbers_in
+from bayescop.runtime.errors import InputError, warn
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 
@@ -36,7 +36,7 @@ class Columns:
 def _labels(dims: Any) -> list[str] | None:
     """The current model's labels for the last of these dims."""
     last = dims if isinstance(dims, str) or not dims else dims[-1]
-    labels = _compat.pymc().modelcontext(None).coords.get(last or None)
+    labels = compat.pymc().modelcontext(None).coords.get(last or None)
     return None if labels is None else [str(label) for label in labels]
 
 
@@ -70,8 +70,8 @@ def matched(margins: Any, observed: Any, dims: Any) -> Columns:
     keys = [str(key) for key in margins] if isinstance(margins, Mapping) else None
     labels, names, numbers = _labels(dims), None, None
     if xp.is_symbolic(observed):
-        numbers = _symbolic.current_value(observed)
-        names = _labels(_compat.pymc().modelcontext(None).named_vars_to_dims.get(observed.name))
+        numbers = user_variables.current_value(observed)
+        names = _labels(compat.pymc().modelcontext(None).named_vars_to_dims.get(observed.name))
     elif observed is not None:
         numbers, names = _read(observed)
         observed = numbers

@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._family import Family
-from bayescop._outside import is_outside, outside_class
 from bayescop._version import __version__
-from bayescop.priors import Prior
+from bayescop.core.family import Family
+from bayescop.core.outside import is_outside, outside_class
+from bayescop.core.priors import Prior
+from bayescop.law import Law
+from bayescop.runtime.errors import InputError
 
 
 def _name(cls: type) -> str:
     """Such as "copulas.Gumbel": the name does not depend on which file holds the class."""
+    if cls is Law:
+        return "_law.Law"  # as saved fits have it
     return f"{cls.__module__.split('.')[1]}.{cls.__name__}"
 
 
@@ -31,7 +34,7 @@ def encode(value: Any) -> Any:
     if isinstance(value, Family):
         cls, fields = (
             type(value),
-            {k: encode(field) for k, field in value._fields().items() if field is not None},
+            {k: encode(field) for k, field in value.field_values().items() if field is not None},
         )
         place = (
             {"family": cls.__name__, "module": cls.__module__} if is_outside(cls) else {"family": _name(cls)}

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import ConvergenceWarning, InputError, warn
-from bayescop._law import Draws, Law
-from bayescop._parallel import single_threaded_blas
-from bayescop._summary import NOT_CONVERGED, marked
+from bayescop.core.parallel import single_threaded_blas
+from bayescop.core.summary import NOT_CONVERGED, marked
 from bayescop.data.observations import Observations
 from bayescop.inference import maximum
 from bayescop.inference.variables import Variables
+from bayescop.law import Draws, Law
+from bayescop.runtime.errors import ConvergenceWarning, InputError, warn
 
 if TYPE_CHECKING:
     from bayescop.model.model import Model
@@ -66,7 +66,9 @@ class Estimate:
         """The number of free parameters; a mixture's weights add up to 1, and loadings can rotate."""
         labels = [label for label in self.params.index if label.startswith(prefix)]
         mixtures = {label.rpartition(",")[0] for label in labels if label.startswith("copula_weights")}
-        latent = [x.value.shape[1] for x in self.model.copula._leaves() if x.parameter.kind == "loadings"]
+        latent = [
+            x.value.shape[1] for x in self.model.copula.all_parameters() if x.parameter.kind == "loadings"
+        ]
         turns = sum(math.comb(k, 2) for k in latent) if any("copula_loadings" in x for x in labels) else 0
         return len(labels) - len(mixtures) - turns
 
@@ -94,7 +96,7 @@ def estimate(
         if data.censored is not None or len(data.factors) < 2:
             raise InputError("Kendall's tau needs two or more columns with no censored values.")
         copula, notes = maximum.from_kendall_tau(law.copula, data.x)
-        fitted = law._changed(copula=copula)
+        fitted = law.with_fields(copula=copula)
         if errors:
             se.update(_tau_errors(law, data))
     if fitted.free():
@@ -105,7 +107,9 @@ def estimate(
         warn(note)
     if problems:
         warn(" ".join(problems), ConvergenceWarning)
-    params = variables.matrix({leaf.path: np.asarray(leaf.value)[None] for leaf in fitted._leaves()})[0]
+    params = variables.matrix({leaf.path: np.asarray(leaf.value)[None] for leaf in fitted.all_parameters()})[
+        0
+    ]
     model = model_of(dict(zip(data.factors, fitted.margins, strict=True)), fitted.copula)
     model.__dict__.update(problems=tuple(problems), _fitted_to=data)
     loglik = float(maximum.log_likelihood(fitted, data).sum())
@@ -120,9 +124,9 @@ def _tau_errors(law: Law, data: Observations) -> pd.Series:
     rows = np.random.default_rng(0).permutation(len(data.index))
     groups = np.array_split(rows, min(rows.size, _RESAMPLES if len(data.factors) < 6 else 20))
     copulas = [maximum.from_kendall_tau(law.copula, np.delete(data.x, group, axis=1))[0] for group in groups]
-    known = {leaf.path for leaf in copulas[0]._leaves("copula.") if not leaf.free}
+    known = {leaf.path for leaf in copulas[0].all_parameters("copula.") if not leaf.free}
     variables = Variables(law, data.factors, [leaf for leaf in law.free() if leaf.path in known])
-    each = [{leaf.path: leaf.value for leaf in copula._leaves("copula.")} for copula in copulas]
+    each = [{leaf.path: leaf.value for leaf in copula.all_parameters("copula.")} for copula in copulas]
     draws = Draws(
         law, data.factors, {path: np.array([one[path] for one in each]) for path in variables.shapes}
     )

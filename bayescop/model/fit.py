@@ -10,21 +10,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescop import _compat
-from bayescop._errors import ConvergenceWarning, warn
-from bayescop._law import Draws
-from bayescop._types import Array
 from bayescop._version import __version__
+from bayescop.core import compat
 from bayescop.data.observations import Observations
 from bayescop.inference.diagnostics import Diagnostics
 from bayescop.inference.nuts import Settings
 from bayescop.inference.variables import Variables
+from bayescop.law import Draws
 from bayescop.model import predictive, storage
 from bayescop.model.encoding import decode, encode
 from bayescop.model.posterior import Posterior
 from bayescop.model.row_labels import decode_index, encode_index
 from bayescop.risk.measures import Measure
 from bayescop.risk.record import Evidence
+from bayescop.runtime.errors import ConvergenceWarning, warn
+from bayescop.runtime.types import Array
 
 if TYPE_CHECKING:
     from bayescop.inference.target import Target
@@ -38,10 +38,10 @@ class Fit(Posterior):
     the data. `model`, `method`, `seed` and `versions` are what is needed to repeat it.
     """
 
-    #: A subclass is saved under its own kind, "<subpackage>.<name>", with its `_extra` of plain values.
-    _kind: ClassVar[str] = "model.fit"
+    #: A subclass is saved under its own kind, "<subpackage>.<name>", with its `extra` of plain values.
+    saved_kind: ClassVar[str] = "model.fit"
     #: False for a fit of default counts.
-    _has_margins: ClassVar[bool] = True
+    has_margins: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -59,7 +59,12 @@ class Fit(Posterior):
         extra: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(draws, diagnostics.problems)
-        self.model, self.method, self._observations, self._priors = model, method, observations, dict(priors)
+        self.model, self.method, self.observations, self.priors_by_path = (
+            model,
+            method,
+            observations,
+            dict(priors),
+        )
         self._keep_run(stats, diagnostics, seed, notes, versions, extra)
 
     def _keep_run(
@@ -72,33 +77,38 @@ class Fit(Posterior):
         extra: Mapping[str, Any] | None,
     ) -> None:
         """Keep what every kind of fit knows of its sampler's run."""
-        self.seed, self.notes, self._stats, self._diagnostics = seed, tuple(notes), dict(stats), diagnostics
-        self.versions = dict(versions or {"bayescop": __version__} | _compat.versions())
-        self._extra = dict(extra or {})
-        self._scores: dict[str, Any] = {}
+        self.seed, self.notes, self.sampler_stats, self.diagnostics = (
+            seed,
+            tuple(notes),
+            dict(stats),
+            diagnostics,
+        )
+        self.versions = dict(versions or {"bayescop": __version__} | compat.versions())
+        self.extra = dict(extra or {})
+        self.kept_scores: dict[str, Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_target", "idata")}
+        return {name: value for name, value in vars(self).items() if name not in ("target", "idata")}
 
     @property
     def data(self) -> pd.DataFrame:
         """The table that was fitted."""
-        return self._observations.frame()
+        return self.observations.frame()
 
-    def _row_name(self, row: int) -> str:
+    def row_name(self, row: int) -> str:
         """A column of the log-likelihood as the user knows it."""
-        return self._observations.where(row)
+        return self.observations.where(row)
 
-    def _rows(self) -> Observations:
+    def whole_rows(self) -> Observations:
         """The rows whose law `risk` is about."""
-        return self._observations
+        return self.observations
 
     def _evidence(self) -> Evidence:
-        return Evidence(self._rows(), self._stats["log_prior"].ravel())
+        return Evidence(self.whole_rows(), self.sampler_stats["log_prior"].ravel())
 
     def _cautions(self, measures: list[Measure]) -> list[str]:
-        given = self.model._listed(len(self.factors))
-        if self._draws.law.conditional() or not any(margin._conditional_on_past for margin in given):
+        given = self.model.listed_margins(len(self.factors))
+        if self.draws.law.conditional() or not any(margin.conditional_on_past for margin in given):
             return []
         return [
             "This fit to the ranks was saved without its GARCH margins, so it gives the risk of an average day. "
@@ -107,51 +117,52 @@ class Fit(Posterior):
 
     @property
     def divergences(self) -> int:
-        return self._diagnostics.divergences
+        return self.diagnostics.divergences
 
     @property
     def priors(self) -> pd.Series:
         """Each parameter's prior in words, in the units of the data."""
         variables = self._variables
-        return pd.Series([self._priors[path] for path in variables.paths()], variables.labels(), name="prior")
+        return pd.Series(
+            [self.priors_by_path[path] for path in variables.paths()], variables.labels(), name="prior"
+        )
 
-    def _summary(self, band: float) -> pd.DataFrame:
-        table = super()._summary(band)
-        table[list(self._diagnostics.table)] = self._diagnostics.table.to_numpy()
+    def unmarked_summary(self, band: float) -> pd.DataFrame:
+        table = super().unmarked_summary(band)
+        table[list(self.diagnostics.table)] = self.diagnostics.table.to_numpy()
         return table
 
     @property
-    def _priors_known(self) -> bool:
+    def priors_known(self) -> bool:
         """False if some parameter was a variable of the user's own PyMC model."""
-        return not np.isnan(self._stats["log_prior"]).all()
+        return not np.isnan(self.sampler_stats["log_prior"]).all()
 
     @functools.cached_property
-    def _target(self) -> "Target":
+    def target(self) -> "Target":
+        """The log-densities of the model and its data, ready to evaluate."""
         from bayescop.inference.target import Target
 
-        return Target(self._draws.law, self._observations, flat=not self._priors_known)
+        return Target(self.draws.law, self.observations, flat=not self.priors_known)
 
     @functools.cached_property
-    def _log_likelihood(self) -> Array:
+    def log_likelihood(self) -> Array:
         """One row a draw, and one column a row of the data."""
-        return self._target.evaluate(["pointwise"], self._target.space.inverse(self._draws.values))[
-            "pointwise"
-        ]
+        return self.target.evaluate(["pointwise"], self.target.space.inverse(self.draws.values))["pointwise"]
 
     def _groups(self) -> dict[str, xr.Dataset]:
         """The fit as ArviZ's groups."""
-        data, posterior = self._observations, self._variables.dataset(self._draws.values, self._draws.chains)
+        data, posterior = self.observations, self._variables.dataset(self.draws.values, self.draws.chains)
         steps = {"chain": posterior["chain"], "draw": posterior["draw"]}
         rows = {"row": np.arange(len(data.index))}
         observed = xr.Dataset({"x": (("row", "factor"), data.x.T)}, rows | {"factor": list(data.factors)})
         if data.censored is not None:
             observed["censored"] = (("row", "factor"), data.censored.T)
-        pointwise = self._log_likelihood.reshape(self._draws.chains, -1, len(data.index))
+        pointwise = self.log_likelihood.reshape(self.draws.chains, -1, len(data.index))
         posterior.attrs = {"warning": "NOT CONVERGED: " + " ".join(self.problems)} if self.problems else {}
         return {
             "posterior": posterior,
             "sample_stats": xr.Dataset(
-                {name: (("chain", "draw"), x) for name, x in self._stats.items()}, steps
+                {name: (("chain", "draw"), x) for name, x in self.sampler_stats.items()}, steps
             ),
             "log_likelihood": xr.Dataset({"x": (("chain", "draw", "row"), pointwise)}, steps | rows),
             "observed_data": observed,
@@ -163,24 +174,24 @@ class Fit(Posterior):
 
         Its prior and its predictive groups have up to 200 draws.
         """
-        return _compat.inference_data(self._groups() | self._predictive_groups())
+        return compat.inference_data(self._groups() | self._predictive_groups())
 
     def _predictive_groups(self) -> dict[str, xr.Dataset]:
-        data, rng = self._observations, np.random.default_rng([self.seed, 2])
-        groups = {"posterior_predictive": predictive.posterior_tables(self._draws, data, rng)}
-        if self._priors_known:
-            groups |= predictive.prior_groups(self._draws.law, data, predictive.table_count(data), rng)
+        data, rng = self.observations, np.random.default_rng([self.seed, 2])
+        groups = {"posterior_predictive": predictive.posterior_tables(self.draws, data, rng)}
+        if self.priors_known:
+            groups |= predictive.prior_groups(self.draws.law, data, predictive.table_count(data), rng)
         return groups
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` and ArviZ can open. An existing file is replaced whole or not at all."""
         run = {
-            "kind": self._kind,
+            "kind": self.saved_kind,
             "seed": self.seed,
-            "settings": dataclasses.asdict(self._diagnostics.settings),
-            "diagnostics": self._diagnostics.table.to_dict("list"),
+            "settings": dataclasses.asdict(self.diagnostics.settings),
+            "diagnostics": self.diagnostics.table.to_dict("list"),
             "versions": self.versions,
-            "extra": encode(self._extra),
+            "extra": encode(self.extra),
         }
         storage.write(path, run | self._record(), self._groups())
 
@@ -189,10 +200,10 @@ class Fit(Posterior):
         return {
             "margins": encode(self.model.margins),
             "copula": encode(self.model.copula),
-            "law": encode(self._draws.law),
+            "law": encode(self.draws.law),
             "factors": self.factors,
-            "index": encode_index(self._observations.index),
-            "priors": self._priors,
+            "index": encode_index(self.observations.index),
+            "priors": self.priors_by_path,
             "method": self.method,
             "notes": self.notes,
         }
@@ -206,7 +217,7 @@ class Fit(Posterior):
         return stats, Diagnostics(table, int(stats["diverging"].sum()), Settings(**record["settings"]))
 
     @classmethod
-    def _restored(
+    def restored(
         cls, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset], model_of: "type[Model]"
     ) -> Self:
         """The fit that `save` wrote so."""
@@ -224,10 +235,10 @@ class Fit(Posterior):
             extra=decode(record["extra"]),
             **{name: record[name] for name in ("method", "seed", "notes", "versions")},
         )
-        fit._log_likelihood = groups["log_likelihood"]["x"].to_numpy().reshape(draws.size, x.shape[1])
+        fit.log_likelihood = groups["log_likelihood"]["x"].to_numpy().reshape(draws.size, x.shape[1])
         return fit
 
-    def _announced(self) -> Self:
+    def announced(self) -> Self:
         """This fit, after a warning if it did not converge."""
         if self.problems:
             warn("The fit did not converge. " + " ".join(self.problems), ConvergenceWarning)

@@ -13,18 +13,18 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.traversal import graph_inputs
 
-from bayescop import _compat, _symbolic
-from bayescop._errors import InputError
-from bayescop._law import Law
-from bayescop._types import Array, Tensor
+from bayescop.core import compat, user_variables
 from bayescop.inference.blocks import Block, constrain, unconstrain
 from bayescop.inference.densities import Density
 from bayescop.inference.space import MarginGroup, Space
 from bayescop.inference.variables import Variables
+from bayescop.law import Law
 from bayescop.margins.base import Frame
 from bayescop.model.variable import Callbacks, Rows
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 
-pm = _compat.pymc()
+pm = compat.pymc()
 Transform: Any = pm.distributions.transforms.Transform
 
 
@@ -48,7 +48,11 @@ class InFrame(Transform):
 
     def _frame(self, inputs: Sequence[Any]) -> tuple[Density, Frame]:
         rng, _, *earlier = inputs
-        x = self.x if self.x is None or rng is self.rng else _symbolic.current_value(pt.as_tensor(self.x))
+        x = (
+            self.x
+            if self.x is None or rng is self.rng
+            else user_variables.current_value(pt.as_tensor(self.x))
+        )
         known = dict(zip(self.group.densities, earlier, strict=False))
         own = None if x is None else x[self.group.columns]
         return self.group.densities[self.path], self.group.frame(self.path, known, own)
@@ -71,7 +75,7 @@ class InFrame(Transform):
         sampled = pm.util.get_transformed_name(self.variable, self)
         if not any((root.name or "").endswith(sampled) for root in graph_inputs(parameters)):
             return
-        ours, given = (_symbolic.current_value(pt.as_tensor(data)) for data in (self.x, x))
+        ours, given = (user_variables.current_value(pt.as_tensor(data)) for data in (self.x, x))
         if not np.array_equal(ours, given):  # type: ignore[arg-type]
             raise InputError(
                 f"{self.variable} is sampled within limits that the model's first data set. Change the data with "
@@ -183,10 +187,10 @@ def with_variables(
     for (path, block), start in zip(space.blocks.items(), starts[len(space.groups) :], strict=False):
         if live is None and not variables.shapes[path] and not dims[names[path]]:
             values[path] = _copula_variable(prefix + names[path], block, start)
-    if (rest := law._bind(values)).free():
+    if (rest := law.with_values(values)).free():
         values |= _unconstrained_variable(f"{prefix}unconstrained", Space(rest, x))
     for name, elements in variables.elements.items():
         if model.name_for(prefix + name) not in model.named_vars:
             numbers = pt.stack([values[element.path][element.index] for element in elements])
             pm.Deterministic(prefix + name, numbers if dims[name] else numbers[0], dims=dims[name])
-    return law._bind(values), [] if live is None else transforms
+    return law.with_values(values), [] if live is None else transforms

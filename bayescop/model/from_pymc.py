@@ -12,13 +12,10 @@ import xarray as xr
 from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors
 
-from bayescop import _symbolic
-from bayescop._errors import InputError, unknown
-from bayescop._family import Leaf
-from bayescop._law import Draws, Law
-from bayescop._types import Array
-from bayescop.data._wording import first_few
+from bayescop.core import user_variables
+from bayescop.core.family import Leaf
 from bayescop.data.observations import Observations, observations_of
+from bayescop.data.wording import first_few
 from bayescop.inference.diagnostics import Diagnostics
 from bayescop.inference.labels import ordered
 from bayescop.inference.nuts import Settings
@@ -26,7 +23,10 @@ from bayescop.inference.posterior import Sampled
 from bayescop.inference.space import Space
 from bayescop.inference.target import Target
 from bayescop.inference.variables import Variables
+from bayescop.law import Draws, Law
 from bayescop.model.to_pymc import KINDS_OF_CHANGE
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Array
 from bayescop.special import xp
 
 _OWN_PRIOR = "a variable of your PyMC model"
@@ -112,7 +112,7 @@ class PyMCTrace:
             found[name] = draws.dims, draws.to_numpy()
         theirs = {
             each.name
-            for leaf in law._leaves()
+            for leaf in law.all_parameters()
             if xp.is_symbolic(leaf.value)
             for each in ancestors([leaf.value])
         }
@@ -132,9 +132,9 @@ class PyMCTrace:
         given = {
             each: pt.as_tensor(x.reshape(count, *x.shape[2:]).astype(each.dtype)) for each, x in draws.items()
         }
-        if (values := _symbolic.current_value(vectorize_graph(leaf.value, given))) is None:
+        if (values := user_variables.current_value(vectorize_graph(leaf.value, given))) is None:
             raise InputError(f"{label} depends on a variable that is not in the trace.")
-        values, shape = np.asarray(values, float), leaf.owner._shape(leaf.name, d)
+        values, shape = np.asarray(values, float), leaf.owner.parameter_shape(leaf.name, d)
         values = values if given else np.broadcast_to(values, (count, *values.shape))
         if leaf.parameter.kind == "correlation" and values.shape[1:] == (2, 2):
             values = values[:, 0, 1]
@@ -150,14 +150,14 @@ class PyMCTrace:
 
     def sampled(self, law: Law, data: Observations) -> Sampled:
         """The draws, under the law with the user's variables left free. Its log prior is NaN if there are any."""
-        theirs = [leaf for leaf in law._leaves() if xp.is_symbolic(leaf.value)]
+        theirs = [leaf for leaf in law.all_parameters() if xp.is_symbolic(leaf.value)]
         values = self._of_ours(law, data.factors)
         values |= {leaf.path: self._of_expression(leaf, len(data.factors)) for leaf in theirs}
         if not values:
             raise InputError(
                 "Every parameter of this model is fixed, so a trace adds nothing: call its risk."
             )
-        freed = law._bind(dict.fromkeys(leaf.path for leaf in theirs))
+        freed = law.with_values(dict.fromkeys(leaf.path for leaf in theirs))
         values = {leaf.path: values[leaf.path] for leaf in freed.free()}
         target, shape = (
             Target(freed, data, flat=bool(theirs)),

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from bayescop import _symbolic
-from bayescop._errors import InputError
-from bayescop._family import probabilities_of
-from bayescop._law import Law
-from bayescop._types import Array, Tensor
 from bayescop.copulas import Copula
+from bayescop.core import user_variables
+from bayescop.core.family import probabilities_of
+from bayescop.law import Law
 from bayescop.margins import Margin
 from bayescop.model.columns import matched
 from bayescop.model.free import InFrame, with_variables
 from bayescop.model.law_rows import Uniform, by_factor, rows_arguments
 from bayescop.model.model import Model
 from bayescop.model.variable import Rows, RowsRV
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 
 
 class Joint(Rows):
@@ -56,11 +56,13 @@ class Joint(Rows):
         single = d == 1 and (observed is None or observed.ndim < 2)
         named = columns.factors is not None and len(columns.factors) == d
         factors = columns.factors if named and columns.factors else [str(j) for j in range(d)]
-        law, positions = law._for(factors), columns.positions(d) if named else list(range(d))
+        law, positions = law.for_factors(factors), columns.positions(d) if named else list(range(d))
         transforms: list[InFrame] = []
         if numbers is not None:
             x, live = (by_factor(data, positions) for data in (numbers, observed))
-            law = law._changed(margins=tuple(m._given(row) for m, row in zip(law.margins, x, strict=True)))
+            law = law.with_fields(
+                margins=tuple(m.given_data(row) for m, row in zip(law.margins, x, strict=True))
+            )
             _require_plain_margins(law)
             if law.free():
                 law, transforms = with_variables(f"{name}_", law, x, factors, live)
@@ -74,7 +76,7 @@ class Joint(Rows):
         """The distribution without a name, as for `pm.logp` and `pm.draw`."""
         law = _law(margins, copula, _asked_width(margins, copula, options.get("shape")))
         if isinstance(margins, Mapping):
-            law = law._for([str(key) for key in margins])
+            law = law.for_factors([str(key) for key in margins])
         d = len(law.margins)
         _require_plain_margins(law)
         return Rows.dist(
@@ -86,7 +88,7 @@ def _asked_width(
     margins: Any, copula: Copula | None, shape: Any, labels: Sequence[str] | None = None
 ) -> int | None:
     """The number of factors from `shape` or `dims`, for a copula and margins that would suit any number."""
-    if copula is None or isinstance(margins, Mapping | Sequence) or copula._dim():
+    if copula is None or isinstance(margins, Mapping | Sequence) or copula.fixed_dim():
         return None
     if labels is not None:
         return len(labels)
@@ -99,12 +101,12 @@ def _observed_width(margins: Any, observed: Tensor, numbers: Array | None) -> in
     several = isinstance(margins, Mapping | Sequence) and len(margins) > 1
     if observed.ndim < (1 if several else 2):
         return 1
-    values = _symbolic.example(observed) if numbers is None else numbers
+    values = user_variables.example(observed) if numbers is None else numbers
     return None if values is None else values.shape[-1]
 
 
 def _require_plain_margins(law: Law) -> None:
-    if not all(margin._continuous and not margin._conditional_on_past for margin in law.margins):
+    if not all(margin.is_continuous and not margin.conditional_on_past for margin in law.margins):
         raise InputError(
             "Joint takes margins with a density and independent rows, so not Empirical or GARCH. For those, "
             "call Model.to_pymc."
@@ -116,11 +118,11 @@ def _law(margins: Any, copula: Copula | None, d: int | None) -> Law:
         raise InputError("Joint needs margins, a copula, or both.")
     model = Model(Uniform() if margins is None else margins, copula)
     if isinstance(model.margins, Margin):
-        listed = [model.margins] * (d or (1 if copula is None else copula._dim() or 2))
+        listed = [model.margins] * (d or (1 if copula is None else copula.fixed_dim() or 2))
     else:
         listed = list(model.margins.values() if isinstance(model.margins, dict) else model.margins)
     if d not in (None, len(listed)):
         raise InputError(f"Joint has {len(listed)} margins, but the data has {d} columns.")
     if len(listed) > 1:
-        model.copula._check_dim(len(listed))
+        model.copula.check_dim(len(listed))
     return Law(tuple(listed), model.copula)

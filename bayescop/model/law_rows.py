@@ -8,16 +8,16 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special
 
-from bayescop import _compat, _symbolic
-from bayescop._errors import InputError
-from bayescop._family import Leaf, family
-from bayescop._law import Law
-from bayescop._types import Array, Tensor
 from bayescop.copulas import Copula
+from bayescop.core import compat, user_variables
+from bayescop.core.family import Leaf, family
 from bayescop.inference import likelihood
+from bayescop.law import Law
 from bayescop.margins import Margin
 from bayescop.model.free import InFrame
 from bayescop.model.variable import Callbacks
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 
@@ -25,11 +25,11 @@ from bayescop.special import xp
 class Uniform(Margin):
     """The margin of a copula that is used alone."""
 
-    def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
+    def logit_cdf_and_logpdf(self, x: Tensor) -> tuple[Tensor, Tensor]:
         inside = (x > 0) & (x < 1)
         return xp.logit(xp.where(inside, x, 0.5)), xp.where(inside, 0.0, -np.inf)
 
-    def _quantile(self, v: Tensor) -> Tensor:
+    def quantile_at_logit(self, v: Tensor) -> Tensor:
         return special.expit(v)
 
 
@@ -48,7 +48,7 @@ def _input(leaf: Leaf, d: int) -> Tensor:
     value, rank = leaf.value.astype("float64"), _own_axes(leaf)
     if not rank or value.type.shape[-rank:] == (1,) * rank:
         return value
-    own = leaf.owner._shape(leaf.name, d) or (2, 2)
+    own = leaf.owner.parameter_shape(leaf.name, d) or (2, 2)
     if any(given not in (None, wanted) for given, wanted in zip(value.type.shape[-rank:], own, strict=True)):
         label = f"{type(leaf.owner).__name__}: {leaf.name}"
         raise InputError(f"{label} must have the shape {own}; got {value.type.shape}.")
@@ -57,7 +57,7 @@ def _input(leaf: Leaf, d: int) -> Tensor:
 
 def _rules(leaf: Leaf, value: Tensor, lower: float, upper: float) -> dict[str, Tensor]:
     """Whether the value does each thing that it must, by what that is."""
-    parameter, rules = leaf.parameter, _symbolic.identities(leaf.parameter.kind, value)
+    parameter, rules = leaf.parameter, user_variables.identities(leaf.parameter.kind, value)
     if parameter.kind == "correlation" and _own_axes(leaf):
         least = xp.cholesky(value).diagonal() if xp.is_symbolic(value) else np.linalg.eigvalsh(value)
         return rules | {"be positive definite": (least > 0).all()}
@@ -70,7 +70,7 @@ def _rules(leaf: Leaf, value: Tensor, lower: float, upper: float) -> dict[str, T
 
 def _log_density(law: Law, x: Tensor) -> Tensor:
     """`Law.logpdf`, but −∞ outside the support, where a copula would meet an infinite logit."""
-    terms = [margin._terms(x[j]) for j, margin in enumerate(law.margins)]
+    terms = [margin.logit_cdf_and_logpdf(x[j]) for j, margin in enumerate(law.margins)]
     logits = xp.stack([pt.switch(logpdf > -np.inf, logit, 0.0) for logit, logpdf in terms])
     density = sum((logpdf for _, logpdf in terms), law.copula_term(logits))
     return pt.switch(pt.isnan(density) & ~pt.isnan(x).any(axis=0), -np.inf, density)
@@ -78,7 +78,7 @@ def _log_density(law: Law, x: Tensor) -> Tensor:
 
 def _log_density_of_table(law: Law, x: Tensor, censored: Array | None) -> Tensor:
     """Each row's term where it depends on the other rows or on its flags, and so needs the table's numbers."""
-    if (numbers := _symbolic.current_value(x)) is None:
+    if (numbers := user_variables.current_value(x)) is None:
         raise InputError("With a GARCH or empirical margin, or censoring, the rows must be observed.")
     if censored is not None and censored.shape != numbers.shape:
         raise InputError(
@@ -95,17 +95,17 @@ def rows_arguments(
     censored: Array | None = None,
 ) -> tuple[Callbacks, list[Tensor]]:
     """What `Rows` takes for this law, whose factors are at these positions among the variable's columns."""
-    law._require_values()
-    row_by_row = censored is None and not law.conditional() and all(m._continuous for m in law.margins)
-    leaves = [leaf for leaf in law._leaves() if xp.is_symbolic(leaf.value)]
+    law.require_values()
+    row_by_row = censored is None and not law.conditional() and all(m.is_continuous for m in law.margins)
+    leaves = [leaf for leaf in law.all_parameters() if xp.is_symbolic(leaf.value)]
     d, ranks, layout = len(law.margins), [_own_axes(leaf) for leaf in leaves], np.argsort(positions)
 
     def bound(values: Sequence[Tensor]) -> Law:
-        return law._bind({leaf.path: value for leaf, value in zip(leaves, values, strict=True)})
+        return law.with_values({leaf.path: value for leaf, value in zip(leaves, values, strict=True)})
 
     def rules(values: Sequence[Tensor], drawing: bool = False) -> Iterator[tuple[str, Tensor]]:
         for leaf, value in zip(leaves, values, strict=True):
-            ends = leaf.owner._range(leaf.name, d)
+            ends = leaf.owner.parameter_range(leaf.name, d)
             if drawing and isinstance(leaf.owner, Margin):  # a likelihood needs a narrower range than a draw
                 ends = leaf.parameter.lower, leaf.parameter.upper
             for rule, holds in _rules(leaf, value, *ends).items():
@@ -113,7 +113,7 @@ def rows_arguments(
 
     def checked(result: Tensor, values: Sequence[Tensor]) -> Tensor:
         for message, holds in rules(values):
-            result = _compat.pymc().distributions.dist_math.check_parameters(result, holds, msg=message)
+            result = compat.pymc().distributions.dist_math.check_parameters(result, holds, msg=message)
         return result
 
     def logp(x: Tensor, *values: Tensor) -> Tensor:
@@ -122,13 +122,15 @@ def rows_arguments(
         return checked(_log_density_of_table(bound(values), x.T[positions], censored), values)
 
     def quantile(q: Tensor, *values: Tensor) -> Tensor:
-        x = bound(values).margins[0]._quantile(xp.logit(q[:, 0]))
+        x = bound(values).margins[0].quantile_at_logit(xp.logit(q[:, 0]))
         return checked(pt.switch((q[:, 0] >= 0) & (q[:, 0] <= 1), x, np.nan), values)
 
     def log_tail(sign: float, x: Tensor, *values: Tensor) -> Tensor:
         # An infinite limit, as of a truncation on one side, would put NaN in the gradient.
         margin, infinite = bound(values).margins[0], pt.isinf(x[:, 0])
-        logit = pt.switch(infinite, x[:, 0], margin._terms(pt.switch(infinite, 0.0, x[:, 0]))[0])
+        logit = pt.switch(
+            infinite, x[:, 0], margin.logit_cdf_and_logpdf(pt.switch(infinite, 0.0, x[:, 0]))[0]
+        )
         return checked(xp.log_sigmoid(sign * logit), values)
 
     def draw(rng: np.random.Generator, count: int, *values: Array) -> Array:
@@ -144,12 +146,12 @@ def rows_arguments(
         if not varying:
             return whole.history(count, rng)[layout].T
         if d == 2:
-            return whole.quantiles(Copula._sample(whole.copula, count, 2, rng))[layout].T
+            return whole.quantiles(Copula.sample_uniforms(whole.copula, count, 2, rng))[layout].T
         rows = [bound([x[i] if k in varying else x for k, x in enumerate(values)]) for i in range(count)]
-        return whole.quantiles(np.hstack([row.copula._sample(1, d, rng) for row in rows]))[layout].T
+        return whole.quantiles(np.hstack([row.copula.sample_uniforms(1, d, rng) for row in rows]))[layout].T
 
     def start(*values: Tensor) -> Tensor:
-        medians = [margin._quantile(np.zeros(1)) for margin in bound(values).margins]
+        medians = [margin.quantile_at_logit(np.zeros(1)) for margin in bound(values).margins]
         return pt.as_tensor(xp.stack([medians[j] for j in layout])).T
 
     def check(value: Tensor, parameters: Sequence[Tensor]) -> None:

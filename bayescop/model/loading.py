@@ -17,10 +17,10 @@ def _class_of(kind: str) -> type[Fit]:
     classes = [Fit]
     for each in classes:
         classes += each.__subclasses__()
-    return {each._kind: each for each in reversed(classes)}[kind]
+    return {each.saved_kind: each for each in reversed(classes)}[kind]
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit that its `save` wrote. Nothing in the file is run as code."""
     with reading(path) as (record, groups):
-        return _class_of(record["kind"])._restored(record, groups, Model)
+        return _class_of(record["kind"]).restored(record, groups, Model)

@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from bayescop import _compat
-from bayescop._errors import InputError, unknown, warn
-from bayescop._family import generator, seed_of, whole_number
-from bayescop._law import Draws, Law
-from bayescop._parallel import worker_count
-from bayescop._types import Seed
 from bayescop.copulas import Copula, Independence
+from bayescop.core import compat
+from bayescop.core.family import generator, seed_of, whole_number
+from bayescop.core.parallel import worker_count
 from bayescop.data.observations import Observations, observations_of
 from bayescop.inference.nuts import Settings
+from bayescop.law import Draws, Law
 from bayescop.margins import Empirical, Margin
 from bayescop.margins.garch import Volatility
 from bayescop.model.posterior import Drawn
 from bayescop.model.predictive import prior_groups
 from bayescop.model.suitability import doubts, refuse_unsuitable
 from bayescop.risk.record import Evidence
+from bayescop.runtime.errors import InputError, unknown, warn
+from bayescop.runtime.types import Seed
 
 if TYPE_CHECKING:
     from bayescop.model.estimate import Estimate
@@ -51,8 +51,8 @@ def _ranked(margin: Margin, column: Observations) -> Margin:
         return Empirical()
     from bayescop.inference.posterior import posterior_mode
 
-    fixed = posterior_mode(Model(margin)._law(column), column).margins[0]
-    return fixed._changed(residuals=np.sort(fixed._residuals(column.x[0])[1]))
+    fixed = posterior_mode(Model(margin).law_for(column), column).margins[0]
+    return fixed.with_fields(residuals=np.sort(fixed.standardised(column.x[0])[1]))
 
 
 @dataclasses.dataclass(frozen=True, init=False)
@@ -86,11 +86,12 @@ class Model(Drawn):
         if not isinstance(copula, Copula):
             raise InputError(f"copula must be a copula such as copulas.StudentT(); got {copula!r}.")
         if len(listed) > 1:
-            copula._check_dim(len(listed))
+            copula.check_dim(len(listed))
         self.__dict__.update(margins=kept, copula=copula)
 
     @property
-    def _draws(self) -> Draws:  # type: ignore[override]
+    def draws(self) -> Draws:  # type: ignore[override]
+        """The fixed parameters as one draw."""
         if isinstance(self.margins, Margin):
             raise InputError(
                 "Without data, a Model needs its factors' names: give a dict of margins, or fit it."
@@ -101,14 +102,16 @@ class Model(Drawn):
             else {str(j): m for j, m in enumerate(self.margins)}
         )
         for family in (*named.values(), self.copula):
-            family._require_values(numbers_only=True)
+            family.require_values(numbers_only=True)
         changes = None if self._fitted_to is None else _changes(self._fitted_to)
-        return Draws(Law(tuple(named.values()), self.copula._for(list(named)), changes), tuple(named), {})
+        return Draws(
+            Law(tuple(named.values()), self.copula.for_factors(list(named)), changes), tuple(named), {}
+        )
 
     def _evidence(self) -> Evidence:
         return Evidence(self._fitted_to)
 
-    def _listed(self, d: int) -> list[Margin]:
+    def listed_margins(self, d: int) -> list[Margin]:
         """The margins of d columns."""
         if isinstance(self.margins, Margin):
             return [self.margins] * d
@@ -117,17 +120,18 @@ class Model(Drawn):
             raise InputError(f"The model has {len(margins)} margins, but the data has {d} columns.")
         return margins
 
-    def _observations(self, data: Any, censored: Mapping[Any, Any] | None = None) -> Observations:
+    def observations_for(self, data: Any, censored: Mapping[Any, Any] | None = None) -> Observations:
+        """The data, checked, with the columns in the order of the margins."""
         return observations_of(data, list(self.margins) if isinstance(self.margins, dict) else None, censored)
 
-    def _law(self, data: Observations, ranks: bool = False, symbolic: bool = False) -> Law:
+    def law_for(self, data: Observations, ranks: bool = False, symbolic: bool = False) -> Law:
         """The law for these data, checked against them. With `symbolic`, it may hold PyMC variables."""
-        margins = self._listed(len(data.factors))
+        margins = self.listed_margins(len(data.factors))
         if ranks:
             margins = [_ranked(margin, data.columns([j])) for j, margin in enumerate(margins)]
-        given = tuple(margin._given(x) for margin, x in zip(margins, data.x, strict=True))
-        law = Law(given, self.copula._for(data.factors), _changes(data))
-        if law._is_symbolic() and not symbolic:
+        given = tuple(margin.given_data(x) for margin, x in zip(margins, data.x, strict=True))
+        law = Law(given, self.copula.for_factors(data.factors), _changes(data))
+        if law.is_symbolic() and not symbolic:
             raise InputError(
                 "A Model with PyTensor parameters is sampled by PyMC: call its to_pymc or use Joint inside your own "
                 "model, and give the trace to its posterior."
@@ -135,13 +139,14 @@ class Model(Drawn):
         refuse_unsuitable(law, data)
         return law
 
-    def _prepared(
+    def prepared(
         self, data: Any, censored: Any, method: str, methods: Sequence[str]
     ) -> tuple[Law, Observations, list[str]]:
+        """The law and the rows for one of these methods, and the warnings about them, which are given too."""
         if method not in methods:
             raise unknown("method", method, methods)
-        observations = self._observations(data, censored)
-        law = self._law(observations, ranks=method == "ranks")
+        observations = self.observations_for(data, censored)
+        law = self.law_for(observations, ranks=method == "ranks")
         notes = doubts(law, observations)
         for note in notes:
             warn(note)
@@ -186,7 +191,7 @@ class Model(Drawn):
         chosen = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
         given = sampler_settings(chosen | {"sampler": sampler})
         whole_seed, workers = seed_of(seed), worker_count(workers)
-        law, observations, notes = self._prepared(data, censored, method, FIT_METHODS)
+        law, observations, notes = self.prepared(data, censored, method, FIT_METHODS)
         if not law.free():
             raise InputError(
                 "Every parameter of this model is fixed, so there is nothing to fit: call its risk."
@@ -195,16 +200,16 @@ class Model(Drawn):
         from bayescop.model.fit import Fit
 
         if start is not None and not (
-            isinstance(start, Fit) and start._draws.values.keys() == {x.path for x in law.free()}
+            isinstance(start, Fit) and start.draws.values.keys() == {x.path for x in law.free()}
         ):
             raise InputError("start must be a fit of the same model.")
         request, near = (
             Request(given, whole_seed, workers, progress),
-            None if start is None else start._draws.mean(),
+            None if start is None else start.draws.mean(),
         )
         sampled = sample_posterior(law, observations, request, method == "two-stage", near)
         fit = Fit(self, observations, *sampled, method=method, seed=whole_seed, notes=notes)
-        return fit._announced()
+        return fit.announced()
 
     def mle(
         self, data: Any, *, method: str = "two-stage", censored: Mapping[Any, Any] | None = None
@@ -217,7 +222,7 @@ class Model(Drawn):
         """
         from bayescop.model.estimate import estimate
 
-        law, observations, _ = self._prepared(data, censored, method, MLE_METHODS)
+        law, observations, _ = self.prepared(data, censored, method, MLE_METHODS)
         return estimate(Model, law, observations, method)
 
     def prior_predictive(self, data: Any, *, draws: int = 200, seed: Seed = None) -> Any:
@@ -225,12 +230,12 @@ class Model(Drawn):
 
         The data only give the size of the tables and the scale of the default priors.
         """
-        observations, rng = self._observations(data), generator(seed)
-        groups = prior_groups(self._law(observations), observations, whole_number("draws", draws), rng)
+        observations, rng = self.observations_for(data), generator(seed)
+        groups = prior_groups(self.law_for(observations), observations, whole_number("draws", draws), rng)
         observed = xr.Dataset(
             {"x": (("row", "factor"), observations.x.T)}, {"factor": list(observations.factors)}
         )
-        return _compat.inference_data(groups | {"observed_data": observed})
+        return compat.inference_data(groups | {"observed_data": observed})
 
     def to_pymc(
         self, data: Any, *, censored: Mapping[Any, Any] | None = None, name: str | None = None
@@ -242,8 +247,8 @@ class Model(Drawn):
         """
         from bayescop.model.to_pymc import pymc_model
 
-        observations = self._observations(data, censored)
-        law = self._law(observations, symbolic=True)
+        observations = self.observations_for(data, censored)
+        law = self.law_for(observations, symbolic=True)
         for note in doubts(law, observations):
             warn(note)
         return pymc_model(law, observations, name)
@@ -259,11 +264,11 @@ class Model(Drawn):
 
         trace = PyMCTrace.of(idata, name)
         observations = trace.rows(list(self.margins) if isinstance(self.margins, dict) else None, data)
-        law = self._law(observations, symbolic=True)
+        law = self.law_for(observations, symbolic=True)
         sampled, notes = trace.sampled(law, observations), doubts(law, observations)
         freed = sampled.draws.law
         model = Model(dict(zip(observations.factors, freed.margins, strict=True)), freed.copula)
         fit = Fit(
-            model if law._is_symbolic() else self, observations, *sampled, method="joint", seed=0, notes=notes
+            model if law.is_symbolic() else self, observations, *sampled, method="joint", seed=0, notes=notes
         )
-        return fit._announced()
+        return fit.announced()

@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError, unknown
-from bayescop._family import generator, seed_of, whole_number
-from bayescop._law import Draws
-from bayescop._parallel import keep_freed_memory, slices
-from bayescop._summary import NOT_CONVERGED, describe, marked
-from bayescop._types import Seed
 from bayescop.copulas import Copula
+from bayescop.core.family import generator, seed_of, whole_number
+from bayescop.core.parallel import keep_freed_memory, slices
+from bayescop.core.summary import NOT_CONVERGED, describe, marked
 from bayescop.inference.variables import Variables
+from bayescop.law import Draws
 from bayescop.margins import Margin
 from bayescop.model import swaps
 from bayescop.risk.book_risk import BookRisk
@@ -22,6 +20,8 @@ from bayescop.risk.measures import Levels, Measure, measures_of
 from bayescop.risk.portfolio import as_portfolio
 from bayescop.risk.record import Evidence
 from bayescop.risk.scenarios import condition_of
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Seed
 from bayescop.special.skewt import simulating
 
 _MOST_ROWS = 40
@@ -30,14 +30,14 @@ _MOST_ROWS = 40
 class Drawn:
     """Anything that has a number, or draws, for every parameter."""
 
-    _draws: Draws
+    draws: Draws
     #: Why the numbers should not be trusted, in plain words; empty if the fit converged.
     problems: tuple[str, ...] = ()
 
     @property
-    def _row_draws(self) -> Draws:
-        """The draws of a whole row's law. They differ from `_draws` for a fit to a part of the rows."""
-        return self._draws
+    def row_draws(self) -> Draws:
+        """The draws of a whole row's law. They differ from `draws` for a fit to a part of the rows."""
+        return self.draws
 
     def _evidence(self) -> Evidence:
         return Evidence()
@@ -82,7 +82,7 @@ class Drawn:
         """
         if method not in METHODS:
             raise unknown("method", method, METHODS)
-        draws, measures = self._row_draws, measures_of(var, es)
+        draws, measures = self.row_draws, measures_of(var, es)
         condition, horizon = condition_of(given, draws.factors), whole_number("horizon", horizon)
         if condition is not None and horizon > 1:
             raise InputError("A scenario holds for one row's move: give either given or horizon.")
@@ -92,7 +92,7 @@ class Drawn:
 
     def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
         """Simulated rows of the next period, each from a draw picked at random."""
-        draws, rng = self._row_draws, generator(seed)
+        draws, rng = self.row_draws, generator(seed)
         picked = rng.integers(draws.size, size=whole_number("size", size, 0))
         x = np.empty((len(draws.factors), size))
         order = np.argsort(picked, kind="stable")
@@ -106,7 +106,7 @@ class Drawn:
 
     def simulate(self, rows: int, seed: Seed = None) -> pd.DataFrame:
         """One simulated history, from one draw. Under a GARCH margin, each row depends on those before."""
-        draws, rng = self._row_draws, generator(seed)
+        draws, rng = self.row_draws, generator(seed)
         x = draws.at(int(rng.integers(draws.size))).history(whole_number("rows", rows, 0), rng)
         return marked(pd.DataFrame(x.T, columns=list(draws.factors)), self.problems)
 
@@ -116,18 +116,18 @@ class Drawn:
         Factors are matched by name, or by `factors`, which maps our names to the other fit's.
         """
         if isinstance(source, Copula):
-            return Posterior(swaps.fixed_copula(self._row_draws, source, factors), self.problems)
+            return Posterior(swaps.fixed_copula(self.row_draws, source, factors), self.problems)
         other = drawn(source, "with_copula takes a fit or a copula")
-        return Posterior(swaps.copula_from(self._row_draws, other._row_draws, factors), _both(self, other))
+        return Posterior(swaps.copula_from(self.row_draws, other.row_draws, factors), _both(self, other))
 
     def with_margins(
         self, source: "Drawn | Mapping[str, Margin]", factors: Mapping[str, str] | None = None
     ) -> "Posterior":
         """This copula with the margins of another fit, or with fixed margins for some of the factors."""
         if isinstance(source, Mapping):
-            return Posterior(swaps.fixed_margins(self._row_draws, source), self.problems)
+            return Posterior(swaps.fixed_margins(self.row_draws, source), self.problems)
         other = drawn(source, "with_margins takes a fit or a dict of margins")
-        return Posterior(swaps.margins_from(self._row_draws, other._row_draws, factors), _both(self, other))
+        return Posterior(swaps.margins_from(self.row_draws, other.row_draws, factors), _both(self, other))
 
 
 def drawn(source: Any, expectation: str) -> Drawn:
@@ -145,28 +145,29 @@ class Posterior(Drawn):
     """Draws of the parameters of margins and a copula."""
 
     def __init__(self, draws: Draws, problems: Sequence[str]) -> None:
-        self._draws, self.problems = draws, tuple(problems)
+        self.draws, self.problems = draws, tuple(problems)
         self._variables = Variables(draws.law, draws.factors)
 
     @property
     def factors(self) -> tuple[str, ...]:
-        return self._draws.factors
+        return self.draws.factors
 
     @property
     def converged(self) -> bool:
         return not self.problems
 
-    def _summary(self, band: float) -> pd.DataFrame:
-        table = describe(self._variables.matrix(self._draws.values), self._variables.labels(), band)
+    def unmarked_summary(self, band: float) -> pd.DataFrame:
+        """`summary` without the warning, for callers that give it themselves."""
+        table = describe(self._variables.matrix(self.draws.values), self._variables.labels(), band)
         return table.drop(columns="median")
 
     def summary(self, band: float = 0.9) -> pd.DataFrame:
         """One row a free parameter, with its equal-tailed band."""
-        return marked(self._summary(band), self.problems)
+        return marked(self.unmarked_summary(band), self.problems)
 
     def __repr__(self) -> str:
         warning = [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] if self.problems else []
-        table = self._summary(0.9)
+        table = self.unmarked_summary(0.9)
         if len(table) <= _MOST_ROWS:
             return "\n".join([table.to_string(float_format="{:.4g}".format), *warning])
         note = f"The range of each variable's posterior means. summary() lists all {len(table):,} parameters."

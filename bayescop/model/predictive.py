@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from bayescop._law import Draws, Law, evenly
 from bayescop.data.observations import Observations
 from bayescop.inference.variables import Variables
+from bayescop.law import Draws, Law, evenly
 from bayescop.special.skewt import simulating
 
 #: A fit's predictive groups have at most this many tables, and no more than hold this many numbers.

@@ -9,9 +9,9 @@ from typing import Any
 
 import xarray as xr
 
-from bayescop._errors import InputError
-from bayescop._files import replacing
 from bayescop.model.row_labels import zone_from_format_1
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.files import replacing
 
 FORMAT_VERSION = 2
 

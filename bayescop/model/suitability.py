@@ -3,20 +3,20 @@
 import numpy as np
 from scipy import stats
 
-from bayescop._errors import InputError
-from bayescop._law import Law
-from bayescop._types import Array
-from bayescop.copulas import Flipped, Independence, _name_of
-from bayescop.data._wording import first_few
+from bayescop.copulas import Flipped, Independence, name_of
 from bayescop.data.observations import Observations
+from bayescop.data.wording import first_few
+from bayescop.law import Law
 from bayescop.margins.base import centre_and_spread
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array
 
 
 def refuse_unsuitable(law: Law, data: Observations) -> None:
     d, n = data.x.shape
     if d > 1:
-        law.copula._check_dim(d)
-        if not law.copula._has_density:
+        law.copula.check_dim(d)
+        if not law.copula.has_density:
             raise InputError(
                 f"{law.copula!r} has no density, so it cannot be fitted: it serves for simulation."
             )
@@ -28,14 +28,14 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
             raise InputError("A GARCH margin needs every past move, so the data cannot be censored.")
     for margin, name, x in zip(law.margins, data.factors, data.x, strict=True):
         zeros = int(np.sum(x == 0))
-        if x.min() == 0 and zeros >= max(3, (0.01 if margin._for_losses else 0.05) * n):
+        if x.min() == 0 and zeros >= max(3, (0.01 if margin.for_losses else 0.05) * n):
             raise InputError(
                 f"Column {name!r} has {zeros} exact zeros in {n} rows and nothing below. That is a mass at "
                 "zero, which a continuous margin and a copula density cannot fit. Fit the rows with a loss, "
                 "or add up the losses by period."
             )
-        margin._check_data(name, x)
-        if x.min() == margin._lowest() and not isinstance(law.copula, Independence):
+        margin.check_data(name, x)
+        if x.min() == margin.lowest_value() and not isinstance(law.copula, Independence):
             raise InputError(
                 f"Column {name!r} is at the very end of its margin, {x.min():g}, at {data.where(x.argmin())}, "
                 "where a copula has no density. If the values are rounded, lower the floor by half a step."
@@ -43,17 +43,17 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
     _refuse_undetermined(law, data)
     if data.censored is not None and d > 2 and not isinstance(law.copula, Independence):
         raise InputError(f"Censored values can be fitted with one or two columns; the data has {d}.")
-    if data.censored is not None and not all(margin._continuous for margin in law.margins):
+    if data.censored is not None and not all(margin.is_continuous for margin in law.margins):
         raise InputError("Censored values have no rank: give every column a parametric margin.")
 
 
 def _refuse_undetermined(law: Law, data: Observations) -> None:
     """Refuse data on which the likelihood grows without limit as the correlation matrix turns singular."""
     d, n = data.x.shape
-    for leaf in law.copula._leaves():
+    for leaf in law.copula.all_parameters():
         if not (leaf.free and leaf.parameter.kind in ("correlation", "loadings")):
             continue
-        width = (leaf.owner._shape(leaf.name, d) or (2,))[-1]
+        width = (leaf.owner.parameter_shape(leaf.name, d) or (2,))[-1]
         if leaf.name != "rho":
             if n <= width + 1:
                 raise InputError(
@@ -94,13 +94,13 @@ def doubts(law: Law, data: Observations, clustering: bool = True) -> list[str]:
         shares = np.unique(exact, return_counts=True)[1] / x.size
         if shares.max() * x.size > 3 and (shares.max() > 0.1 or shares @ shares - 1 / x.size > 0.05):
             found.setdefault(_TIES, []).append(f"{name!r} ({shares.max():.0%} at one value)")
-        if margin._for_losses:
+        if margin.for_losses:
             if (at_top := exact == x.max()).sum() >= 3:
                 found.setdefault(_LIMIT, []).append(f"{name!r} ({at_top.sum()} rows at {x.max():g})")
             continue
         if _autocorrelation(x, 1) > max(0.9 - 4 / x.size, 4 / np.sqrt(x.size)):
             found.setdefault(_LEVELS, []).append(repr(name))
-        elif clustering and not margin._conditional_on_past and _clusters(x):
+        elif clustering and not margin.conditional_on_past and _clusters(x):
             found.setdefault(_CLUSTERING, []).append(repr(name))
     notes = [text.format(first_few(names)) for text, names in found.items()]
     if 2 < 2 * len(data.x) < data.x.shape[1] and (close := _collinear(data))[0] < 1e-3:
@@ -141,14 +141,14 @@ def _clusters(x: Array) -> bool:
 def _wrong_sign(law: Law, data: Observations) -> list[str]:
     (d, n), copula = data.x.shape, law.copula
     base = copula.base if isinstance(copula, Flipped) else copula
-    if d == 1 or base._tau_range(d)[0] < 0 or not any(leaf.free for leaf in copula._leaves()):
+    if d == 1 or base.tau_range(d)[0] < 0 or not any(leaf.free for leaf in copula.all_parameters()):
         return []
-    signs = copula._signs(d) if isinstance(copula, Flipped) else np.ones(d)
+    signs = copula.axis_signs(d) if isinstance(copula, Flipped) else np.ones(d)
     ranks = np.corrcoef(stats.rankdata(data.x, axis=1))
     i, j = sorted(np.unravel_index(np.argmin(ranks * np.outer(signs, signs)), ranks.shape))
     if ranks[i, j] * signs[i] * signs[j] > -2 / np.sqrt(n):
         return []
-    name = _name_of(base)
+    name = name_of(base)
     if d > 2:
         advice = f"Flip the columns that move against the others, such as .flip({j}), or use a t copula."
     elif ranks[i, j] < 0:
@@ -156,6 +156,6 @@ def _wrong_sign(law: Law, data: Observations) -> list[str]:
     else:
         advice = f"Its rotations {name} and {name}180 can: no flip, and .flip()."
     return [
-        f"The {_name_of(copula)} copula cannot express the {'negative' if ranks[i, j] < 0 else 'positive'} "
+        f"The {name_of(copula)} copula cannot express the {'negative' if ranks[i, j] < 0 else 'positive'} "
         f"dependence of {data.factors[i]!r} and {data.factors[j]!r} (rank correlation {ranks[i, j]:.2f}). {advice}"
     ]

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bayescop._errors import InputError, unknown
-from bayescop._law import Draws, Law, evenly
-from bayescop._types import Array
 from bayescop.copulas import Copula
+from bayescop.law import Draws, Law, evenly
 from bayescop.margins import Margin
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Array
 
 
 def _matched(ours: Sequence[str], theirs: Sequence[str], names: Mapping[str, str] | None) -> list[int]:
@@ -54,14 +54,14 @@ def copula_from(ours: Draws, other: Draws, names: Mapping[str, str] | None) -> D
     copula, values = other.law.copula, _part(other, "copula.")
     if axes != list(range(len(other.factors))) and len(axes) > 1:
         # The subset of all draws at once says which of its parameters vary, and what their draws are.
-        subset = other.at(slice(None)).copula._subset(axes)
+        subset = other.at(slice(None)).copula.of_factors(axes)
         values = {
             leaf.path: np.ascontiguousarray(leaf.value[:, 0])
-            for leaf in subset._leaves("copula.")
+            for leaf in subset.all_parameters("copula.")
             if values and np.shape(leaf.value)[:2] == (other.size, 1)
         }
-        copula = subset._bind(dict.fromkeys(values), "copula.")
-    return _joined(ours, ours.law._changed(copula=copula), _part(ours, "margins."), values, other)
+        copula = subset.with_values(dict.fromkeys(values), "copula.")
+    return _joined(ours, ours.law.with_fields(copula=copula), _part(ours, "margins."), values, other)
 
 
 def margins_from(ours: Draws, other: Draws, names: Mapping[str, str] | None) -> Draws:
@@ -84,10 +84,10 @@ def _only(ours: Draws, law: Law) -> Draws:
 def fixed_copula(ours: Draws, copula: Copula, names: Mapping[str, str] | None) -> Draws:
     if names:
         raise InputError("A fixed copula has no factor names: its axes are this fit's factors, in order.")
-    copula = copula._for(ours.factors)
-    copula._require_values(numbers_only=True)
-    copula._check_dim(len(ours.factors))
-    return _only(ours, ours.law._changed(copula=copula))
+    copula = copula.for_factors(ours.factors)
+    copula.require_values(numbers_only=True)
+    copula.check_dim(len(ours.factors))
+    return _only(ours, ours.law.with_fields(copula=copula))
 
 
 def fixed_margins(ours: Draws, margins: Mapping[str, Margin]) -> Draws:
@@ -97,6 +97,6 @@ def fixed_margins(ours: Draws, margins: Mapping[str, Margin]) -> Draws:
             raise unknown("factor", name, chosen)
         if not isinstance(margin, Margin):
             raise InputError(f"The margin for {name!r} must be a margin; got {margin!r}.")
-        margin._require_values(numbers_only=True)
+        margin.require_values(numbers_only=True)
         chosen[str(name)] = margin
-    return _only(ours, ours.law._changed(margins=tuple(chosen.values())))
+    return _only(ours, ours.law.with_fields(margins=tuple(chosen.values())))

@@ -4,22 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from bayescop import _compat
-from bayescop._errors import InputError
-from bayescop._law import Law
+from bayescop.core import compat
 from bayescop.data.observations import Observations
+from bayescop.law import Law
 from bayescop.model.free import with_variables
 from bayescop.model.law_rows import rows_arguments
 from bayescop.model.variable import Rows
+from bayescop.runtime.errors import InputError
 
-pm = _compat.pymc()
+pm = compat.pymc()
 #: A trace holds only numbers, so each factor's kind of change goes into it as its place here.
 KINDS_OF_CHANGE = ("", "log", "diff", "simple")
 
 
 def pymc_model(law: Law, data: Observations, name: str | None) -> Any:
     """A new model; or with a name or with PyMC variables for parameters, the current one."""
-    joining = name is not None or law._is_symbolic()
+    joining = name is not None or law.is_symbolic()
     model = pm.Model.get_context(error_if_none=False) if joining else pm.Model(model=None)
     if model is None:
         raise InputError("With a name or with PyMC variables, call to_pymc inside your `with pm.Model():`.")

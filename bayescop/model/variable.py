@@ -6,10 +6,10 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from bayescop import _compat
-from bayescop._types import Array, Tensor
+from bayescop.core import compat
+from bayescop.runtime.types import Array, Tensor
 
-pm = _compat.pymc()
+pm = compat.pymc()
 
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point  # noqa: E402
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none  # noqa: E402
@@ -73,7 +73,7 @@ class RowsRV(SymbolicRandomVariable):
                 else pt.zeros(0, int)
             )
         lengths = [size[k] for k in range(pt.get_vector_length(size))]
-        next_rng, seed = _compat.random_seed(rng)
+        next_rng, seed = compat.random_seed(rng)
         count = pt.prod(size).astype("int64")
         rows = Sampler(callbacks.draw, callbacks.width or 1)(
             seed, count, *callbacks.flat(parameters, lengths)

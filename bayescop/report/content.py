@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._summary import NOT_CONVERGED, REFUTED
+from bayescop.core.summary import NOT_CONVERGED, REFUTED
 
 #: The columns of a risk summary that a reader needs, with their headings.
 RISK_COLUMNS = {"predictive": "predictive", "median": "median", "lower": "band from", "upper": "band to"}
@@ -83,6 +83,9 @@ class Plot:
     draw: Callable[..., Any]
     caption: str
     height: float = 3.2
+
+
+Block = str | Sheet | Plot
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._files import write_text
 from bayescop._version import __version__
 from bayescop.report import page
 from bayescop.report.content import Report, number
+from bayescop.runtime.files import write_text
 
 
 def _as_text(cell: Any) -> Any:

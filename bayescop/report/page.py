@@ -11,8 +11,8 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from bayescop._errors import ignoring
 from bayescop.report.content import Plot, Report, Sheet
+from bayescop.runtime.errors import ignoring
 
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "bayescop", "font.size": 9.5, "text.usetex": False}
 #: Matplotlib's settings are the whole process's, so one plot at a time changes them and puts them back.

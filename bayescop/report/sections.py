@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayescop.comparison import checks
+from bayescop.core.summary import REFUTED, by_holders
 from bayescop.model.fit import Fit
 from bayescop.report import plots
-from bayescop.report.content import Plot, Section, Sheet
+from bayescop.report.content import Block, Plot, Section, Sheet
 from bayescop.risk.result import Risk
 
 _MOST_FACTORS = 3
@@ -29,13 +30,45 @@ def rows_height(count: int) -> float:
     return max(2.0, 1.1 + 0.27 * count)
 
 
+def stacked(risks: Mapping[str, Risk], name: str, band: float) -> pd.DataFrame:
+    """Summaries by measure, and then by name."""
+    parts = {
+        key: risk.unmarked_summary(band).assign(converged=risk.converged, refuted=risk.refuted)
+        for key, risk in risks.items()
+    }
+    table = pd.concat(parts, names=[name, "measure"]).swaplevel()
+    labels = next(iter(risks.values())).measure_labels
+    table = table.iloc[np.argsort([labels.index(label) for label, _ in table.index], kind="stable")]
+    notes = {
+        key: [note for note in risk.notes if not note.startswith(REFUTED)] for key, risk in risks.items()
+    }
+    table.attrs = {"notes": by_holders(notes)}
+    return table
+
+
+def forests(risks: Mapping[str, Risk], band: float, what: str) -> list[Block]:
+    return [
+        Plot(
+            functools.partial(plots.forest, risks, label, band=band),
+            f"{label} {what}.",
+            rows_height(len(risks)),
+        )
+        for label in main_labels(next(iter(risks.values())))
+    ]
+
+
+def main_labels(risk: Risk) -> list[str]:
+    """The first VaR and the first ES."""
+    return list({label.split()[0]: label for label in reversed(risk.measure_labels)}.values())[::-1]
+
+
 def comparison(table: pd.DataFrame, rows: str = "rows") -> Section:
     decimals = dict.fromkeys(_COMPARED, 1) | {"weight": 2, "probability": 3, "pareto_k": 2}
     caption = (
         f"“Behind” is how much worse than the best a model predicts {rows} that it has not seen (leave-one-out log "
         "score). A gap under 4, or under twice its error, decides nothing."
     )
-    blocks: list[str | Sheet | Plot] = [
+    blocks: list[Block] = [
         Sheet("comparison", table, caption, _COMPARED, in_terminal=True, decimals=decimals),
     ]
     if len(table) > 1:
@@ -47,9 +80,9 @@ def comparison(table: pd.DataFrame, rows: str = "rows") -> Section:
     return Section("Comparison", blocks)
 
 
-def check_of(name: str, risk: Risk, what: str = "The figures") -> list[str | Sheet | Plot]:
+def check_of(name: str, risk: Risk, what: str = "The figures") -> list[Block]:
     """The figures against their own rows, if they have any."""
-    if risk._check is None:
+    if risk.data_check is None:
         return []
     columns = {"exceptions": "exceptions", "undecided": "undecided", "expected": "expected", "p": "p"}
     columns |= {"empirical": "VaR in the data", "forecast": "forecast VaR", "es_empirical": "ES in the data"}
@@ -73,18 +106,18 @@ def margin_choice(table: pd.DataFrame | None) -> Section:
     return Section("The choice of margins", [sheet])
 
 
-def margin_checks(fit: Fit, band: float) -> list[str | Sheet | Plot]:
+def margin_checks(fit: Fit, band: float) -> list[Block]:
     """The tests of every margin, and plots of the few that fit worst."""
     table = checks.margins(fit)
     if len(table) > _MOST_FACTORS:
         table = table.sort_values("ad", ascending=False)
     columns = {"ks": "Kolmogorov–Smirnov", "ks_p": "p", "ad": "Anderson–Darling", "ad_p": "p"}
     caption = "Each margin against its data. A small p counts against the family."
-    blocks: list[str | Sheet | Plot] = []
+    blocks: list[Block] = []
     if table["ad"].notna().any():
         blocks.append(Sheet("margin_checks", table, caption, columns, 12, decimals=dict.fromkeys(columns, 3)))
     for name in table.index[:_MOST_FACTORS]:
-        if fit._draws.law.margins[fit.factors.index(name)]._continuous:
+        if fit.draws.law.margins[fit.factors.index(name)].is_continuous:
             blocks += [
                 Plot(functools.partial(plots.density, fit, name, band=band), f"The density of {name}."),
                 Plot(functools.partial(plots.qq, fit, name, band=band), f"The quantiles of {name}."),
@@ -95,7 +128,7 @@ def margin_checks(fit: Fit, band: float) -> list[str | Sheet | Plot]:
 def diagnostics(fits: Mapping[str, Fit]) -> Section:
     rows = {}
     for name, fit in fits.items():
-        table, settings = fit._diagnostics.table, fit._diagnostics.settings
+        table, settings = fit.diagnostics.table, fit.diagnostics.settings
         rows[name] = {
             "draws": settings.chains * settings.draws,
             "r_hat": table["r_hat"].max(),

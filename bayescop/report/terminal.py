@@ -2,7 +2,7 @@
 
 import textwrap
 
-from bayescop.data._wording import aligned, printable
+from bayescop.data.wording import aligned, printable
 from bayescop.report.content import Report
 
 

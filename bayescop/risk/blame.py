@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bayescop._types import Array
-from bayescop.data._wording import first_few
+from bayescop.data.wording import first_few
 from bayescop.risk.measures import Measure
 from bayescop.risk.record import Record
 from bayescop.risk.sample import historical
+from bayescop.runtime.types import Array
 
 #: A cause is named if it makes up this share of the gap.
 _SHARE = 0.35
@@ -43,9 +43,9 @@ def _of_margins(record: Record, axes: list[int], side: int) -> str:
     names = first_few([repr(record.data.factors[axis]) for axis in axes])
     subject = f"The margins of {names} are" if axes[1:] else f"The margin of {names} is"
     margin = record.law.margins[axes[0]]
-    if margin._conditional_on_past:
+    if margin.conditional_on_past:
         remedy = "Try GJR with its skew and nu left free, or method 'ranks', which takes the residuals as they are."
-    elif margin._for_losses:
+    elif margin.for_losses:
         remedy = f"Try a body spliced to a GPD tail, or truncation at a reporting floor: {_CHOOSE}"
     else:
         remedy = f"Try a family with other tails, such as the skew-t, or a GARCH margin: {_CHOOSE}"

@@ -7,8 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import warn
-from bayescop._types import Array
 from bayescop.risk import doubts
 from bayescop.risk.check import Check
 from bayescop.risk.engine import Engine
@@ -16,6 +14,8 @@ from bayescop.risk.figures import Figures
 from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.record import Evidence, Record
 from bayescop.risk.result import Risk
+from bayescop.runtime.errors import warn
+from bayescop.runtime.types import Array
 
 _CANCELLING = (
     "Some positions cancel far out in a tail, where each one's own loss has no useful mean. Read their "
@@ -37,28 +37,28 @@ class BookRisk(Risk):
         notes: Sequence[str] = (),
     ) -> None:
         # What is computed later is computed here, since the cluster may have gone by then.
-        self._engine, self.book = dataclasses.replace(engine, cluster=None), engine.held(book)
-        self._factors = engine.draws.factors
+        self.engine, self.book = dataclasses.replace(engine, cluster=None), engine.held(book)
+        self.factor_names = engine.draws.factors
         found, measures, check = engine.probe(self.book), engine.measures, None
         figures, of_run = engine.run(self.book, found)
         notes = [*notes, *doubts.about_question(engine, found), *of_run]
         notes += doubts.about_prior(figures, measures, evidence.log_prior)
         if evidence.rows is not None:
-            check = Check.of([Record.of(self._engine, found, evidence.rows)], np.ones(1), figures.law)
+            check = Check.of([Record.of(self.engine, found, evidence.rows)], np.ones(1), figures.law)
         parts = pd.Index(book, name="position")
         super().__init__(figures, measures, parts, engine.draws.chains, notes, problems, check)
         if found.valuation.cancelling.any() and len(book) > 1 and any(m.kind == "ES" for m in measures):
-            self._of_parts = [_CANCELLING]
+            self.notes_on_parts = [_CANCELLING]
         for note in self.notes:
             warn(note)
 
     @functools.cached_property
-    def _each_alone(self) -> list[Figures]:
-        return [self._engine.run(Portfolio({name: position}))[0] for name, position in self.book.items()]
+    def figures_of_each_part(self) -> list[Figures]:
+        return [self.engine.run(Portfolio({name: position}))[0] for name, position in self.book.items()]
 
-    def _over_one_row(self) -> tuple[Figures, int]:
-        return dataclasses.replace(self._engine, horizon=1).run(self.book)[0], self._engine.horizon
+    def over_one_row(self) -> tuple[Figures, int]:
+        return dataclasses.replace(self.engine, horizon=1).run(self.book)[0], self.engine.horizon
 
-    def _exceedance_by_draw(self, top: float) -> tuple[Array, Array]:
+    def exceedance_by_draw(self, top: float) -> tuple[Array, Array]:
         losses = top * np.linspace(0.25, 1.6, 14) ** 2
-        return losses, self._engine.thinned(100).exceedance(self.book, losses)
+        return losses, self.engine.thinned(100).exceedance(self.book, losses)

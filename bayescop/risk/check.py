@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayescop._summary import REFUTED
-from bayescop._types import Array
+from bayescop.core.summary import REFUTED
 from bayescop.risk.blame import blame
 from bayescop.risk.distribution import ALLOWANCE, LossLaw
 from bayescop.risk.measures import Measure
 from bayescop.risk.record import FEWEST_CASES, Chances, Record
 from bayescop.risk.sample import historical, resolution
+from bayescop.runtime.types import Array
 
 _LOWER_LEVELS = (0.9, 0.95, 0.99, 0.995, 0.999)
 #: A lower level is tested if it has this many exceptions to expect.

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescop._law import Draws
-from bayescop._parallel import slices
-from bayescop._types import Array
 from bayescop.copulas import Copula
 from bayescop.copulas.points import Points
+from bayescop.core.parallel import slices
+from bayescop.law import Draws
 from bayescop.risk.valuation import Valuation
+from bayescop.runtime.types import Array
 
 #: The probes' logits. Of the two slopes between them the smaller counts, since a change of sign inflates one.
 _LOGITS = np.array([60.0, 80.0, 100.0])
@@ -41,15 +41,17 @@ def _growth(losses: Array) -> Array:
 def _order(draws: Draws, part: slice, axes: list[int], corner: Corner) -> Array:
     """The power at which the corner's probability falls: 1 under tail dependence, and 2 for an independent pair."""
     chosen = [axes[j] for j in corner.axes]
-    copula, size = draws.at(part).copula._subset(chosen), len(chosen)
-    if not copula._has_density:
+    copula, size = draws.at(part).copula.of_factors(chosen), len(chosen)
+    if not copula.has_density:
         upper = corner.sides[0] == 1, corner.sides[1] == 1
-        return draws.column(np.where(copula._subset([0, 1])._tail_limit(upper) > 0, 1.0, np.inf), part)[:, 0]
+        return draws.column(np.where(copula.of_factors([0, 1]).tail_limit(upper) > 0, 1.0, np.inf), part)[
+            :, 0
+        ]
     if size > 2:  # these densities take one draw at a time
-        laws = (draws.at(k).copula._subset(chosen) for k in range(part.start, part.stop))
-        logpdf = np.array([law._logpdf(corner.logits, size) for law in laws])
+        laws = (draws.at(k).copula.of_factors(chosen) for k in range(part.start, part.stop))
+        logpdf = np.array([law.logpdf_at_logits(corner.logits, size) for law in laws])
     else:
-        logpdf = np.atleast_2d(copula._logpdf(corner.logits[:, None], size))
+        logpdf = np.atleast_2d(copula.logpdf_at_logits(corner.logits[:, None], size))
     order = size - (logpdf[:, -1:] - logpdf[:, -2:-1]) / (_LOGITS[-1] - _LOGITS[-2])
     return draws.column(np.where(np.isnan(order), np.inf, np.maximum(order, 1.0)), part)[:, 0]
 
@@ -67,14 +69,14 @@ def joint(count: int) -> list[Corner]:
 
 def directions(copula: Copula, axes: list[int]) -> list[Corner]:
     """The ways in which a factor can be far out: by itself, unless a copula without a density ties others to it."""
-    if len(axes) == 1 or copula._has_density:
+    if len(axes) == 1 or copula.has_density:
         return alone(len(axes))
     paths, found = 256, dict[Corner, None]()
-    uniform = np.random.default_rng(0).random((Points.SHARED + len(axes) + copula._extra_normals(), paths))
+    uniform = np.random.default_rng(0).random((Points.SHARED + len(axes) + copula.extra_normals(), paths))
     uniform[0] = np.linspace(1e-9, 1 - 1e-9, paths)
     for (j,), (side,) in alone(len(axes)):
         given = np.full(paths, (2 * side - 1) * _LOGITS[0])
-        v = copula._subset(axes)._sample_given(np.full(paths, j), given, Points(uniform, len(axes)))
+        v = copula.of_factors(axes).logits_given(np.full(paths, j), given, Points(uniform, len(axes)))
         for signs in np.unique(np.where(np.abs(v) == _LOGITS[0], np.sign(v), 0.0), axis=1).T:
             tied = np.flatnonzero(signs)
             found[Corner(tuple(tied.tolist()), tuple((signs[tied] > 0).astype(int).tolist()))] = None
@@ -87,7 +89,7 @@ def growth(draws: Draws, axes: list[int], valuation: Valuation, corner: Corner) 
     def of(part: slice) -> Array:
         x = np.tile(valuation.centre[..., None], (1, part.stop - part.start, _LOGITS.size))
         for j, logits in zip(corner.axes, corner.logits, strict=True):
-            x[j] = draws.margin_at(axes[j], part)._quantile(logits)
+            x[j] = draws.margin_at(axes[j], part).quantile_at_logit(logits)
         return _growth(valuation.losses(x.reshape(len(x), -1))[1].reshape(x.shape[1:]))
 
     with np.errstate(all="ignore"):

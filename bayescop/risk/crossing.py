@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescop._law import Draws
-from bayescop._types import Array
 from bayescop.copulas import Flipped
+from bayescop.law import Draws
 from bayescop.risk.distribution import Neighbourhood
 from bayescop.risk.legs import FAR, Exposure, Leg, half_line
 from bayescop.risk.measures import Measure
 from bayescop.risk.tails import Tails
+from bayescop.runtime.types import Array
 from bayescop.special import xp
 
 _CUTS = np.sinh(np.linspace(-4.2, 4.2, 85))
@@ -59,7 +59,7 @@ class Block:
         ]
         if len(exposures) == 2:
             flips = tuple(k for k, leg in enumerate(self.legs) if leg.sign < 0)
-            self.copula = Flipped(law.copula._subset([e.axis for e in exposures]), flips)
+            self.copula = Flipped(law.copula.of_factors([e.axis for e in exposures]), flips)
             self.at_cuts = np.array([self._rows(leg.loss(_CUTS)) for leg in self.legs])
             growth = tails.growth[rows][~tails.take(rows).infinite()]
             self.reach = min(16 / (1 - growth.max(initial=0.0)), FAR)
@@ -91,7 +91,7 @@ class Block:
             d_own = np.where((y > -FAR) & (y_other < FAR), xp.sigmoid(y) * xp.sigmoid(-y), 0.0)
             log_crossing = np.where(d_own > 0, np.log(d_own) + log_density_other, -np.inf)
             d_other = np.where(np.isfinite(log_density), np.exp(log_crossing - log_density), 0.0)
-            *given, log_copula = self.copula._slopes(np.stack([y, y_other] if own == 0 else [y_other, y]))
+            *given, log_copula = self.copula.pair_terms(np.stack([y, y_other] if own == 0 else [y_other, y]))
             beyond, within = d_own * xp.sigmoid(-given[own]), d_other * xp.sigmoid(given[other])
             density = np.where(log_crossing > -300, np.exp(log_copula + log_crossing), 0.0)
             density = np.where(np.isfinite(density), density, 0.0)

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescop._types import Array
 from bayescop.risk.measures import Measure
+from bayescop.runtime.types import Array
 
 #: A law comes with this many variants. Their root mean square distance from it is its numerical error.
 VARIANTS = 16

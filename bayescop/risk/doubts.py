@@ -5,14 +5,14 @@ import math
 import numpy as np
 from scipy import special, stats
 
-from bayescop._summary import quantiles
-from bayescop._types import Array
+from bayescop.core.summary import quantiles
 from bayescop.margins import Margin
 from bayescop.risk.distribution import ALLOWANCE
 from bayescop.risk.engine import Engine
 from bayescop.risk.figures import Figures
 from bayescop.risk.measures import Measure
 from bayescop.risk.tails import Tails
+from bayescop.runtime.types import Array
 
 _QUARTILES = np.array([-1.1, 0.0, 1.1])
 #: A scenario is in doubt if it is this many typical moves away, and less likely than this.
@@ -25,7 +25,7 @@ _MATERIAL = 0.05
 
 
 def _centre_and_spread(margin: Margin) -> tuple[float, float]:
-    low, centre, high = margin._quantile(_QUARTILES)
+    low, centre, high = margin.quantile_at_logit(_QUARTILES)
     return float(centre), float(high - low) / 1.35
 
 
@@ -35,7 +35,7 @@ def about_question(engine: Engine, tails: Tails) -> list[str]:
     margins = draws.at(draws.size // 2).margins
     typical = {draws.factors[axis]: _centre_and_spread(margins[axis])[1] for axis in tails.axes}
     found = [_about_level(measure) for measure in engine.measures]
-    found += [position._doubt(typical, draws.changes) for position in book.values()]
+    found += [position.unit_doubt(typical, draws.changes) for position in book.values()]
     if engine.condition is not None:
         found += [_about_scenario(engine, margins[engine.condition.axis]), _about_weights(engine)]
     found += [_about_observed(engine, tails, j, margins[axis]) for j, axis in enumerate(tails.axes)]
@@ -56,14 +56,14 @@ def _about_scenario(engine: Engine, margin: Margin) -> str | None:
         return None
     (centre, spread), subject = _centre_and_spread(margin), engine.condition.describe(engine.draws.factors)
     with np.errstate(all="ignore"):
-        chance = special.expit(-abs(margin._terms(np.asarray(float(value)))[0]))
+        chance = special.expit(-abs(margin.logit_cdf_and_logpdf(np.asarray(float(value)))[0]))
     unit = f"A scenario is in the column's own unit, in which a typical move is {spread:.2g}"
     if abs(value - centre) > _FAR * spread > 0 and chance < _RARE:
         return (
             f"The scenario {subject} is {abs(value - centre) / spread:,.0f} typical moves out. {unit}: if you meant "
             f"percent or basis points, give {value / 100:g} or {value / 1e4:g}."
         )
-    if spread > max(0.3, abs(centre)) and 0 < abs(value) < min(0.3 * spread, 0.5) and not margin._for_losses:
+    if spread > max(0.3, abs(centre)) and 0 < abs(value) < min(0.3 * spread, 0.5) and not margin.for_losses:
         return f"The scenario {subject} is hardly a move. {unit}: if the column is in percent, give {100 * value:g}."
     return None
 
@@ -80,7 +80,7 @@ def _about_weights(engine: Engine) -> str | None:
 
 def _about_observed(engine: Engine, tails: Tails, j: int, margin: Margin) -> str | None:
     """An empirical tail in which the book loses, and which has less than one value beyond a level."""
-    counts = [margin._observed_values(side) for side in (0, 1) if tails.valuation.sizes[j, side] > 0]
+    counts = [margin.values_in_tail(side) for side in (0, 1) if tails.valuation.sizes[j, side] > 0]
     if not (count := min(filter(None, counts), default=0)):
         return None
     condition, share = engine.condition, float(engine.horizon)

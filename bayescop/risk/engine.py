@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayescop._law import Draws
-from bayescop._tasks import Spread, connected
-from bayescop._types import Array
+from bayescop.core.scheduling import Spread, connected
+from bayescop.law import Draws
 from bayescop.risk import layers, legs, tails
 from bayescop.risk.crossing import NotAccurateError
 from bayescop.risk.distribution import LossLaw
@@ -25,6 +24,7 @@ from bayescop.risk.quadrature import Integrated
 from bayescop.risk.scenarios import Condition
 from bayescop.risk.simulation import Simulation
 from bayescop.risk.tails import Tails
+from bayescop.runtime.types import Array
 
 METHODS = ("auto", "simulation")
 #: A figure with a larger relative error gets a warning.
@@ -63,13 +63,13 @@ class Engine:
 
     def held(self, book: Portfolio) -> Portfolio:
         """The book, with its positions reading each factor as the kind of change that it is."""
-        return book._for_changes(self.draws.changes)
+        return book.for_changes(self.draws.changes)
 
     def probe(self, book: Portfolio) -> Tails:
         """The tails of the factors that the book reads, which are found by valuing it on a few typical moves."""
         book, law, read = self.held(book), self.draws.at(self.draws.size // 2), set[str]()
-        x = np.array([margin._quantile(np.array([-1.1, 1.1, -7.0, 7.0])) for margin in law.margins])
-        book._losses(self.draws.factors, x, read)
+        x = np.array([margin.quantile_at_logit(np.array([-1.1, 1.1, -7.0, 7.0])) for margin in law.margins])
+        book.position_losses(self.draws.factors, x, read)
         if self.condition is not None:
             read.add(self.draws.factors[self.condition.axis])
         axes = [axis for axis, name in enumerate(self.draws.factors) if name in read] or [0]
@@ -132,14 +132,14 @@ class Engine:
         if not self._exact() or (pieces := layers.pieces_of(book)) is None:
             return None
         margin = self.draws.margin_at(self.draws.factors.index(pieces.factor), slice(None))
-        if (tail := tail_of(margin)) is None or not (margin._for_losses or gross_of(book)):
+        if (tail := tail_of(margin)) is None or not (margin.for_losses or gross_of(book)):
             return None
         return layers.Layered(tail, self.draws.size, pieces)
 
     def _integrated(self, found: Tails, spread: Spread) -> Integrated | None:
         """The law of a monotone book on one factor, or on two that have a density."""
         exposures = legs.exposures(self.draws, found.valuation.book) or []
-        if not self._exact() or not 1 <= len(exposures) <= (2 if self.draws.law.copula._has_density else 1):
+        if not self._exact() or not 1 <= len(exposures) <= (2 if self.draws.law.copula.has_density else 1):
             return None
         return Integrated(self.draws, exposures, found, self.measures, spread)
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayescop._types import Array
 from bayescop.margins import Margin, Spliced
 from bayescop.risk.legs import FAR, Exposure, Leg
+from bayescop.runtime.types import Array
 from bayescop.special import xp
 from bayescop.special.shape import shape_exp
 
@@ -29,31 +29,33 @@ class FactorTail:
         return np.zeros(0)
 
     def quantile(self, tail: float) -> Array:
-        return np.reshape(self.margin._quantile(np.array([-special.logit(tail)])), (-1, 1))
+        return np.reshape(self.margin.quantile_at_logit(np.array([-special.logit(tail)])), (-1, 1))
 
     def survival(self, x: float) -> Array:
         if math.isinf(x):
             return np.array([float(x < 0)])
-        return special.expit(-self.margin._logit_below(np.array([x]), inclusive=True))
+        return special.expit(-self.margin.logit_below(np.array([x]), inclusive=True))
 
     def density(self, x: float) -> Array:
-        return np.exp(self.margin._terms(np.array([x]))[1])
+        return np.exp(self.margin.logit_cdf_and_logpdf(np.array([x]))[1])
 
     def area(self, start: Array, end: float) -> Array:
         """∫ P(X > t) dt from start to end, which is no lower: by a fine rule, and in a second column a coarse one."""
-        low = np.reshape(np.clip(self.margin._terms(start)[0], -40.0, FAR), (-1, 1))
-        growth = 1 / np.reshape(self.margin._tail_indices()[1], (-1, 1))
+        low = np.reshape(np.clip(self.margin.logit_cdf_and_logpdf(start)[0], -40.0, FAR), (-1, 1))
+        growth = 1 / np.reshape(self.margin.tail_indices()[1], (-1, 1))
         if math.isinf(end):
             leg = Leg(self.margin, Exposure(0, -1.0, 0.0, np.ones(1)), growth)
             return leg.mean_above(low) - start * special.expit(-low)
-        at_end = np.reshape(self.margin._terms(np.array([end]))[0], (-1, 1))
+        at_end = np.reshape(self.margin.logit_cdf_and_logpdf(np.array([end]))[0], (-1, 1))
         reach = np.maximum(low, 0.0) + 40 / np.maximum(1 - growth, 40 / FAR)
         high = np.clip(at_end, low, np.minimum(reach, FAR))
 
         def inside(panels: int) -> Array:
             nodes = ((np.arange(panels)[:, None] + (_NODES + 1) / 2) / panels).ravel()
             y = low + (high - low) * nodes
-            terms = (self.margin._quantile(y) - start) * np.exp(xp.log_sigmoid(y) + xp.log_sigmoid(-y))
+            terms = (self.margin.quantile_at_logit(y) - start) * np.exp(
+                xp.log_sigmoid(y) + xp.log_sigmoid(-y)
+            )
             return (high - low) * (terms @ np.tile(_WEIGHTS, panels))[:, None] / (2 * panels)
 
         return np.where(
@@ -84,7 +86,7 @@ class SplicedTail(FactorTail):
             return (1 - margin.share) * (sums[first] - x * (body.size - first)) / body.size - margin.share * x
 
         (low, open_low), (high, open_high) = (
-            margin._tail._hazard(np.asarray(x) - margin.threshold) for x in (start, end)
+            margin.excess_law.cumulative_hazard(np.asarray(x) - margin.threshold) for x in (start, end)
         )
         width = shape_exp(np.where(open_high, high - low, np.inf), margin.xi - 1)
         tail = np.where(open_low, margin.sigma * np.exp((margin.xi - 1) * low) * width, 0.0)
@@ -93,6 +95,6 @@ class SplicedTail(FactorTail):
 
 def tail_of(margin: Margin) -> FactorTail | None:
     """None for a margin whose figures must be simulated."""
-    if margin._continuous:
+    if margin.is_continuous:
         return FactorTail(margin)
     return SplicedTail(margin) if isinstance(margin, Spliced) and hasattr(margin.body, "values") else None

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from bayescop._types import Array
 from bayescop.risk.distribution import LossLaw
 from bayescop.risk.measures import Measure
+from bayescop.runtime.types import Array
 
 
 def by_weight(weights: Array, count: int) -> Array:

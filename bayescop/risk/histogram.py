@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from bayescop._types import Array
 from bayescop.risk.distribution import ALLOWANCE, VARIANTS, LossLaw, Neighbourhood
 from bayescop.risk.measures import Measure
 from bayescop.risk.sample import MASS, PARTS, TOTAL, Sample, parts_between, resolution, window
+from bayescop.runtime.types import Array
 
 #: The contributions to VaR come from the widest of these shares of the window that the narrower ones agree with.
 _WIDTHS = (1.0, 0.5, 0.25, 0.125)

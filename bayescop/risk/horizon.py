@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._law import Law
-from bayescop._types import Array
 from bayescop.copulas.points import Points
+from bayescop.law import Law
 from bayescop.risk.paths import Base, Design
+from bayescop.runtime.types import Array
 
 #: Up to this many random numbers are kept for all draws to share; more are made again for each.
 _MOST_KEPT = 1 << 22
@@ -61,8 +61,8 @@ class Horizon(Design):
         )
         for step in base:
             v = self.logits(law, step, step.logit)
-            x = [margin._quantile(row) for margin, row in zip(margins, v, strict=True)]
-            margins = [margin._after(row) for margin, row in zip(margins, x, strict=True)]
+            x = [margin.quantile_at_logit(row) for margin, row in zip(margins, v, strict=True)]
+            margins = [margin.after_row(row) for margin, row in zip(margins, x, strict=True)]
             for j in simple:  # a price that has fallen to 0 stays there
                 x[j] = np.maximum(x[j], -1.0) * (1 + total[j])
             total, ratio = total + x, ratio + self.density_ratio(v)

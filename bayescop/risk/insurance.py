@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._types import Array
 from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.positions import Monotone, Position
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array
 
 Business = str | Position | Sequence[str | Position]
 
@@ -27,7 +27,7 @@ class Line(Monotone):
 
     exposure: float = 1.0
 
-    def _size_and_rate(self) -> tuple[float, float]:
+    def size_and_rate(self) -> tuple[float, float]:
         return -self.exposure, 0.0
 
 
@@ -53,29 +53,31 @@ class Treaty(Position):
         object.__setattr__(self, name, float(value))
 
     @property
-    def _parts(self) -> Sequence[Position]:
+    def parts(self) -> Sequence[Position]:
+        """The business, as positions."""
         return self.business  # type: ignore[return-value]
 
     @abstractmethod
     def _retained(self, losses: list[Array]) -> list[Array]:
         """What is left of these losses. They stay apart, unless the treaty covers their total."""
 
-    def _covered(self, gross: Callable[[Position], list[Array]]) -> list[Array]:
+    def covered_losses(self, gross: Callable[[Position], list[Array]]) -> list[Array]:
         """The losses that reach this treaty, given those of each position that lies under all the treaties."""
-        parts = (part._net(gross) if isinstance(part, Treaty) else gross(part) for part in self._parts)
+        parts = (part.net_losses(gross) if isinstance(part, Treaty) else gross(part) for part in self.parts)
         return [loss for losses in parts for loss in losses]
 
-    def _net(self, gross: Callable[[Position], list[Array]]) -> list[Array]:
-        return self._retained(self._covered(gross))
+    def net_losses(self, gross: Callable[[Position], list[Array]]) -> list[Array]:
+        """What this treaty leaves, given the losses of each position that lies under all the treaties."""
+        return self._retained(self.covered_losses(gross))
 
     def __call__(self, moves: Mapping[str, Array]) -> Array:
-        return -np.sum(self._net(lambda line: [-line(moves)]), axis=0)
+        return -np.sum(self.net_losses(lambda line: [-line(moves)]), axis=0)
 
-    def _for_changes(self, changes: Mapping[str, str]) -> Position:
-        return dataclasses.replace(self, business=[part._for_changes(changes) for part in self._parts])
+    def for_changes(self, changes: Mapping[str, str]) -> Position:
+        return dataclasses.replace(self, business=[part.for_changes(changes) for part in self.parts])
 
-    def _doubt(self, typical: Mapping[str, float], changes: Mapping[str, str]) -> str | None:
-        return next(filter(None, (part._doubt(typical, changes) for part in self._parts)), None)
+    def unit_doubt(self, typical: Mapping[str, float], changes: Mapping[str, str]) -> str | None:
+        return next(filter(None, (part.unit_doubt(typical, changes) for part in self.parts)), None)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -131,17 +133,17 @@ def before_reinsurance(position: Position) -> list[Position]:
     """The positions that lie under all of a position's treaties."""
     if not isinstance(position, Treaty):
         return [position]
-    return [line for part in position._parts for line in before_reinsurance(part)]
+    return [line for part in position.parts for line in before_reinsurance(part)]
 
 
 def kinks(position: Position, factor: str) -> Array:
     """0, and the factor's values at which a treaty starts or stops paying, for lines that rise with it."""
-    parts = position._parts if isinstance(position, Treaty) else ()
+    parts = position.parts if isinstance(position, Treaty) else ()
     known = np.unique(np.concatenate([[0.0], *(kinks(part, factor) for part in parts)]))
     if not isinstance(position, Layer):
         return known
     grid = np.append(known, 1e100)
-    covered = position._covered(lambda line: [-line({factor: grid})])
+    covered = position.covered_losses(lambda line: [-line({factor: grid})])
     edges = np.array([position.attachment, position.attachment + position.limit])
     losses = [np.sum(covered, axis=0)] if isinstance(position, StopLoss) else covered
     return np.unique(np.concatenate([known, *(np.interp(edges[edges < x[-1]], x, grid) for x in losses)]))

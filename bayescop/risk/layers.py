@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescop._types import Array
 from bayescop.risk.distribution import LossLaw, Neighbourhood, read
 from bayescop.risk.factor_tail import FactorTail
 from bayescop.risk.insurance import before_reinsurance, kinks
 from bayescop.risk.measures import Measure
 from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.positions import Monotone
+from bayescop.runtime.types import Array
 
 
 class Pieces(NamedTuple):
@@ -28,7 +28,7 @@ class Pieces(NamedTuple):
 
     def losses(self, x: Array) -> Array:
         """One row a value of the factor, and one column a position."""
-        return self.book._losses([self.factor], x.reshape(1, -1)).T
+        return self.book.position_losses([self.factor], x.reshape(1, -1)).T
 
     def factor_at(self, loss: float) -> tuple[float, float]:
         """The largest value of the factor at which the book loses at most this, and the loss's slope there."""
@@ -45,7 +45,7 @@ def pieces_of(book: Portfolio) -> Pieces | None:
     """None unless every position is a line, or treaties on lines, and all lose as one factor rises."""
     factors = set()
     for line in (line for position in book.values() for line in before_reinsurance(position)):
-        if not isinstance(line, Monotone) or line._size_and_rate()[1] or line._size_and_rate()[0] > 0:
+        if not isinstance(line, Monotone) or line.size_and_rate()[1] or line.size_and_rate()[0] > 0:
             return None
         factors.add(line.factor)
     if len(factors) != 1:
@@ -55,8 +55,8 @@ def pieces_of(book: Portfolio) -> Pieces | None:
     edges = np.concatenate([[-math.inf], inner, [math.inf]])
     # The outer slopes are read far out, so that one which is flat comes out as exactly 0.
     starts, ends = np.array([-2e100, *inner[:-1], 1e100]), np.array([-1e100, *inner[1:], 2e100])
-    rise = book._losses([factor], ends[None]) - book._losses([factor], starts[None])
-    flat = np.abs(rise) <= 1e-13 * np.abs(book._losses([factor], ends[None]))
+    rise = book.position_losses([factor], ends[None]) - book.position_losses([factor], starts[None])
+    flat = np.abs(rise) <= 1e-13 * np.abs(book.position_losses([factor], ends[None]))
     return Pieces(book, factor, edges, np.where(flat, 0.0, rise / (ends - starts)))
 
 

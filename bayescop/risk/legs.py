@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescop._law import Draws
-from bayescop._types import Array
+from bayescop.law import Draws
 from bayescop.margins import Margin
 from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.positions import Monotone, profit
+from bayescop.runtime.types import Array
 from bayescop.special import xp
 
 #: The largest logit that is passed to a margin or a copula.
@@ -32,7 +32,7 @@ def exposures(draws: Draws, book: Portfolio) -> list[Exposure] | None:
     for k, position in enumerate(book.values()):
         if not isinstance(position, Monotone):
             return None
-        size, rate = position._size_and_rate()
+        size, rate = position.size_and_rate()
         if size:
             sizes.setdefault((draws.factors.index(position.factor), rate), np.zeros(len(book)))[k] = size
     axes = [axis for axis, _ in sizes]
@@ -40,7 +40,7 @@ def exposures(draws: Draws, book: Portfolio) -> list[Exposure] | None:
         abs(size.sum()) <= 1e-9 * np.abs(size).sum() for size in sizes.values()
     ):
         return None
-    if not all(draws.law.margins[axis]._continuous for axis in axes):
+    if not all(draws.law.margins[axis].is_continuous for axis in axes):
         return None
     return [
         Exposure(axis, size.sum(), rate, size / size.sum()) for (axis, rate), size in sorted(sizes.items())
@@ -71,20 +71,20 @@ class Leg:
         return np.log(abs(self.exposure.size)) + (self.exposure.rate * x if self.exposure.rate else 0.0)
 
     def loss(self, y: Array) -> Array:
-        return -profit(self.margin._quantile(self.sign * y), self.exposure.size, self.exposure.rate)
+        return -profit(self.margin.quantile_at_logit(self.sign * y), self.exposure.size, self.exposure.rate)
 
     def loss_and_log_density(self, y: Array) -> tuple[Array, Array]:
-        x = self.margin._quantile(self.sign * y)
-        return -profit(x, self.exposure.size, self.exposure.rate), self.margin._terms(x)[1] - self._log_slope(
-            x
-        )
+        x = self.margin.quantile_at_logit(self.sign * y)
+        return -profit(x, self.exposure.size, self.exposure.rate), self.margin.logit_cdf_and_logpdf(x)[
+            1
+        ] - self._log_slope(x)
 
     def logit_and_log_density(self, loss: Array) -> tuple[Array, Array]:
         _, size, rate, _ = self.exposure
         x = -loss / size
         if rate:  # beyond the largest possible loss or profit, x is infinite
             x = np.log1p(np.maximum(rate * x, -1.0)) / rate
-        v, log_density = self.margin._terms(x)
+        v, log_density = self.margin.logit_cdf_and_logpdf(x)
         log_density = np.where(np.isfinite(v), log_density - self._log_slope(x), -np.inf)
         return np.clip(self.sign * v, -FAR - 50, FAR + 50), log_density
 

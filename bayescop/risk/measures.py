@@ -5,8 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._types import Array
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array
 
 Levels = float | list[float] | tuple[float, ...] | Array | None
 

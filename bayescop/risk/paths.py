@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescop._law import Law
-from bayescop._types import Array
 from bayescop.copulas import Independence
 from bayescop.copulas.points import Points, place
+from bayescop.law import Law
 from bayescop.risk import sobol
 from bayescop.risk.kernels import pushed, tail_powers
 from bayescop.risk.legs import FAR
 from bayescop.risk.scenarios import Condition
 from bayescop.risk.tails import Tails
+from bayescop.runtime.types import Array
 from bayescop.special import xp
 
 #: A stretch suits a loss whose growth is up to about 1 − 1/stretch.
@@ -73,7 +73,7 @@ class Design:
         growth, size = tails.growth[:, tails.axes], np.maximum(tails.valuation.sizes, 0.0)
         # A tail that shows no loss on its own may matter with others, and a heavy one matters further out.
         chances = size / max(size.max(), 1e-300) + 0.02 + 0.2 * (growth.max(axis=0) > 0.05)
-        rows = Points.SHARED + len(tails.axes) + law.copula._extra_normals()
+        rows = Points.SHARED + len(tails.axes) + law.copula.extra_normals()
         needed = 1.1 / (1 - growth[growth < 1].max(initial=0.0))
         stretches = _STRETCHES[: 1 + np.sum(needed > _STRETCHES[:-1])]
         shares = np.append(max(stretches.size - 1, 1), np.ones(stretches.size - 1))
@@ -97,8 +97,8 @@ class Design:
         return Base(given, logits[0], _FarPoints(logits[1:], len(self.axes)), cut_short, weight)
 
     def logits(self, law: Law, base: Base, given: Array) -> Array:
-        copula = law.copula._subset(self.axes) if len(self.axes) > 1 else Independence()
-        v = copula._sample_given(base.axis, given, base.points)
+        copula = law.copula.of_factors(self.axes) if len(self.axes) > 1 else Independence()
+        v = copula.logits_given(base.axis, given, base.points)
         return np.clip(v, -FAR, FAR, out=v)
 
     def density_ratio(self, v: Array) -> Array:
@@ -110,7 +110,9 @@ class Design:
         """The factors' moves, one row a factor, and each path's probability."""
         given = base.logit if self.condition is None else _conditioned(law, self.condition, base.logit)
         v = self.logits(law, base, given)
-        x = np.stack([law.margins[axis]._quantile(row) for axis, row in zip(self.axes, v, strict=True)])
+        x = np.stack(
+            [law.margins[axis].quantile_at_logit(row) for axis, row in zip(self.axes, v, strict=True)]
+        )
         if self.condition is None or base.weight is None:
             return x, 1 / (given.size * self.density_ratio(v))
         x[base.axis[0]] = self.condition.holds(x[base.axis[0]])

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._types import Array
 from bayescop.data.observations import Observations
 from bayescop.risk.positions import Function, Moves, Position
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array
 
 
 class Portfolio(Mapping[str, Position]):
@@ -42,25 +42,25 @@ class Portfolio(Mapping[str, Position]):
     def __repr__(self) -> str:
         return f"Portfolio({self._positions})"
 
-    def _for_changes(self, changes: Mapping[str, str]) -> "Portfolio":
+    def for_changes(self, changes: Mapping[str, str]) -> "Portfolio":
         """The book on factors that are these kinds of change, such as "log" or "diff"."""
         positions = {}
         for name, position in self.items():
             try:
-                positions[name] = position._for_changes(changes)
+                positions[name] = position.for_changes(changes)
             except InputError as error:
                 raise InputError(f"Position {name!r}: {error}") from None
         return self if positions == self._positions else Portfolio(positions)
 
-    def _on_rows(self, data: Observations) -> Array:
+    def losses_on_rows(self, data: Observations) -> Array:
         """Each position's loss on each row of the data."""
-        losses = self._for_changes(data.changes)._losses(data.factors, data.x)
+        losses = self.for_changes(data.changes).position_losses(data.factors, data.x)
         if not np.isfinite(losses).all():
             position, row = np.argwhere(~np.isfinite(losses))[0]
             raise InputError(f"Position {list(self)[position]!r} gives no number at {data.where(row)}.")
         return losses
 
-    def _losses(self, factors: Sequence[str], x: Array, read: set[str] | None = None) -> Array:
+    def position_losses(self, factors: Sequence[str], x: Array, read: set[str] | None = None) -> Array:
         """One row of losses a position, for moves with one row a factor. `read` gains the factors used."""
         moves, losses = Moves(dict(zip(factors, x, strict=True))), np.empty((len(self), x.shape[1]))
         for row, (name, position) in zip(losses, self.items(), strict=True):
@@ -75,7 +75,7 @@ class Portfolio(Mapping[str, Position]):
                 )
             np.subtract(0.0, profit, out=row)
         if read is not None:
-            read |= moves._read
+            read |= moves.factors_read
         return losses
 
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._errors import InputError, unknown
-from bayescop._outside import note_class
-from bayescop._types import Array
+from bayescop.core.outside import note_class
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Array
 
 
 class Moves(Mapping[str, Array]):
@@ -20,12 +20,12 @@ class Moves(Mapping[str, Array]):
 
     def __init__(self, moves: Mapping[str, Array]) -> None:
         self._moves = moves
-        self._read: set[str] = set()
+        self.factors_read: set[str] = set()
 
     def __getitem__(self, factor: object) -> Array:
         if str(factor) not in self._moves:
             raise unknown("factor", factor, self._moves)
-        self._read.add(str(factor))
+        self.factors_read.add(str(factor))
         view = self._moves[str(factor)].view()
         view.flags.writeable = False
         return view
@@ -67,11 +67,11 @@ class Position(ABC):
                     raise InputError(f"{type(self).__name__}: {name} must be a finite number; got {value!r}.")
                 object.__setattr__(self, name, float(value))
 
-    def _for_changes(self, changes: Mapping[str, str]) -> "Position":
+    def for_changes(self, changes: Mapping[str, str]) -> "Position":
         """This position on factors that are these kinds of change, where known. An InputError if it cannot be."""
         return self
 
-    def _doubt(self, typical: Mapping[str, float], changes: Mapping[str, str]) -> str | None:
+    def unit_doubt(self, typical: Mapping[str, float], changes: Mapping[str, str]) -> str | None:
         """A warning if the factors' typical moves or kinds suggest that they are not what this expects."""
         return None
 
@@ -83,10 +83,11 @@ class Monotone(Position):
     factor: str
 
     @abstractmethod
-    def _size_and_rate(self) -> tuple[float, float]: ...
+    def size_and_rate(self) -> tuple[float, float]:
+        """The profit's slope at 0, and its rate of growth."""
 
     def __call__(self, moves: Mapping[str, Array]) -> Array:
-        return profit(moves[self.factor], *self._size_and_rate())
+        return profit(moves[self.factor], *self.size_and_rate())
 
 
 def profit(x: Array, size: float, rate: float) -> Array:
@@ -99,7 +100,7 @@ class Linear(Monotone):
 
     exposure: float
 
-    def _size_and_rate(self) -> tuple[float, float]:
+    def size_and_rate(self) -> tuple[float, float]:
         return self.exposure, 0.0
 
 
@@ -119,10 +120,10 @@ class Stock(Monotone):
         if self.change not in (None, "log", "simple"):
             raise unknown("kind of change for a Stock", self.change, ["log", "simple"])
 
-    def _size_and_rate(self) -> tuple[float, float]:
+    def size_and_rate(self) -> tuple[float, float]:
         return self.value, 0.0 if self.change == "simple" else 1.0
 
-    def _for_changes(self, changes: Mapping[str, str]) -> Position:
+    def for_changes(self, changes: Mapping[str, str]) -> Position:
         kind = changes.get(self.factor)
         if kind in ("log", "simple") and self.change not in (None, kind):
             raise InputError(
@@ -130,7 +131,7 @@ class Stock(Monotone):
             )
         return dataclasses.replace(self, change=kind) if kind == "simple" else self
 
-    def _doubt(self, typical: Mapping[str, float], changes: Mapping[str, str]) -> str | None:
+    def unit_doubt(self, typical: Mapping[str, float], changes: Mapping[str, str]) -> str | None:
         reading = f"A Stock reads {self.factor!r} as {self.change or 'log'} returns"
         if changes.get(self.factor) == "diff" and self.change is None:
             return (
@@ -163,11 +164,11 @@ class ZeroBond(Monotone):
                 f"ZeroBond: maturity and unit must be positive; got {self.maturity:g} and {self.unit:g}."
             )
 
-    def _size_and_rate(self) -> tuple[float, float]:
+    def size_and_rate(self) -> tuple[float, float]:
         rate = -self.maturity * self.unit
         return self.value * rate, rate
 
-    def _for_changes(self, changes: Mapping[str, str]) -> Position:
+    def for_changes(self, changes: Mapping[str, str]) -> Position:
         if (kind := changes.get(self.factor)) in ("log", "simple"):
             raise InputError(
                 f"A ZeroBond needs the differences of a yield, but {self.factor!r} holds {kind} changes. Take "
@@ -175,7 +176,7 @@ class ZeroBond(Monotone):
             )
         return self
 
-    def _doubt(self, typical: Mapping[str, float], changes: Mapping[str, str]) -> str | None:
+    def unit_doubt(self, typical: Mapping[str, float], changes: Mapping[str, str]) -> str | None:
         points = 100 * self.unit * typical[self.factor]
         if points < 0.75:
             return None

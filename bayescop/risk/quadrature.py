@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescop._law import Draws, evenly
-from bayescop._parallel import slices
-from bayescop._tasks import Spread
-from bayescop._types import Array
+from bayescop.core.parallel import slices
+from bayescop.core.scheduling import Spread
+from bayescop.law import Draws, evenly
 from bayescop.risk.crossing import Block, NotAccurateError
 from bayescop.risk.distribution import LossLaw, Neighbourhood, read, weighted_sum
 from bayescop.risk.legs import Exposure
 from bayescop.risk.measures import Measure
 from bayescop.risk.tails import Tails
+from bayescop.runtime.types import Array
 
 _BLOCK = 200
 _PILOT = 100
@@ -64,7 +64,8 @@ class Integrated(LossLaw):
         #: One measure a level: the ES if it is wanted, since its search finds the VaR too.
         self._searches = {m.level: m for m in sorted(self.measures, key=lambda m: m.kind == "ES")}
 
-    def _block(self, part: slice | Array, step: float) -> Block:
+    def block_of(self, part: slice | Array, step: float) -> Block:
+        """The tables of some draws, for a rule with this step."""
         return Block(self.draws, part, self.exposures, self.tails, step)
 
     def _by_position(self, near: Neighbourhood) -> Neighbourhood:
@@ -73,7 +74,8 @@ class Integrated(LossLaw):
             **{name: getattr(near, name) @ shares for name in near._fields if "parts" in name}
         )
 
-    def _solve(self, block: Block, ratios: Mapping[float, float]) -> dict[float, _Level]:
+    def solved(self, block: Block, ratios: Mapping[float, float]) -> dict[float, _Level]:
+        """A block's results by level. The search starts at these shares of the stand-alone sum."""
         levels, ratio = {}, 0.8
         for level, search in self._searches.items():
             x, by_leg = block.solve(search, ratios.get(level, ratio))
@@ -84,7 +86,7 @@ class Integrated(LossLaw):
             levels[level] = _Level(figures, var[:, 0], near.density[:, 0], ratio)
         return levels
 
-    def _summed(self, block: Block, x: float, level: float) -> Neighbourhood:
+    def summed(self, block: Block, x: float, level: float) -> Neighbourhood:
         """A block's share of the mixed law at x."""
         means, least = self._searches[level].kind == "ES", min(level, 1 - level) / 100
         fine, coarse, _ = block.at_loss(np.array([[x]]), means, least=least)
@@ -94,25 +96,26 @@ class Integrated(LossLaw):
         )
         return self._by_position(fine.with_variant(coarse))
 
-    def _guesses(self, levels: Mapping[float, _Level]) -> dict[float, float]:
+    def predictive_guesses(self, levels: Mapping[float, _Level]) -> dict[float, float]:
+        """Where each level's mixed VaR roughly lies."""
         return {level: found.rough_predictive(self._searches[level]) for level, found in levels.items()}
 
     def by_draw(self) -> Array:
         step, ratios, guesses = 0.25, {}, {}
         if self.draws.size > _BLOCK:
             with np.errstate(all="ignore"):
-                block = self._block(evenly(self.draws.size, _PILOT), step)
-                pilot = self._solve(block, {})
-            step, guesses = block.step, self._guesses(pilot)
+                block = self.block_of(evenly(self.draws.size, _PILOT), step)
+                pilot = self.solved(block, {})
+            step, guesses = block.step, self.predictive_guesses(pilot)
             ratios = {level: found.ratio for level, found in pilot.items()}
         local = dataclasses.replace(self, spread=Spread())
 
         def visit(part: slice) -> tuple[dict[float, _Level], dict[tuple[float, float], Neighbourhood], float]:
             with np.errstate(all="ignore"):
-                block = local._block(part, step)
-                levels = local._solve(block, ratios)
-                points = guesses or local._guesses(levels)
-                return levels, {(x, at): local._summed(block, x, at) for at, x in points.items()}, block.step
+                block = local.block_of(part, step)
+                levels = local.solved(block, ratios)
+                points = guesses or local.predictive_guesses(levels)
+                return levels, {(x, at): local.summed(block, x, at) for at, x in points.items()}, block.step
 
         levels, sums, steps = zip(*self.spread(visit, self._parts), strict=True)
         self._steps = list(steps)
@@ -137,7 +140,7 @@ class Integrated(LossLaw):
 
         def visit(task: tuple[slice, float]) -> Neighbourhood:
             with np.errstate(all="ignore"):
-                return local._summed(local._block(*task), x, level)
+                return local.summed(local.block_of(*task), x, level)
 
         return _total(list(self.spread(visit, zip(self._parts, self._steps, strict=True))))
 
@@ -146,7 +149,7 @@ class Integrated(LossLaw):
 
         def masses(part: slice) -> Array:
             with np.errstate(all="ignore"):
-                block = self._block(part, 0.25)
+                block = self.block_of(part, 0.25)
                 return np.hstack([block.settled(np.array([[x]]), False, 1e-9).above for x in losses])
 
         return np.concatenate(list(self.spread(masses, self._parts)))

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from bayescop._law import Law
-from bayescop._parallel import slices
-from bayescop._types import Array
+from bayescop.core.parallel import slices
 from bayescop.data.observations import Observations
+from bayescop.law import Law
 from bayescop.risk.engine import Engine
 from bayescop.risk.sample import Sample, resolution
 from bayescop.risk.tails import Tails
+from bayescop.runtime.types import Array
 from bayescop.special.skewt import simulating
 
 #: A scenario or a horizon is held against the data only if they have this many cases of it.
@@ -77,12 +77,12 @@ class Record:
 
     @property
     def conditional(self) -> bool:
-        return any(self.law.margins[axis]._conditional_on_past for axis in self.tails.axes)
+        return any(self.law.margins[axis].conditional_on_past for axis in self.tails.axes)
 
     @functools.cached_property
     def _volatility(self) -> tuple[Array, Array]:
         """Each factor's centre, and its spread on each row as a multiple of the next row's."""
-        each = [margin._relative_spreads(x) for margin, x in zip(self.law.margins, self.data.x, strict=True)]
+        each = [margin.relative_spreads(x) for margin, x in zip(self.law.margins, self.data.x, strict=True)]
         return np.array([centre for centre, _ in each])[:, None], np.array([ratio for _, ratio in each])
 
     @functools.cached_property
@@ -147,4 +147,6 @@ class Record:
     def remargined(self) -> Array:
         """The rows with their own ranks, and the model's margins for the next row."""
         v = special.logit(stats.rankdata(self.today, axis=1) / (self.today.shape[1] + 1))
-        return np.array([margin._quantile(row) for margin, row in zip(self.law.margins, v, strict=True)])
+        return np.array(
+            [margin.quantile_at_logit(row) for margin, row in zip(self.law.margins, v, strict=True)]
+        )

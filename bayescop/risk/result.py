@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescop._errors import InputError
-from bayescop._summary import NOT_CONVERGED, describe, marked
-from bayescop._types import Array
+from bayescop.core.summary import NOT_CONVERGED, describe, marked
 from bayescop.risk.check import Check
 from bayescop.risk.figures import Figures
 from bayescop.risk.measures import Measure
 from bayescop.risk.portfolio import Portfolio
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array
 
 
 class Risk(ABC):
@@ -27,7 +27,7 @@ class Risk(ABC):
 
     #: The portfolio and the factors that it can read. A loan book has neither.
     book: Portfolio | None = None
-    _factors: Sequence[str] = ()
+    factor_names: Sequence[str] = ()
 
     def __init__(
         self,
@@ -39,13 +39,13 @@ class Risk(ABC):
         problems: Sequence[str],
         check: Check | None = None,
     ) -> None:
-        self._figures, self._measures, self._parts, self._chains = figures, measures, parts, chains
-        self._labels = [measure.label for measure in measures]
-        self.problems, self.method, self._check = tuple(problems), figures.method, check
+        self.figures, self.measures, self.parts, self._chains = figures, measures, parts, chains
+        self.measure_labels = [measure.label for measure in measures]
+        self.problems, self.method, self.data_check = tuple(problems), figures.method, check
         #: The notes that do not come from the check; and the check's verdict, if that is against the figures.
-        self._doubts, self._refutation = tuple(notes), (check.verdict,) if check and check.refuted else ()
-        self.notes = (*self._refutation, *notes, *(check.beyond_the_data() if check else ()))
-        self._of_parts: list[str] = []
+        self.own_notes, self.refutation = tuple(notes), (check.verdict,) if check and check.refuted else ()
+        self.notes = (*self.refutation, *notes, *(check.beyond_the_data() if check else ()))
+        self.notes_on_parts: list[str] = []
 
     @property
     def converged(self) -> bool:
@@ -54,7 +54,7 @@ class Risk(ABC):
     @property
     def refuted(self) -> bool | None:
         """Whether the fit's own rows contradict the figures; None if there are no rows to judge by."""
-        return self._check.refuted if self._check else None
+        return self.data_check.refuted if self.data_check else None
 
     def check(self) -> pd.DataFrame:
         """The fit's own rows against the forecast, at the levels asked for and at lower ones.
@@ -62,25 +62,25 @@ class Risk(ABC):
         One row a level: the `exceptions`, how many were `expected`, their two-sided `p`, the rows' `empirical`
         VaR beside the `forecast`, the same for ES where that was asked for, and a `verdict`.
         """
-        if self._check is None:
+        if self.data_check is None:
             raise InputError(
                 "These figures have no rows of their own to be held against: they come from fixed parameters, a "
                 "swap, a loan book or another period than a row's. Check the risk of the fit itself, or backtest."
             )
-        return marked(self._check.table(), self.problems)
+        return marked(self.data_check.table(), self.problems)
 
     def _warnings(self) -> list[str]:
         return [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] if self.problems else []
 
     def _by_level(self, kind: str) -> xr.DataArray:
-        chosen = [k for k, measure in enumerate(self._measures) if measure.kind == kind]
-        values, weights = self._figures.by_draw[:, chosen, 0], self._figures.weights
+        chosen = [k for k, measure in enumerate(self.measures) if measure.kind == kind]
+        values, weights = self.figures.by_draw[:, chosen, 0], self.figures.weights
         values = values.reshape(self._chains, len(values) // self._chains, len(chosen))
         coords: dict[str, object] = {"chain": range(values.shape[0]), "draw": range(values.shape[1])}
-        coords["level"] = [self._measures[k].level for k in chosen]
+        coords["level"] = [self.measures[k].level for k in chosen]
         if weights is not None:
             coords["weight"] = (("chain", "draw"), weights.reshape(values.shape[:2]))
-        warning = " ".join([*self._warnings(), *self._refutation])
+        warning = " ".join([*self._warnings(), *self.refutation])
         attrs = {"warning": warning} if warning else {}
         return xr.DataArray(values, coords, ("chain", "draw", "level"), name=kind, attrs=attrs)
 
@@ -102,53 +102,56 @@ class Risk(ABC):
         table.attrs |= {"notes": list(self.notes), "refuted": self.refuted}
         return table
 
-    def _summary(self, band: float) -> pd.DataFrame:
-        figures = self._figures
+    def unmarked_summary(self, band: float) -> pd.DataFrame:
+        """`summary` without the warning, for callers that give it themselves."""
+        figures = self.figures
         return self._table(
-            figures.draws[..., 0], figures.predictive[:, 0], figures.error[:, 0], self._labels, band
+            figures.draws[..., 0], figures.predictive[:, 0], figures.error[:, 0], self.measure_labels, band
         )
 
     def summary(self, band: float = 0.9) -> pd.DataFrame:
         """One row a measure: mean, sd, lower, median, upper, predictive, and the numerical error `mc_error`."""
-        return marked(self._summary(band), self.problems)
+        return marked(self.unmarked_summary(band), self.problems)
 
     @property
-    def _contributions(self) -> tuple[Array, Array, Array]:
+    def contribution_figures(self) -> tuple[Array, Array, Array]:
         """The parts' draws, predictive values and errors."""
-        figures = self._figures
+        figures = self.figures
         return figures.draws[..., 1:], figures.predictive[:, 1:], figures.error[:, 1:]
 
     def contributions(self, band: float = 0.9) -> pd.DataFrame:
         """Each position's or group's Euler contribution to each measure. In every draw they add up to the total."""
-        index = pd.MultiIndex.from_product([self._labels, self._parts], names=["measure", self._parts.name])
-        table = self._table(*self._contributions, index, band)
-        table.attrs["notes"] += self._of_parts
+        index = pd.MultiIndex.from_product(
+            [self.measure_labels, self.parts], names=["measure", self.parts.name]
+        )
+        table = self._table(*self.contribution_figures, index, band)
+        table.attrs["notes"] += self.notes_on_parts
         return marked(table, self.problems)
 
     def __repr__(self) -> str:
-        table = self._summary(0.9).to_string(float_format="{:.4g}".format)
+        table = self.unmarked_summary(0.9).to_string(float_format="{:.4g}".format)
         return "\n".join([table, *self.notes, *self._warnings()])
 
     @property
-    def _each_alone(self) -> list[Figures]:
+    def figures_of_each_part(self) -> list[Figures]:
         """The figures of each part as if it were the whole book."""
         raise InputError(
             "A loan book has no stand-alone figures: make a LoanBook of the group that you want."
         )
 
-    def _over_one_row(self) -> tuple[Figures, int]:
+    def over_one_row(self) -> tuple[Figures, int]:
         """The figures for one row, and the number of rows in the horizon."""
         raise InputError("A loan book's loss is for one period, so there is no horizon to scale to.")
 
     @abstractmethod
-    def _exceedance_by_draw(self, top: float) -> tuple[Array, Array]:
+    def exceedance_by_draw(self, top: float) -> tuple[Array, Array]:
         """Losses that reach somewhat beyond `top`; and the chance of more than each, with one row a draw."""
 
     @functools.cached_property
-    def _alone(self) -> Figures:
+    def standalone_figures(self) -> Figures:
         """Each position's own figures on the last axis, and then their sum."""
         draws, predictive, error = (
-            np.stack([getattr(run, field)[..., 0] for run in self._each_alone], axis=-1)
+            np.stack([getattr(run, field)[..., 0] for run in self.figures_of_each_part], axis=-1)
             for field in ("draws", "predictive", "error")
         )
         draws, predictive, error = (
@@ -158,20 +161,20 @@ class Risk(ABC):
 
     def scaling(self, band: float = 0.9) -> pd.DataFrame:
         """Each measure over the horizon, beside one row's figure times the square root of the horizon."""
-        short, horizon = self._over_one_row()
+        short, horizon = self.over_one_row()
         draws, predictive, error = (
-            np.stack([getattr(self._figures, name), getattr(short, name) * horizon**0.5], axis=-1)[..., 0, :]
+            np.stack([getattr(self.figures, name), getattr(short, name) * horizon**0.5], axis=-1)[..., 0, :]
             for name in ("draws", "predictive", "error")
         )
         index = pd.MultiIndex.from_product(
-            [self._labels, ["paths", "root of time"]], names=["measure", "method"]
+            [self.measure_labels, ["paths", "root of time"]], names=["measure", "method"]
         )
         return marked(self._table(draws, predictive, error, index, band), self.problems)
 
     def standalone(self, band: float = 0.9) -> pd.DataFrame:
         """Each position's VaR and ES as if it were the whole book."""
-        alone = self._alone
-        index = pd.MultiIndex.from_product([self._labels, self._parts], names=["measure", "position"])
+        alone = self.standalone_figures
+        index = pd.MultiIndex.from_product([self.measure_labels, self.parts], names=["measure", "position"])
         return marked(
             self._table(alone.draws[..., :-1], alone.predictive[:, :-1], alone.error[:, :-1], index, band),
             self.problems,
@@ -184,7 +187,7 @@ class Risk(ABC):
             with np.errstate(all="ignore"):
                 return np.stack([simple, total, simple - total, 1 - total / simple], axis=-1)
 
-        alone, figures = self._alone, self._figures
+        alone, figures = self.standalone_figures, self.figures
         predictive = rows(alone.predictive[:, -1], figures.predictive[:, 0])
         errors = alone.error[:, -1], figures.error[:, 0]
         with np.errstate(all="ignore"):
@@ -192,7 +195,7 @@ class Risk(ABC):
                 [*errors, np.hypot(*errors), np.hypot(*errors) / np.abs(predictive[:, 0])], axis=-1
             )
         names = ["simple sum", "total", "benefit", "benefit share"]
-        index = pd.MultiIndex.from_product([self._labels, names], names=["measure", "figure"])
+        index = pd.MultiIndex.from_product([self.measure_labels, names], names=["measure", "figure"])
         return marked(
             self._table(rows(alone.draws[..., -1], figures.draws[..., 0]), predictive, error, index, band),
             self.problems,

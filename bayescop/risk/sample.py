@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from bayescop._types import Array
 from bayescop.risk.distribution import ALLOWANCE, Neighbourhood, read
 from bayescop.risk.kernels import falling_order, range_sums
 from bayescop.risk.measures import Measure
+from bayescop.runtime.types import Array
 
 #: The rows of a table of sums over paths: Σ weight, Σ weight × total loss, and that for each position.
 MASS, TOTAL, PARTS = 0, 1, slice(2, None)

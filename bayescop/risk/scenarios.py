@@ -9,11 +9,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescop._errors import InputError, unknown
-from bayescop._law import Draws
-from bayescop._types import Array
+from bayescop.law import Draws
 from bayescop.margins import Margin
 from bayescop.risk.measures import checked_level
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Array
 from bayescop.special import xp
 
 
@@ -23,7 +23,7 @@ class Scenario:
     value: float | None = None
     quantile: float | None = dataclasses.field(default=None, kw_only=True)
 
-    _side: ClassVar[int]
+    side: ClassVar[int]
 
     def __post_init__(self) -> None:
         name = type(self).__name__
@@ -38,19 +38,19 @@ class Scenario:
 class At(Scenario):
     """The factor takes this value, or is at this quantile of its margin."""
 
-    _side = 0
+    side = 0
 
 
 class Below(Scenario):
     """The factor is below this value, or below this quantile of its margin."""
 
-    _side = -1
+    side = -1
 
 
 class Above(Scenario):
     """The factor is above this value, or above this quantile of its margin."""
 
-    _side = 1
+    side = 1
 
 
 class Condition(NamedTuple):
@@ -71,7 +71,11 @@ class Condition(NamedTuple):
             return special.logit(self.quantile)
         with np.errstate(all="ignore"):
             x = np.asarray(float(self.value or 0.0))
-            return margin._logit_below(x, inclusive=self.side > 0) if self.side else margin._terms(x)[0]
+            return (
+                margin.logit_below(x, inclusive=self.side > 0)
+                if self.side
+                else margin.logit_cdf_and_logpdf(x)[0]
+            )
 
     def log_chances(self, draws: Draws) -> Array:
         """How likely each draw makes the scenario: its probability, or its density. A quantile is as likely in all."""
@@ -80,12 +84,18 @@ class Condition(NamedTuple):
             if self.side:
                 found = xp.log_sigmoid(-self.side * self.edge(margin))
             else:
-                found = 0.0 if self.value is None else margin._terms(np.asarray(float(self.value)))[1]
+                found = (
+                    0.0
+                    if self.value is None
+                    else margin.logit_cdf_and_logpdf(np.asarray(float(self.value)))[1]
+                )
         found = draws.column(found, slice(None))[:, 0]
         if not np.any(found > -np.inf):
-            ends = draws.at(draws.size // 2).margins[self.axis]._quantile(np.array([-600.0, 600.0]))
+            ends = draws.at(draws.size // 2).margins[self.axis].quantile_at_logit(np.array([-600.0, 600.0]))
             advice = (
-                "" if margin._continuous else " An empirical margin ends with its data: fit one with a tail."
+                ""
+                if margin.is_continuous
+                else " An empirical margin ends with its data: fit one with a tail."
             )
             raise InputError(
                 f"The scenario {self.describe(draws.factors)} is impossible under this model, in which that factor "
@@ -109,4 +119,4 @@ def condition_of(given: Any, factors: Sequence[str]) -> Condition | None:
         raise InputError(f"given must be At(…), Below(…) or Above(…), on one factor; got {given!r}.")
     if str(given.factor) not in factors:
         raise unknown("factor", given.factor, factors)
-    return Condition(factors.index(str(given.factor)), given._side, given.value, given.quantile)
+    return Condition(factors.index(str(given.factor)), given.side, given.value, given.quantile)

@@ -13,11 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescop._errors import InputError
-from bayescop._law import Draws
-from bayescop._parallel import keep_freed_memory, slices
-from bayescop._tasks import Spread
-from bayescop._types import Array
+from bayescop.core.parallel import keep_freed_memory, slices
+from bayescop.core.scheduling import Spread
+from bayescop.law import Draws
 from bayescop.risk.distribution import VARIANTS, add_up
 from bayescop.risk.figures import by_weight
 from bayescop.risk.histogram import Histogram, knots_for
@@ -25,6 +23,8 @@ from bayescop.risk.measures import Measure
 from bayescop.risk.paths import Base, Design
 from bayescop.risk.sample import Sample, figures_at
 from bayescop.risk.tails import Tails
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Array
 from bayescop.special.skewt import simulating
 
 _LARGEST_BLOCK = 1 << 15

@@ -5,8 +5,8 @@ import functools
 import numpy as np
 from scipy.stats import qmc
 
-from bayescop._types import Array
 from bayescop.risk.kernels import SOBOL_BITS, digital_net
+from bayescop.runtime.types import Array
 
 
 @functools.lru_cache(16)

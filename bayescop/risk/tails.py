@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescop._law import Draws
-from bayescop._parallel import slices
-from bayescop._types import Array
+from bayescop.core.parallel import slices
+from bayescop.law import Draws
 from bayescop.risk import corners
 from bayescop.risk.corners import Corner
 from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.positions import Monotone, Stock
 from bayescop.risk.scenarios import Condition
 from bayescop.risk.valuation import Ladder, Valuation
+from bayescop.runtime.types import Array
 
 _SIDES = ("left", "right")
 _MOST_REASONS = 4
@@ -47,13 +47,13 @@ def _alone(draws: Draws, axis: int, valuation: Valuation, j: int, side: int, lad
     growth = np.zeros(draws.size)
     for part in slices(draws.size, 4096) if ladder.power else ():
         margin = draws.margin_at(axis, part)
-        index = draws.column(margin._tail_indices()[side], part)[:, 0]
+        index = draws.column(margin.tail_indices()[side], part)[:, 0]
         with np.errstate(all="ignore"):
             growth[part] = ladder.power / index
             if np.isfinite(index).all():
                 continue
             # A tail lighter than any power can still be too heavy for a loss that grows exponentially.
-            far = np.broadcast_to(margin._quantile((2 * side - 1) * _FAR_LOGITS), (index.size, 2))
+            far = np.broadcast_to(margin.quantile_at_logit((2 * side - 1) * _FAR_LOGITS), (index.size, 2))
             x = np.repeat(valuation.centre, far.size, axis=1)
             x[j] = far.ravel()
             near, further = valuation.losses(x)[1].reshape(-1, 2).T
@@ -83,7 +83,7 @@ def _reason(book: Portfolio, name: str, side: int, ladder: Ladder) -> str:
 def probe(draws: Draws, book: Portfolio, axes: list[int], condition: Condition | None) -> Tails:
     """Probe the given factors in every direction that the copula and the condition allow."""
     typical, names = draws.at(draws.size // 2), [draws.factors[axis] for axis in axes]
-    moves = np.array([typical.margins[axis]._quantile(np.array([0.0, -6.9, 6.9])) for axis in axes])
+    moves = np.array([typical.margins[axis].quantile_at_logit(np.array([0.0, -6.9, 6.9])) for axis in axes])
     valuation, growth, reasons = Valuation(book, names, moves), np.zeros((draws.size, len(axes), 2)), []
 
     def allowed(corner: Corner) -> bool:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescop._types import Array
 from bayescop.risk.portfolio import Portfolio
+from bayescop.runtime.types import Array
 
 #: Distances from the centre, in typical moves. Every second rung is three times as far.
 _RUNGS = 1.01 * 3.0 ** (np.arange(128) / 2)
@@ -59,7 +59,7 @@ class Valuation:
         self.reach, self.cancelling = np.full(self.unit.shape, np.inf), np.zeros(self.unit.shape, bool)
         moved = np.tile(self.centre[..., None], (1, len(factors), 3))
         moved[np.diag_indices(len(factors))] = typical
-        losses = book._losses(factors, moved.reshape(len(factors), -1)).reshape(len(book), -1, 3)
+        losses = book.position_losses(factors, moved.reshape(len(factors), -1)).reshape(len(book), -1, 3)
         with np.errstate(all="ignore"):
             #: The book's loss at each of those moves, beyond that at the centre.
             self.sizes = np.nan_to_num(
@@ -73,7 +73,7 @@ class Valuation:
         where, direction = (list(axes), list(sides)), np.zeros(len(self.factors))
         direction[where[0]] = self.unit[where] * (2 * np.array(sides) - 1)
         x = self.centre + np.outer(direction, np.outer(_RUNGS, _CLOSE))
-        parts = self.book._losses(self.factors, x).reshape(-1, _RUNGS.size, _CLOSE.size)
+        parts = self.book.position_losses(self.factors, x).reshape(-1, _RUNGS.size, _CLOSE.size)
         with np.errstate(all="ignore"):
             total, legs = parts.sum(axis=0), np.abs(parts).sum(axis=0).max(axis=1)
             rounding = np.maximum(np.abs(np.diff(total, 3)).max(axis=1), 2e-16 * legs)
@@ -99,13 +99,13 @@ class Valuation:
                 beyond = np.maximum(beyond, (x[j] - self.centre[j]) * ((2 * side - 1) / self.reach[j, side]))
             far = np.flatnonzero(beyond > 1)
             if not far.size:
-                parts = self.book._losses(self.factors, x)
+                parts = self.book.position_losses(self.factors, x)
                 return parts, parts.sum(axis=0)
             beyond = np.minimum(beyond[far], 1e300)
             at_reach = np.clip(x[:, far] - self.centre, -1e300, 1e300) / beyond
             within = np.hstack([x, self.centre + at_reach / 2])
             within[:, far] = self.centre + at_reach
-            parts = self.book._losses(self.factors, within)
+            parts = self.book.position_losses(self.factors, within)
             total, count = parts.sum(axis=0), x.shape[1]
             rise = total[far] - total[count:]
             rise = np.where(np.abs(rise) > 100 * _NOISE * self.scale, rise, 0.0)

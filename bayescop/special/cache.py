@@ -19,9 +19,9 @@ import numpy as np
 import platformdirs
 from numba.core import caching, compiler, serialize
 
-from bayescop._errors import InputError, announce
-from bayescop._files import replacing
 from bayescop._version import __version__
+from bayescop.runtime.errors import InputError, announce
+from bayescop.runtime.files import replacing
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(
@@ -128,7 +128,7 @@ class KernelCache(caching.NullCache):
         context.refresh()
         path = self._path(signature, context.codegen())
         if path and (content := _read(path)):
-            return compiler.CompileResult._rebuild(context, *pickle.loads(content))
+            return compiler.CompileResult._rebuild(context, *pickle.loads(content))  # noqa: SLF001
         _announce_compiling()
         return None
 
@@ -136,6 +136,6 @@ class KernelCache(caching.NullCache):
         path = self._path(signature, compiled.codegen)
         if path is None or compiled.library.has_dynamic_globals:  # such code holds this process's addresses
             return
-        content = serialize.dumps(compiled._reduce())
+        content = serialize.dumps(compiled._reduce())  # noqa: SLF001
         with contextlib.suppress(InputError), replacing(path) as temporary:  # a full disk only costs time
             temporary.write_bytes(_checksum(path, content) + content)

@@ -11,7 +11,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_funcify, numba_njit
 
-from bayescop._types import Array, Tensor
+from bayescop.runtime.types import Array, Tensor
 
 
 class LogDensity(Op):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import interpolate, special
 
-from bayescop._types import Array, Tensor
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 _SERIES_BELOW, _TERMS = 3.0, 26

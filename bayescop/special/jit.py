@@ -36,7 +36,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
         nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, **options
     )(function)
     if hasattr(compiled, "compile"):  # not under NUMBA_DISABLE_JIT
-        compiled._cache = KernelCache(function)
+        compiled._cache = KernelCache(function)  # noqa: SLF001 - Numba has no public way to set a cache
         compiled.compile = functools.partial(_unhindered, compiled.compile)
     return compiled
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayescop._types import Array
+from bayescop.runtime.types import Array
 from bayescop.special import simd
 from bayescop.special.jit import large_helper
 

@@ -10,7 +10,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from bayescop._types import Tensor
+from bayescop.runtime.types import Tensor
 from bayescop.special.cache import source_digest
 from bayescop.special.simd import LANES
 from bayescop.special.skewt_kernels import read_lanes

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from bayescop._types import Array
+from bayescop.runtime.types import Array
 
 _REACH = 3.5
 _MOST_LEVELS = 9

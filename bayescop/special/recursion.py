@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayescop._types import Tensor
+from bayescop.runtime.types import Tensor
 from bayescop.special import xp
 from bayescop.special.recursion_kernel import recur_rows
 

@@ -1,6 +1,6 @@
 """The linear recursion along each row of a matrix."""
 
-from bayescop._types import Array
+from bayescop.runtime.types import Array
 from bayescop.special.jit import kernel
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayescop._types import Tensor
+from bayescop.runtime.types import Tensor
 from bayescop.special import xp
 
 #: Below this size of xi z a series takes over: the closed forms are 0/0 at 0, and their gradients cancel near it.

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from bayescop._types import Array
+from bayescop.runtime.types import Array
 from bayescop.special.jit import inline
 
 LANES = 8

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import cachetools
 import numpy as np
 
-from bayescop._types import Array, Tensor
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 #: Degrees of freedom at which the t law equals the normal to double precision, for |z| up to 100.

@@ -6,7 +6,7 @@ and no logarithm: logits have even cells, and the cells of z are those of floati
 
 import numpy as np
 
-from bayescop._types import Array
+from bayescop.runtime.types import Array
 from bayescop.special.jit import helper, inline, kernel
 from bayescop.special.simd import LANES, _bits
 from bayescop.special.skewt_kernels import read

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayescop._types import Array
+from bayescop.runtime.types import Array
 from bayescop.special.jit import kernel, large_helper
 from bayescop.special.simd import LANES, aligned
 from bayescop.special.skewt_table import (

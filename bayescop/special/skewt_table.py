@@ -18,7 +18,7 @@ import math
 
 import numpy as np
 
-from bayescop._types import Array
+from bayescop.runtime.types import Array
 from bayescop.special import simd
 from bayescop.special.jit import helper, inline, large_helper, stage
 from bayescop.special.simd import DEGREE, LANES, horner_lanes

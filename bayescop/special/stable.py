@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayescop._types import Array
+from bayescop.runtime.types import Array
 from bayescop.special.jit import helper, kernel
 
 

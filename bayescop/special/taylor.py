@@ -6,8 +6,8 @@ Their coefficients may be arrays or PyTensor expressions, and `xp` hands a serie
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from bayescop._errors import InputError
-from bayescop._types import Tensor
+from bayescop.runtime.errors import InputError
+from bayescop.runtime.types import Tensor
 from bayescop.special import xp
 
 
@@ -70,7 +70,7 @@ class Series:
         )
         return Series([value, *(term / float(k) for k, term in enumerate(terms, 1))])
 
-    def _logarithm(self, value: Tensor, first: Tensor) -> "Series":
+    def logarithm(self, value: Tensor, first: Tensor) -> "Series":
         """log(self + a constant), from its value and that sum's first coefficient."""
         ratios = Series([1.0, *(each / first for each in self.c[1:])])
         return ratios._integral(value, 1.0 / ratios)
@@ -85,13 +85,13 @@ class Series:
         return Series([xp.expm1(self.c[0]), *self.exp().c[1:]])
 
     def log(self) -> "Series":
-        return self._logarithm(xp.log(self.c[0]), self.c[0])
+        return self.logarithm(xp.log(self.c[0]), self.c[0])
 
     def log1p(self) -> "Series":
-        return self._logarithm(xp.log1p(self.c[0]), 1 + self.c[0])
+        return self.logarithm(xp.log1p(self.c[0]), 1 + self.c[0])
 
     def log1mexp(self) -> "Series":
-        return (-self.exp())._logarithm(xp.log1mexp(self.c[0]), -xp.expm1(self.c[0]))
+        return (-self.exp()).logarithm(xp.log1mexp(self.c[0]), -xp.expm1(self.c[0]))
 
     def sqrt(self) -> "Series":
         return self**0.5

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from bayescop._types import Tensor
+from bayescop.runtime.types import Tensor
 
 #: An array this long is worth a kernel.
 _LONG = 4096

@@ -5,14 +5,14 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from bayescop._errors import unknown
-from bayescop._family import whole_number
-from bayescop._outside import with_outside
-from bayescop._summary import band_levels
+from bayescop.core.family import whole_number
+from bayescop.core.outside import with_outside
+from bayescop.core.summary import band_levels
 from bayescop.risk.insurance import ExcessOfLoss, Line, QuotaShare, StopLoss
 from bayescop.risk.measures import Levels, checked_level, measures_of
 from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.positions import Linear, Position, Stock, ZeroBond
+from bayescop.runtime.errors import unknown
 from bayescop.study.schema import NUMBER, REQUIRED, Node
 
 POSITIONS: dict[str, Callable[..., Position]] = {

@@ -7,13 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from bayescop._errors import InputError, announce
-from bayescop._family import seed_of
+from bayescop.core.family import seed_of
 from bayescop.data.observations import Observations
 from bayescop.model.encoding import key_of
 from bayescop.model.fit import Fit
 from bayescop.model.loading import load
 from bayescop.model.model import Model, sampler_settings
+from bayescop.runtime.errors import InputError, announce
 from bayescop.study.schema import Node
 
 F = TypeVar("F", bound=Fit)
@@ -56,13 +56,13 @@ class Context:
         path = self.out / "fits" / f"{file_name(name)}.nc"
         if path.exists():
             try:
-                if (found := load(path))._extra.get("study_key") == key:
+                if (found := load(path)).extra.get("study_key") == key:
                     announce(f"reusing the saved fit of {name}")
                     return cast(F, found)
             except InputError as error:
                 announce(f"fitting again: {error}")
         fit = make()
-        fit._extra["study_key"] = key
+        fit.extra["study_key"] = key
         fit.save(path)
         return fit
 

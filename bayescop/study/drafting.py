@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayescop.data._wording import printable
+from bayescop.data.wording import printable
 
 
 @dataclasses.dataclass(frozen=True)

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from bayescop import copulas, margins
-from bayescop._family import construct
 from bayescop.comparison.margin_choice import BUILT, listed_candidates
 from bayescop.copulas.correlation import Correlation
-from bayescop.priors import Prior
+from bayescop.core.family import construct
+from bayescop.core.priors import Prior
 from bayescop.study.schema import REQUIRED, Node
 
 
@@ -87,7 +87,7 @@ def candidates_of(node: Node, key: str) -> dict[str, copulas.Copula]:
     named: dict[str, copulas.Copula] = {}
     for item in node.get(key, list, []):
         copula = _family(node, key, item, copulas.from_name)
-        name = str(item["name"]) if isinstance(item, dict) and "name" in item else copulas._name_of(copula)
+        name = str(item["name"]) if isinstance(item, dict) and "name" in item else copulas.name_of(copula)
         if name in named:
             raise node.error(f"Two candidates are called {name!r}: give one of them a name.", key)
         named[name] = copula

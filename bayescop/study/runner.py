@@ -9,24 +9,18 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from bayescop import _compat, _tasks
-from bayescop._errors import ConvergenceWarning, InputError, held_back
-from bayescop._parallel import worker_count
-from bayescop._summary import UNTRUSTED
 from bayescop._version import __version__
+from bayescop.core import compat, scheduling
+from bayescop.core.parallel import worker_count
+from bayescop.core.summary import UNTRUSTED
 from bayescop.report import files, sections
 from bayescop.report.content import Report
+from bayescop.runtime.errors import ConvergenceWarning, InputError, held_back
 from bayescop.study.context import Context, sampler_of
 from bayescop.study.schema import Node
 
-#: Each kind of study, and the module here whose `run(node, context)` gives its report.
-KINDS = {
-    "portfolio": "analysis",
-    "loans": "loans",
-    "extremes": "extremes",
-    "insurance": "insurance",
-    "capital": "capital",
-}
+#: Each is a folder here, whose `run.run(node, context)` gives its report.
+KINDS = ("portfolio", "loans", "extremes", "insurance", "capital")
 
 
 def run_study(
@@ -60,11 +54,11 @@ def run_file(
         if not given.exists():
             raise InputError(f"There is no file {given}.")
     runner = importlib.import_module(
-        f"bayescop.study.{module or KINDS[node.choice('kind', KINDS, 'portfolio')]}"
+        f"bayescop.study.{module or node.choice('kind', KINDS, 'portfolio')}.run"
     )
     out = out or Path("results") / (path.stem + ("-backtest" if module else ""))
     description = node.get("description", str, "")
-    with _tasks.connected(cluster) as client:
+    with scheduling.connected(cluster) as client:
         context = Context(
             path.parent, out.absolute(), data, worker_count(workers), client, [("study", path.name)]
         )
@@ -84,7 +78,7 @@ def published(make: Callable[[], Report], context: Context, **fields: str) -> tu
         report = make()
     given.sort(key=lambda warning: not isinstance(warning, ConvergenceWarning))
     told = [str(warning) for warning in given if not str(warning).startswith(UNTRUSTED)]
-    versions = {"bayescop": __version__, "Python": platform.python_version(), **_compat.versions()}
+    versions = {"bayescop": __version__, "Python": platform.python_version(), **compat.versions()}
     facts = [
         *context.facts,
         ("versions", ", ".join(f"{name} {version}" for name, version in versions.items())),
@@ -95,5 +89,5 @@ def published(make: Callable[[], Report], context: Context, **fields: str) -> tu
         sections=[*report.sections, sections.reproduction(facts)],
         **fields,  # type: ignore[arg-type]
     )
-    with _tasks.quietly():
+    with scheduling.quietly():
         return report, files.write(report, context.out)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from bayescop._errors import InputError, unknown, warn
+from bayescop.runtime.errors import InputError, unknown, warn
 from bayescop.study import slips
 
 REQUIRED: Any = object()
@@ -57,14 +57,15 @@ class Node:
         for doubt in slips.split_numbers(text):
             warn(f"{path.name}: {doubt}")
         study = cls(values, path.name, text)
-        study._refuse_escaped_paths()
+        study.refuse_escaped_paths()
         return study
 
-    def _refuse_escaped_paths(self) -> None:
+    def refuse_escaped_paths(self) -> None:
+        """Refuse a Windows path in which TOML has read a backslash as an escape."""
         for key, value in self.values.items():
             for item in value if isinstance(value, list) else [value]:
                 if isinstance(item, dict):
-                    self.child(key, item)._refuse_escaped_paths()
+                    self.child(key, item).refuse_escaped_paths()
                 elif key in _PATH_KEYS and isinstance(item, str) and (advice := slips.explain_escapes(item)):
                     raise self.error(advice, key)
 

@@ -7,7 +7,7 @@ import tomllib
 import unicodedata
 from collections.abc import Callable
 
-from bayescop.data._wording import shorten
+from bayescop.data.wording import shorten
 
 _MOST_LINES = 5
 _STRING_OR_COMMENT = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*'|#.*)""")

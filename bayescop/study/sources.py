@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayescop._errors import unknown, warn
-from bayescop._tasks import quietly
+from bayescop.core.scheduling import quietly
 from bayescop.data import READ_OPTIONS, align, changes, read_table
 from bayescop.data.kinds import remembering
 from bayescop.data.levels import CHANGES, joinable
 from bayescop.data.observations import Observations, observations_of
 from bayescop.data.screen import screen_levels
+from bayescop.runtime.errors import unknown, warn
 from bayescop.study.context import Context
 from bayescop.study.drafting import toml_value
 from bayescop.study.schema import NUMBER, REQUIRED, Node

@@ -5,16 +5,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bayescop._errors import InputError, unknown, warn
 from bayescop.data._grid import OptionNeededError
-from bayescop.data._wording import printable
 from bayescop.data.reading import read_with_remarks
 from bayescop.data.screen import screen_table
+from bayescop.data.wording import printable
+from bayescop.runtime.errors import InputError, unknown, warn
 from bayescop.study import contents
 from bayescop.study.drafting import Source
-from bayescop.study.starter_loans import loans_study
-from bayescop.study.starter_losses import extremes_study, insurance_study
-from bayescop.study.starter_portfolio import portfolio_study
+from bayescop.study.extremes.starter import extremes_study
+from bayescop.study.insurance.starter import insurance_study
+from bayescop.study.loans.starter import loans_study
+from bayescop.study.portfolio.starter import portfolio_study
 
 _WRITERS = {
     "portfolio": portfolio_study,

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bayescop._types import Array
+from bayescop.runtime.types import Array
 from bayescop.special.simd import LANES
 from bayescop.tape import codes
 

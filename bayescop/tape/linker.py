@@ -11,7 +11,7 @@ import numpy as np
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
 
-from bayescop._types import Array, Tensor
+from bayescop.runtime.types import Array, Tensor
 from bayescop.tape import codes
 from bayescop.tape.builder import Builder, Slot, Value
 

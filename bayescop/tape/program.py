@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pytensor
 
-from bayescop._errors import announce
-from bayescop._library_lock import library_lock
-from bayescop._types import Array, Gradient, Tensor
+from bayescop.runtime.errors import announce
+from bayescop.runtime.library_lock import library_lock
+from bayescop.runtime.types import Array, Gradient, Tensor
 from bayescop.special.simd import aligned
 from bayescop.special.skewt_table import CAPACITY, WORKSPACE
 from bayescop.tape import machine

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import bayescop as bc
-from bayescop import _tasks
 from bayescop.backtest.forecast import Task
+from bayescop.core import scheduling
 
 GARCH = bc.margins.GARCH(0, 0.05, 0.1, 0.85, 0, 6)
 BOOK = {"a": bc.Linear("a", 1), "b": bc.Linear("b", -2)}
@@ -116,7 +116,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(days, plain,
             finished.set()
         assert len(processes) == 1
         assert result.forecasts.equals(plain.forecasts)
-        few = bc.Posterior(fit._draws.thinned(250), ())
+        few = bc.Posterior(fit.draws.thinned(250), ())
         for method in ("auto", "simulation"):
             here, there = (
                 few.risk(book, seed=1, method=method, paths=256, cluster=x) for x in (None, client)
@@ -130,7 +130,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(days, plain,
 
 
 def test_a_cluster_that_cannot_be_reached(days, monkeypatch):
-    monkeypatch.setattr(_tasks, "_CONNECT_SECONDS", 1)
+    monkeypatch.setattr(scheduling, "_CONNECT_SECONDS", 1)
     with socket.socket() as ours:  # bound but not listening, so it refuses
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(bc.InputError, match="cannot be reached"):

@@ -109,7 +109,7 @@ def test_candidates_suit_the_sign_and_one_failure_loses_no_other(moves):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["gaussian", "t", "clayton", "gumbel", "frank", "gumbel180"])
 def test_the_true_family_leads_or_ties(name):
-    truth, found = bc.copulas.from_name(name, **{"nu": 4} if name == "t" else {})._with_tau(0.4), 0
+    truth, found = bc.copulas.from_name(name, **{"nu": 4} if name == "t" else {}).with_tau(0.4), 0
     for seed in range(10):
         x = stats.norm.ppf(truth.sample(1000, seed=seed))
         fits = bc.fit_candidates(x, seed=seed, method="ranks", workers=1, progress=False)

@@ -29,7 +29,7 @@ def test_two_posteriors_are_paired_independently(fit, clayton_fit):
     np.testing.assert_allclose(
         swapped.summary()["sd"], [*fit.summary()["sd"][:8], clayton_fit.summary()["sd"].iloc[8]]
     )
-    values = swapped._draws.values
+    values = swapped.draws.values
     assert abs(np.corrcoef(values["margins.0.sigma"], values["copula.theta"])[0, 1]) < 0.08
 
 
@@ -77,3 +77,11 @@ def test_conventional_methods_on_the_japan_data(japan):
     np.testing.assert_allclose(var[["historical", "variance-covariance"]], [30.21, 23.00], atol=0.005)
     printed = {"simple sum": 50.8, "stand-alone by correlation": 28.7, "empirical copula": 30.1}
     np.testing.assert_allclose(var[list(printed)], list(printed.values()), rtol=0.05)
+
+
+def test_an_average_has_the_stand_alone_figures_of_averaged_positions(fit, clayton_fit, book):
+    fits, weights = {"t": fit, "clayton": clayton_fit}, {"t": 0.4, "clayton": 0.6}
+    alone = bc.average_risk(fits, book, 0.99, weights=weights).standalone().loc[("VaR 99%", "bonds")]
+    np.testing.assert_allclose(
+        alone, bc.average_risk(fits, book["bonds"], 0.99, weights=weights).summary().iloc[0]
+    )

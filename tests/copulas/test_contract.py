@@ -34,8 +34,8 @@ EXAMPLES = {
 PLAIN = [bc.copulas.from_name(name, **given) for name, examples in EXAMPLES.items() for given in examples]
 FLIPPED = [bc.copulas.from_name(name, **examples[0]).flip(0) for name, examples in EXAMPLES.items()]
 ALL = [*PLAIN, *FLIPPED, bc.copulas.Gumbel(1.5).flip(), bc.copulas.Clayton(1.0, dim=3).flip(0, 2)]
-SMOOTH = [copula for copula in ALL if copula._has_density]
-PAIRS = [copula for copula in SMOOTH if (copula._dim() or 2) == 2]
+SMOOTH = [copula for copula in ALL if copula.has_density]
+PAIRS = [copula for copula in SMOOTH if (copula.fixed_dim() or 2) == 2]
 
 
 def test_every_registered_family_has_examples():

@@ -43,9 +43,9 @@ CASES = [
 def test_a_structure_has_the_density_of_its_matrix(structure, matrix, family):
     u = np.random.default_rng(1).uniform(1e-6, 1 - 1e-6, (30, 6))
     for axes in ([0, 1, 2, 3, 4, 5], [5, 0, 2], [1, 5]):
-        ours, full = family(structure)._subset(axes), family(matrix[np.ix_(axes, axes)])
+        ours, full = family(structure).of_factors(axes), family(matrix[np.ix_(axes, axes)])
         np.testing.assert_allclose(ours.logpdf(u[:, axes]), full.logpdf(u[:, axes]), atol=1e-9)
-    root = structure._correlate(np.eye(9), 6)
+    root = structure.correlate(np.eye(9), 6)
     np.testing.assert_allclose(root @ root.T, matrix, atol=1e-12)
 
 

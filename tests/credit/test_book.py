@@ -27,7 +27,7 @@ def figures(losses, masses, level):
 
 
 def among(copula, loans):
-    return copula._subset(range(loans))
+    return copula.of_factors(range(loans))
 
 
 def gaussian_states(p, rho, count=400):

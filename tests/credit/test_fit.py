@@ -34,9 +34,11 @@ def test_a_years_likelihood_is_how_often_the_copula_gives_its_counts(copula):
     seen, p = np.array([[0, 0], [1, 2], [0, 1], [4, 3]]), np.array([0.1, 0.3])
     rows = [(year, k, n, seen[year, k]) for year in range(4) for k, n in enumerate([5, 3])]
     history = history_of(pd.DataFrame(rows, columns=["year", "rating", "obligors", "defaults"]))
-    values = np.append(p, [leaf.value for leaf in copula._leaves()])
-    model = DefaultModel(history, copula._bind({leaf.path: None for leaf in copula._leaves()}), None)
-    failed = copula._subset(range(8)).sample(200_000, seed=1) < np.repeat(p, [5, 3])
+    values = np.append(p, [leaf.value for leaf in copula.all_parameters()])
+    model = DefaultModel(
+        history, copula.with_values({leaf.path: None for leaf in copula.all_parameters()}), None
+    )
+    failed = copula.of_factors(range(8)).sample(200_000, seed=1) < np.repeat(p, [5, 3])
     drawn = np.column_stack([failed[:, :5].sum(axis=1), failed[:, 5:].sum(axis=1)])
     often = (drawn[:, None] == seen).all(axis=2).mean(axis=0)
     z = np.hstack(
@@ -103,7 +105,7 @@ def test_an_unequal_books_posterior_agrees_with_its_draws_one_by_one(default_fit
         Gaussian(first[2]), es=0.99
     )
     assert risk.es[0, 0, 0] == pytest.approx(alone.es.item(), rel=3e-3)
-    np.testing.assert_allclose(risk._contributions[0][0], alone._contributions[0][0], rtol=5e-3)
+    np.testing.assert_allclose(risk.contribution_figures[0][0], alone.contribution_figures[0][0], rtol=5e-3)
     assert risk.contributions()["predictive"].sum() == pytest.approx(risk.summary()["predictive"].item())
 
 
@@ -182,10 +184,12 @@ def test_the_posterior_covers_maximum_likelihood_on_standard_and_poors_counts(sh
     "copula", [StudentT(0.15, 8.0), Clayton(0.2), Gumbel(1.2).flip(), Frank(1.5)], ids=repr
 )
 def test_every_family_recovers_its_parameters(copula):
-    failed = copula._subset(range(400)).sample(60, seed=3) < 0.05
+    failed = copula.of_factors(range(400)).sample(60, seed=3) < 0.05
     table = pd.DataFrame({"year": range(60), "obligors": 400, "defaults": failed.sum(axis=1)})
-    fit = fit_defaults(table, copula._bind({leaf.path: None for leaf in copula._leaves()}), **QUIET)
-    found, truth = fit.summary(0.995), [0.05, *(leaf.value for leaf in copula._leaves())]
+    fit = fit_defaults(
+        table, copula.with_values({leaf.path: None for leaf in copula.all_parameters()}), **QUIET
+    )
+    found, truth = fit.summary(0.995), [0.05, *(leaf.value for leaf in copula.all_parameters())]
     assert fit.converged and ((found["lower"] < truth) & (found["upper"] > truth)).all()
 
 
@@ -195,3 +199,17 @@ def test_the_checks_pass_the_true_model_and_fail_independence(counts, default_fi
     assert table["p_value"].min() > 0.05
     independent = fit_defaults(counts, bc.copulas.Independence(), **QUIET).checks()
     assert independent.xs("worst year", level=1)["p_value"].max() < 0.05
+
+
+def test_it_is_a_fit_like_any_other_but_for_what_needs_margins(default_fit, fit):
+    risk = default_fit.risk(bc.credit.LoanBook(None, np.ones(20), 1.0, rating="B"), draws=8)
+    assert isinstance(default_fit, bc.Fit) and isinstance(risk, bc.Risk) and bc.credit.compare is bc.compare
+    for call in (
+        lambda: default_fit.sample(5),
+        lambda: fit.with_copula(default_fit),
+        lambda: bc.checks.qq(default_fit),
+    ):
+        with pytest.raises(bc.InputError, match="no margins"):
+            call()
+    with pytest.raises(bc.InputError, match="cannot be compared"):
+        bc.compare({"loans": default_fit, "moves": fit})

@@ -4,7 +4,7 @@ import warnings
 
 import pytest
 
-from bayescop._errors import BayescopWarning, InputError
+from bayescop.runtime.errors import BayescopWarning, InputError
 
 DAYS = ["2020-01-13", "2020-01-14", "2020-01-15"]
 RIGHT = {"x": dict(zip(DAYS, [1.5, 2.5, 3.5], strict=True))}

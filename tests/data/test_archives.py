@@ -6,8 +6,8 @@ import zipfile
 import pytest
 from pandas.testing import assert_frame_equal
 
-from bayescop._errors import InputError
 from bayescop.data import _grid
+from bayescop.runtime.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -11,8 +11,8 @@ import polars as pl
 import pytest
 from pandas.testing import assert_frame_equal
 
-from bayescop._errors import InputError
 from bayescop.data import _grid, read_table
+from bayescop.runtime.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from bayescop._errors import BayescopWarning, InputError
+from bayescop.runtime.errors import BayescopWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

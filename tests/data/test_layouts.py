@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from bayescop._errors import BayescopWarning, InputError
 from bayescop.data import describe, read_table
+from bayescop.runtime.errors import BayescopWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

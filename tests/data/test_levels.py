@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayescop._errors import BayescopWarning, InputError
 from bayescop.data import align, changes
+from bayescop.runtime.errors import BayescopWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayescop._errors import InputError
 from bayescop.data import READ_OPTIONS, describe, read_table
 from bayescop.data.options import Options
+from bayescop.runtime.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

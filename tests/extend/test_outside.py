@@ -20,8 +20,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")
 @family
 class BareJoe(Archimedean):
     theta: float | None = None
-    _parameters: ClassVar = {"theta": Parameter(1.0, closed=True)}
-    _strength: ClassVar = "theta"
+    parameters: ClassVar = {"theta": Parameter(1.0, closed=True)}
+    main_parameter: ClassVar = "theta"
 
     def generator(self, t):
         return -xp.expm1(xp.log1mexp(-t) / self.theta)
@@ -29,14 +29,14 @@ class BareJoe(Archimedean):
 
 @family
 class QuickJoe(BareJoe):
-    def _log_inverse(self, v):
+    def log_inverse_generator(self, v):
         return xp.log_neg_log1mexp(-self.theta * xp.softplus(v))
 
 
 @family
 class PlainClayton(Archimedean):
     theta: float | None = None
-    _parameters: ClassVar = {"theta": Parameter(0.0)}
+    parameters: ClassVar = {"theta": Parameter(0.0)}
 
     def generator(self, t):
         return (1 + t) ** (-1 / self.theta)
@@ -45,13 +45,13 @@ class PlainClayton(Archimedean):
 @family
 class Morgenstern(Copula):
     theta: float | None = None
-    _parameters: ClassVar = {"theta": Parameter(-1.0, 1.0)}
-    _strength: ClassVar = "theta"
+    parameters: ClassVar = {"theta": Parameter(-1.0, 1.0)}
+    main_parameter: ClassVar = "theta"
 
-    def _logpdf(self, v, d):
+    def logpdf_at_logits(self, v, d):
         return xp.log1p(self.theta * xp.tanh(v[0] / 2) * xp.tanh(v[1] / 2))
 
-    def _conditional(self, a, b, given=0):
+    def conditional_logit(self, a, b, given=0):
         lean = self.theta * xp.tanh(a / 2)
         return b + xp.log1p(-lean * xp.sigmoid(-b)) - xp.log1p(lean * xp.sigmoid(b))
 
@@ -60,15 +60,15 @@ class Morgenstern(Copula):
 class LogLogistic(Margin):
     scale: float | None = None
     shape: float | None = None
-    _parameters: ClassVar = {
+    parameters: ClassVar = {
         "scale": SCALE,
         "shape": Parameter(0.0, prior=bc.Prior("LogNormal", mu=1, sigma=1)),
     }
 
-    def _lowest(self):
+    def lowest_value(self):
         return 0.0
 
-    def _terms(self, x):
+    def logit_cdf_and_logpdf(self, x):
         v = self.shape * xp.log(x / self.scale)
         return v, xp.log(self.shape / x) - xp.softplus(v) - xp.softplus(-v)
 
@@ -93,8 +93,8 @@ def test_they_pass_their_checks(example):
 def test_the_checks_name_what_is_wrong():
     @family
     class Unnormalised(LogLogistic):
-        def _terms(self, x):
-            v, logpdf = super()._terms(x)
+        def logit_cdf_and_logpdf(self, x):
+            v, logpdf = super().logit_cdf_and_logpdf(x)
             return v, logpdf + 0.1
 
     @family
@@ -116,7 +116,7 @@ def test_a_generator_gives_the_whole_copula(cls, theta):
     for own, peer in (ours.pdf, theirs.pdf), (ours.cdf, theirs.cdf), (ours.conditional_cdf, theirs.hfunc1):
         np.testing.assert_allclose(own(u), peer(u), rtol=1e-7, atol=1e-9)
     assert ours.tau() == pytest.approx(theirs.tau, abs=1e-6)
-    limits = [ours._tail_limit((a, b)) for a in (False, True) for b in (False, True)]
+    limits = [ours.tail_limit((a, b)) for a in (False, True) for b in (False, True)]
     assert limits == pytest.approx([0, 0, 0, 2 - 2 ** (1 / theta)], abs=1e-4)
     assert cls.from_tau(theirs.tau).theta == pytest.approx(theta, rel=1e-5)
 
@@ -137,7 +137,7 @@ def test_a_generator_serves_many_factors_and_the_far_tails():
 
 
 def test_the_prior_on_tau_is_derived():
-    density = density_of(next(Morgenstern()._leaves()), 2, flat=False)
+    density = density_of(next(Morgenstern().all_parameters()), 2, flat=False)
     theta = np.linspace(-0.95, 0.95, 9)
     exact = np.pi / 9 * np.cos(np.pi * theta / 9) / (2 * math.sin(np.pi / 9))
     np.testing.assert_allclose(np.exp(density.logp(theta)), exact, rtol=0.02)
@@ -203,3 +203,34 @@ def test_a_study_takes_them_and_its_fit_opens_only_once_they_are_imported(tmp_pa
     code = f"import bayescop; bayescop.load({str(path)!r})"
     told = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     assert f"First import {__name__!r}" in told
+
+
+def test_the_recipe_of_release_0_1_works_with_its_private_names(tmp_path):
+    from bayescop._family import Parameter, family
+    from bayescop.special import xp
+
+    @family
+    class FGM(bc.copulas.Copula):
+        theta: float | None = None
+        _parameters: ClassVar = {"theta": Parameter(-1.0, 1.0)}
+        _strength: ClassVar = "theta"
+
+        def _logpdf(self, v, d):
+            return xp.log1p(self.theta * xp.tanh(v[0] / 2) * xp.tanh(v[1] / 2))
+
+        def _conditional(self, a, b, given=0):
+            return Morgenstern._conditional(self, a, b, given)
+
+    @family
+    class Shifted(bc.margins.Laplace):
+        def _terms(self, x):
+            return super()._terms(x - 1)
+
+        def _quantile(self, v):
+            return 1 + super()._quantile(v)
+
+    assert FGM(0.8).tau() == pytest.approx(1.6 / 9, abs=1e-5) and Shifted(0, 1).ppf(0.5) == pytest.approx(1)
+    x = Shifted(0, 1).ppf(FGM(0.8).sample(500, seed=1))
+    bc.Model(Shifted(0, 1), FGM()).fit(x, seed=1, draws=100, progress=False).save(tmp_path / "fit.nc")
+    row = bc.load(tmp_path / "fit.nc").summary().loc["copula_theta"]
+    assert abs(row["mean"] - 0.8) < 3 * row["sd"]

@@ -70,7 +70,7 @@ def test_the_sampler_never_crosses_the_end_of_the_support(truth, size):
     fit = bc.Model(type(truth)()).fit(x, draws=500, **QUIET)
     assert fit.converged
     assert fit.divergences == 0
-    assert np.isfinite(fit._log_likelihood).all()
+    assert np.isfinite(fit.log_likelihood).all()
     row = fit.summary(0.99).iloc[-1]
     assert row["lower"] < -0.4 < row["upper"]
 

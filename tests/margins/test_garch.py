@@ -58,11 +58,11 @@ def test_the_recursion_has_a_gradient(mode):
 
 def test_a_fit_covers_the_truth_and_forecasts_from_the_last_row(series, tmp_path):
     fit, position = bc.Model(bc.margins.GJR()).fit(series, seed=1, progress=False), bc.Linear("r", 1)
-    table, truth = fit.summary(0.999), np.array([leaf.value for leaf in TRUE._leaves()])
+    table, truth = fit.summary(0.999), np.array([leaf.value for leaf in TRUE.all_parameters()])
     assert fit.converged
     assert ((table["lower"] < truth) & (truth < table["upper"])).all()
     band = fit.risk(position, 0.99).summary(0.999).iloc[0]
-    assert band["lower"] < -TRUE._given(series["r"].to_numpy()).ppf(0.01) < band["upper"]
+    assert band["lower"] < -TRUE.given_data(series["r"].to_numpy()).ppf(0.01) < band["upper"]
     fit.save(tmp_path / "fit.nc")
     assert bc.load(tmp_path / "fit.nc").risk(position, 0.99).summary(0.999).iloc[0].equals(band)
     assert "no test of forecasts" in repr(bc.compare({"gjr": fit}))

@@ -73,10 +73,10 @@ def test_the_engines_quadrature_gives_the_gpds_closed_forms(xi):
     ids=repr,
 )
 def test_a_fit_recovers_the_truth_and_survives_saving(truth, tmp_path):
-    free = truth._bind({leaf.path: None for leaf in truth._leaves()})
+    free = truth.with_values({leaf.path: None for leaf in truth.all_parameters()})
     bc.Model(free).fit(truth.sample(600, seed=2), **QUIET).save(tmp_path / "fit.nc")
     fit = bc.load(tmp_path / "fit.nc")
-    table, values = fit.summary(0.995), [leaf.value for leaf in truth._leaves()]
+    table, values = fit.summary(0.995), [leaf.value for leaf in truth.all_parameters()]
     assert fit.converged
     assert np.all((table["lower"] < values) & (table["upper"] > values))
 

@@ -4,10 +4,10 @@ import pytest
 from scipy import stats
 
 import bayescop as bc
-from bayescop._law import Law
 from bayescop.data.observations import observations_of
 from bayescop.inference.maximum import log_likelihood
 from bayescop.inference.target import Target
+from bayescop.law import Law
 
 A, B = bc.margins.GPD(2, 0.4), bc.margins.LogNormal(0, 1)
 COPULAS = [
@@ -51,7 +51,9 @@ def test_a_censored_row_has_the_derivative_of_the_joint_survival_function(copula
 def test_the_censored_gradient_matches_finite_differences(copula):
     x, flags = capped(copula, 60)
     law = Law((A, B), copula)
-    target = Target(law._bind({leaf.path: None for leaf in law._leaves()}), observations_of(x, None, flags))
+    target = Target(
+        law.with_values({leaf.path: None for leaf in law.all_parameters()}), observations_of(x, None, flags)
+    )
     z, gradient = target.space.guess() + 0.01, target.program.gradient("log_posterior")
     numeric = [(gradient(z + step)[0] - gradient(z - step)[0]) / 2e-5 for step in 1e-5 * np.eye(z.size)]
     np.testing.assert_allclose(gradient(z)[1], numeric, rtol=2e-5, atol=2e-5)
@@ -72,7 +74,7 @@ def test_a_censored_fit_finds_the_tails_beyond_the_limits(tmp_path):
     table, truth = fit.summary(0.99), [2, 1, 0.4, 0, 1.8]
     assert np.all((table["lower"] < truth) & (table["upper"] > truth))
     fit.save(tmp_path / "fit.nc")
-    np.testing.assert_array_equal(bc.load(tmp_path / "fit.nc")._observations.censored, list(flags.values()))
+    np.testing.assert_array_equal(bc.load(tmp_path / "fit.nc").observations.censored, list(flags.values()))
 
 
 def test_flags_may_hold_the_datas_dates_in_another_unit():

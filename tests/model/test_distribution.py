@@ -9,19 +9,19 @@ import xarray as xr
 from scipy import optimize, stats
 
 import bayescop as bc
-from bayescop import _compat
 from bayescop.copulas import Clayton, Gaussian, Gumbel, Mixture
 from bayescop.copulas.base import Flipped
+from bayescop.core import compat
 from bayescop.inference.target import Target
 from bayescop.margins import GEV, GPD, Gamma, LogNormal, Normal, Spliced, Truncated
 from tests.copulas.test_contract import PAIRS
 from tests.margins.test_contract import ALL
 
-pm = _compat.pymc()
+pm = compat.pymc()
 PLAIN = {"mode": "FAST_COMPILE"}
 MARGINS = {"c": Normal(100, 1), "a": Normal(0, 1), "b": Normal(10, 2)}
 MATRIX = np.array([[1, 0.7, -0.2], [0.7, 1, 0.1], [-0.2, 0.1, 1]])
-INDEPENDENT_ROWS = [margin for margin in ALL if not margin._conditional_on_past]
+INDEPENDENT_ROWS = [margin for margin in ALL if not margin.conditional_on_past]
 
 
 @pytest.fixture(autouse=True)
@@ -35,7 +35,7 @@ def slow(*arguments):
 
 
 def value(expression):
-    return pytensor.function([], expression, mode=_compat.plain_mode())()
+    return pytensor.function([], expression, mode=compat.plain_mode())()
 
 
 def prior_draws(count):
@@ -137,7 +137,7 @@ def test_the_samplers_density_under_data_limits_is_a_fits():
     with pm.Model() as model:
         bc.Joint("x", margin, Gumbel(), observed=pm.Data("data", data))
     fitted = bc.Model(margin, Gumbel())
-    target = Target(fitted._law(fitted._observations(data)), fitted._observations(data))
+    target = Target(fitted.law_for(fitted.observations_for(data)), fitted.observations_for(data))
     z = target.space.guess()
     point = model.initial_point()
     np.testing.assert_allclose(np.concatenate(list(point.values())), z, atol=1e-9)

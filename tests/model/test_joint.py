@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import bayescop as bc
-from bayescop._compat import pymc
+from bayescop.core.compat import pymc
 
 pm = pymc()
 M = bc.margins.SkewT(0, 1, -0.3, 4)
@@ -73,6 +73,6 @@ def test_parameters_left_out_get_a_fits_priors(moves, fit):
         bc.Joint("x", margins=bc.margins.SkewT(), copula=bc.copulas.StudentT(), observed=moves)
         prior = pm.sample_prior_predictive(5, random_seed=1, compile_kwargs=dict(PLAIN))
     assert prior["prior"]["x_margin_nu"].shape == (1, 5, 2)
-    z = fit._target.space.inverse(fit._draws.values)[0]
-    expected = fit._target.program.gradient("log_posterior")(z)[0]
+    z = fit.target.space.inverse(fit.draws.values)[0]
+    expected = fit.target.program.gradient("log_posterior")(z)[0]
     assert model.compile_logp(**PLAIN)({"x_unconstrained": z}) == pytest.approx(expected)

@@ -8,11 +8,12 @@ import xarray as xr
 from scipy import stats
 
 import bayescop as bc
-from bayescop import _compat, copulas, margins
+from bayescop import copulas, margins
+from bayescop.core import compat
 from bayescop.inference.target import Target
 from bayescop.margins import GJR, GPD, Empirical, LogNormal, Normal, SkewT
 
-pm = _compat.pymc()
+pm = compat.pymc()
 pytestmark = pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")
 matplotlib.use("Agg")
 
@@ -37,7 +38,7 @@ COPULAS = [
     if not name.endswith(("monotone", "mixture", "dence"))
 ]
 CASES = [
-    *((bc.Model(margin), table(1, margin._for_losses), None) for margin in MARGINS),
+    *((bc.Model(margin), table(1, margin.for_losses), None) for margin in MARGINS),
     *(
         (bc.Model(Empirical(), copula), table(2), None)
         for copula in [*COPULAS, copulas.from_name("gaussian_mixture")]
@@ -52,7 +53,7 @@ def values_at(model, point):
     """Each of a fit's variables at a point of the PyMC model, as a trace of one draw."""
     named = [x for x in model.unobserved_value_vars if x.name.startswith(("margin", "copula"))]
     found = model.compile_fn(
-        named, inputs=model.value_vars, on_unused_input="ignore", mode=_compat.plain_mode()
+        named, inputs=model.value_vars, on_unused_input="ignore", mode=compat.plain_mode()
     )(point)
     return {x.name: np.asarray(value) for x, value in zip(named, found, strict=True)}
 
@@ -63,18 +64,18 @@ def values_at(model, point):
 def test_the_density_and_its_gradient_are_the_tapes(ours, x, censored):
     model, data, rng = (
         ours.to_pymc(x, censored=censored),
-        ours._observations(x, censored),
+        ours.observations_for(x, censored),
         np.random.default_rng(1),
     )
     assert [each.name for each in model.observed_RVs] == ["x"]
-    target = Target(ours._law(data), data)
+    target = Target(ours.law_for(data), data)
     sizes = [int(np.prod([int(k) for k in each.type.shape])) for each in model.value_vars]
     z = target.space.guess() + 0.1 * rng.standard_normal(target.space.size)
     parts = np.split(z, np.cumsum(sizes)[:-1])
     point = {
         each.name: part.reshape(each.type.shape) for each, part in zip(model.value_vars, parts, strict=True)
     }
-    both = model.compile_fn([model.logp(), model.dlogp()], inputs=model.value_vars, mode=_compat.plain_mode())
+    both = model.compile_fn([model.logp(), model.dlogp()], inputs=model.value_vars, mode=compat.plain_mode())
     for found, expected in zip(both(point), target.program.gradient("log_posterior")(z), strict=True):
         np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-6)
 
@@ -96,7 +97,7 @@ def test_the_free_variables_have_a_fits_names_and_priors(moves):
 def test_a_fits_own_trace_comes_back_as_the_same_fit(fit, book):
     again = fit.model.posterior(fit.idata)
     pd.testing.assert_frame_equal(again.summary(), fit.summary())
-    np.testing.assert_allclose(again._stats["log_prior"], fit._stats["log_prior"])
+    np.testing.assert_allclose(again.sampler_stats["log_prior"], fit.sampler_stats["log_prior"])
     assert (again.priors == fit.priors).all()
     assert bc.compare({"a": fit, "b": again}, criteria=["loo"])["elpd_diff"].max() < 1e-6
 
@@ -143,8 +144,8 @@ def test_parameters_that_are_the_users_variables_are_worked_out_from_the_trace(t
         {"home_factor": names[::-1]},
     )
     with pytest.raises(bc.InputError, match="theta depends on a variable that is not in the trace"):
-        ours.posterior(_compat.inference_data({"posterior": posterior.drop_vars("level")}), x, name="home")
-    ours.posterior(_compat.inference_data({"posterior": posterior}), x, name="home").save(tmp_path / "fit.nc")
+        ours.posterior(compat.inference_data({"posterior": posterior.drop_vars("level")}), x, name="home")
+    ours.posterior(compat.inference_data({"posterior": posterior}), x, name="home").save(tmp_path / "fit.nc")
     fit = bc.load(tmp_path / "fit.nc")
     np.testing.assert_allclose(fit.idata["posterior"]["copula_theta"], 1 + posterior["level"] ** 2)
     mu, sigma = posterior["home_margin_mu"][..., 0], 0.5 + posterior["spread"][..., 1]
@@ -159,7 +160,7 @@ def test_a_parameter_for_each_row_has_no_risk():
     x = table(1)
     with pm.Model():
         ours = bc.Model(Normal(pm.Normal("slope") * np.arange(len(x)), 1))
-    trace = _compat.inference_data({"posterior": xr.Dataset({"slope": (("chain", "draw"), np.ones((1, 9)))})})
+    trace = compat.inference_data({"posterior": xr.Dataset({"slope": (("chain", "draw"), np.ones((1, 9)))})})
     with pytest.raises(bc.InputError, match="One for each row"):
         ours.posterior(trace, x)
 
@@ -170,7 +171,7 @@ def test_a_fit_has_predictive_groups_that_arviz_plots(fit, moves):
         assert groups[name]["x"].dims[2:] == groups["observed_data"]["x"].dims
     again = groups["posterior_predictive"]["x"].quantile(0.1, ["chain", "draw", "row"])
     np.testing.assert_allclose(again, moves.quantile(0.1), rtol=0.15)
-    az, chosen = _compat.arviz(), {"coords": {"factor": ["stock"]}}
+    az, chosen = compat.arviz(), {"coords": {"factor": ["stock"]}}
     if az.__version__.startswith("0."):
         assert az.plot_ppc(groups, num_pp_samples=5, **chosen).lines
     else:

@@ -11,23 +11,52 @@ import numpy as np
 import pytest
 
 import bayescop as bc
+from bayescop.model.storage import FORMAT_VERSION
 
-FOLDER = Path(__file__).with_name("format-1")
-EXPECTED = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
+FOLDERS = sorted(Path(__file__).parent.glob("format-*"))
+EXPECTED = {
+    f"{folder.name}/{name}": expected
+    for folder in FOLDERS
+    for name, expected in json.loads((folder / "expected.json").read_text(encoding="utf-8")).items()
+}
+pytestmark = pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")
 
 
-@pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
+def opened(name, folder):
+    (folder / "fit.nc").write_bytes(gzip.decompress((Path(__file__).parent / f"{name}.nc.gz").read_bytes()))
+    return bc.load(folder / "fit.nc")
+
+
+def test_todays_format_has_files():
+    assert FOLDERS[-1].name == f"format-{FORMAT_VERSION}"
+
+
+@pytest.mark.parametrize("name", ["format-1/zone", "format-2/ranks"])
+def test_a_time_zone_comes_back(name, tmp_path):
+    index = opened(name, tmp_path).data.index
+    assert str(index.tz) == "Europe/Paris" and index[0].isoformat() == "2021-03-02T00:00:00+01:00"
+
+
+def test_what_format_1_lost_is_said_and_what_format_2_keeps_is_used(tmp_path):
+    assert "without its GARCH margins" in " ".join(
+        opened("format-1/zone", tmp_path).risk(bc.Line("a"), paths=256).notes
+    )
+    assert (
+        opened("format-2/ranks", tmp_path).risk(bc.Stock("a", 1), paths=256).book["position"].change
+        == "simple"
+    )
+
+
 @pytest.mark.parametrize("name", EXPECTED)
-def test_format_1_opens(name, tmp_path):
-    path, expected = tmp_path / "fit.nc", EXPECTED[name]
-    path.write_bytes(gzip.decompress((FOLDER / f"{name}.nc.gz").read_bytes()))
-    fit = bc.load(path)
+def test_a_released_file_opens(name, tmp_path):
+    expected = EXPECTED[name]
+    fit = opened(name, tmp_path)
     assert (type(fit).__name__, len(fit.data), fit.seed) == (expected["class"], expected["rows"], 1)
     assert fit.summary()["mean"].to_dict() == pytest.approx(expected["mean"])
     assert fit.idata["posterior"].sizes["draw"] == 8
     assert not fit.converged
     assert len(fit.priors)
-    if name == "defaults":
+    if name.endswith("defaults"):
         book = bc.credit.LoanBook(None, np.ones(50), 1.0, rating="B")
     else:
         book = {factor: bc.Linear(factor, -1) for factor in fit.factors}

@@ -6,11 +6,11 @@ import pytest
 from scipy import special, stats
 
 import bayescop as bc
-from bayescop._law import Draws, Law
 from bayescop.copulas import Blocks, Equicorrelation, Factors, Gaussian, StudentT
 from bayescop.data.observations import observations_of
 from bayescop.inference.blocks import LKJ, PairwiseUniform
 from bayescop.inference.target import Target
+from bayescop.law import Draws, Law
 from bayescop.margins import Normal
 
 STANDARD, QUIET = Normal(0, 1), {"seed": 1, "progress": False}
@@ -33,12 +33,12 @@ def test_factors_recover_the_correlations_and_the_risk(factor_fit, tmp_path):
     fit = bc.load(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(fit.summary(), factor_fit.summary())
     assert fit.converged and fit.summary().index[1] == "copula_loadings[x0, 2]"
-    loadings, pairs = fit._draws.values["copula.rho.loadings"], np.triu_indices(8, 1)
+    loadings, pairs = fit.draws.values["copula.rho.loadings"], np.triu_indices(8, 1)
     found = (loadings @ loadings.mT)[:, *pairs]
     assert np.all(np.abs(found.mean(axis=0) - (LOADINGS @ LOADINGS.T)[pairs]) < 3.5 * found.std(axis=0))
-    few = bc.Posterior(fit._draws.thinned(40), ())
+    few = bc.Posterior(fit.draws.thinned(40), ())
     risk = few.risk({name: bc.Linear(name, 1) for name in fit.factors}, var=0.99, paths=8192, seed=1)
-    own = few._draws.values["copula.rho.loadings"]
+    own = few.draws.values["copula.rho.loadings"]
     variance = 8 + np.square(own.sum(axis=1)).sum(axis=1) - np.square(own).sum(axis=(1, 2))
     np.testing.assert_allclose(
         risk.var.to_numpy().ravel(), np.sqrt(variance) * stats.norm.ppf(0.99), rtol=0.02
@@ -48,7 +48,7 @@ def test_factors_recover_the_correlations_and_the_risk(factor_fit, tmp_path):
 def test_a_rotation_of_the_factors_is_not_a_parameter(factor_fit):
     estimate = factor_fit.model.mle(factor_fit.data)
     assert estimate.aic + 2 * estimate.loglik == pytest.approx(2 * 15)
-    assert estimate.loglik > factor_fit._log_likelihood.sum(axis=1).max()
+    assert estimate.loglik > factor_fit.log_likelihood.sum(axis=1).max()
 
 
 def test_a_structured_copula_can_be_lent_to_some_columns_in_another_order(factor_fit):
@@ -116,7 +116,7 @@ def test_nearly_collinear_columns_give_the_right_hedge_and_a_warning():
     x = pd.DataFrame({"a": z[0], "b": z[0] + 1e-3 * z[1], "c": z[2]})
     with pytest.warns(bc.BayescopWarning, match="'a', 'b' are nearly collinear"):
         fit = bc.Model(Normal(), Gaussian()).fit(x, **QUIET)
-    hedge = bc.Posterior(fit._draws.thinned(200), ()).risk(
+    hedge = bc.Posterior(fit.draws.thinned(200), ()).risk(
         {"a": bc.Linear("a", 1), "b": bc.Linear("b", -1)}, 0.99
     )
     assert fit.converged
@@ -134,7 +134,7 @@ def test_the_program_does_not_grow_with_the_columns(rho):
     def instructions(d):
         data = observations_of(simulated(Gaussian(0.3), d, 50))
         return len(
-            Target(bc.Model(bc.margins.SkewT(), StudentT(rho(d)))._law(data), data).program._builder.steps
+            Target(bc.Model(bc.margins.SkewT(), StudentT(rho(d))).law_for(data), data).program._builder.steps
         )
 
     assert instructions(36) <= instructions(9) + 5
@@ -146,7 +146,7 @@ def test_hundreds_of_parameters_converge_at_the_first_attempt():
     fit = bc.Model(Normal(), StudentT(Factors(2))).fit(
         simulated(StudentT(Factors(2, loadings), 6), 40, 300), **QUIET
     )
-    assert fit.converged and fit._diagnostics.settings.tune == 200 and fit._stats["n_steps"].max() <= 15
+    assert fit.converged and fit.diagnostics.settings.tune == 200 and fit.sampler_stats["n_steps"].max() <= 15
     nu = fit.summary(0.99).loc["copula_nu"]
     assert nu["lower"] < 6 < nu["upper"]
 
@@ -171,10 +171,12 @@ def test_the_prior_of_a_wide_matrix_is_normalised_with_uniform_pairs():
 def test_the_prior_does_not_set_the_strength_of_a_common_factor(rho, d, n):
     x = bc.Model([Normal(0, 1)] * d, Gaussian(0.7)).sample(n, seed=1)
     model = bc.Model(Normal(mu=0), Gaussian(rho))
-    draws = model.fit(x, seed=1, chains=1, tune=80, draws=150, progress=False)._draws
+    draws = model.fit(x, seed=1, chains=1, tune=80, draws=150, progress=False).draws
     laws = [draws.at(k) for k in range(draws.size)]
     sigmas = np.array([[margin.sigma for margin in law.margins] for law in laws])
-    sd = np.sqrt([s @ law.copula._correlation._matrix(d) @ s for s, law in zip(sigmas, laws, strict=True)])
+    sd = np.sqrt(
+        [s @ law.copula.correlation_structure.full_matrix(d) @ s for s, law in zip(sigmas, laws, strict=True)]
+    )
     # The sum is normal, so n rows give its sd with a relative error of 1/√(2n).
     ratio, error = sd / np.sqrt(np.square(x.sum(axis=1)).mean()), (2 * n) ** -0.5
     assert ratio.mean() == pytest.approx(1, abs=error) and ratio.std() > 0.6 * error

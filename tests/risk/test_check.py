@@ -76,7 +76,7 @@ def test_under_garch_each_row_meets_its_own_forecast():
     model = estimated(GJR(), x)
     table, fitted = model.risk(LONG, seed=1).check(), model.margins["x"]
     assert not table.attrs["refuted"] and table.loc[0.99, "forecast"] > 2 * -x["x"].quantile(0.01)
-    innovation, residuals = fitted._residuals(x["x"].to_numpy())
+    innovation, residuals = fitted.standardised(x["x"].to_numpy())
     expected = [np.sum(innovation.cdf(residuals) < 1 - level) for level in table.index]
     np.testing.assert_allclose(table["exceptions"], expected, atol=2)
 

@@ -3,7 +3,6 @@ import pytest
 from scipy import integrate, stats
 
 import bayescop as bc
-from bayescop._law import Draws, Law
 from bayescop.copulas import (
     Clayton,
     Comonotone,
@@ -18,6 +17,7 @@ from bayescop.copulas import (
     StudentT,
 )
 from bayescop.inference.space import Space
+from bayescop.law import Draws, Law
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import bayescop as bc
-from bayescop._law import Draws, Law
 from bayescop.copulas import Comonotone, Independence
+from bayescop.law import Draws, Law
 from bayescop.margins import GJR, GPD, Empirical, LogNormal, Normal, StudentT
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")

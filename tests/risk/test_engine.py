@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import bayescop as bc
-from bayescop._law import Draws, Law
+from bayescop.law import Draws, Law
 
 NORMAL = bc.margins.Normal(0, 1)
 RHO = np.array([[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]])
@@ -55,7 +55,7 @@ def test_the_predictive_figure_is_the_mixed_loss_and_the_band_is_the_draws(metho
 
 
 def test_simulation_noise_does_not_widen_the_band(fit, book):
-    few = bc.Posterior(fit._draws.thinned(200), ())
+    few = bc.Posterior(fit.draws.thinned(200), ())
     exact, noisy = few.risk(book).summary(), few.risk(book, method="simulation", paths=4096, seed=1).summary()
     np.testing.assert_allclose(noisy["sd"], exact["sd"], rtol=0.05)
     assert (abs(noisy["predictive"] - exact["predictive"]) < 4 * noisy["mc_error"]).all()
@@ -63,7 +63,7 @@ def test_simulation_noise_does_not_widen_the_band(fit, book):
 
 @pytest.mark.parametrize("method", ["auto", "simulation"])
 def test_workers_do_not_change_a_figure(fit, book, method):
-    few = bc.Posterior(fit._draws.thinned(250), ())
+    few = bc.Posterior(fit.draws.thinned(250), ())
     one, two = (few.risk(book, seed=5, method=method, paths=256, workers=n).summary() for n in (1, 2))
     assert one.equals(two)
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 import bayescop as bc
-from bayescop._law import Draws, Law
+from bayescop.law import Draws, Law
 
 
 def test_normal_moves_scale_with_the_root_of_time_and_their_mean_with_time():

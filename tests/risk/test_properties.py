@@ -6,7 +6,7 @@ import pytest
 
 import bayescop as bc
 from bayescop import copulas, margins
-from bayescop._law import Draws, Law
+from bayescop.law import Draws, Law
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")
 LEVELS = {"var": [0.95, 0.99], "es": [0.95, 0.99], "seed": 1}
@@ -39,7 +39,7 @@ def random_model(rng, draws=1):
     chosen = {name: random_margin(rng) for name in names}
     if draws == 1:
         return bc.Model(chosen, copula), names
-    law = Law((margins.StudentT(0, nu=5), *list(chosen.values())[1:]), copula._for(list(names)))
+    law = Law((margins.StudentT(0, nu=5), *list(chosen.values())[1:]), copula.for_factors(list(names)))
     values = {law.free()[0].path: rng.lognormal(0, 0.15, draws)}
     return bc.Posterior(Draws(law, tuple(names), values), ()), names
 
@@ -108,7 +108,7 @@ def plain(model, book, given, seed):
     """The figures of batches of rows drawn with no weights, with shape (batch, measure, 1 + positions)."""
     rows = model.sample(800_000, seed)
     if given is not None:
-        rows = rows[given._side * (rows["a"] - given.value) > 0]
+        rows = rows[given.side * (rows["a"] - given.value) > 0]
     losses = -np.array(
         [position({name: rows[name].to_numpy() for name in rows}) for position in book.values()]
     )

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import bayescop as bc
-from bayescop._law import Draws, Law
+from bayescop.law import Draws, Law
 from bayescop.risk import kernels, sobol
 from bayescop.risk.sample import Sample
 from bayescop.special import skewt
@@ -86,7 +86,7 @@ def test_the_points_are_a_scrambled_sobol_net():
 
 def test_predictive_contributions_are_those_of_the_mixed_loss():
     posterior, exact = uncertain(150)
-    figures = posterior.risk(BOOK, seed=1)._figures
+    figures = posterior.risk(BOOK, seed=1).figures
     assert np.all(np.abs(figures.predictive - exact) < 4 * figures.error)
     assert np.all(np.abs(figures.predictive - exact) < [[0.02], [0.005]] * exact[:, :1])
 
@@ -104,7 +104,7 @@ def test_predictive_contributions_at_an_atom():
 def test_the_reported_error_is_the_spread_over_seeds(count):
     posterior, exact = uncertain(count)
     runs = [
-        posterior.risk(BOOK, paths=1 << (16 if count == 1 else 11), seed=seed)._figures for seed in range(24)
+        posterior.risk(BOOK, paths=1 << (16 if count == 1 else 11), seed=seed).figures for seed in range(24)
     ]
     real = np.sqrt(np.mean([np.square(run.predictive - exact) for run in runs], axis=0))
     ratio = np.sqrt(np.mean([np.square(run.error) for run in runs], axis=0)) / real

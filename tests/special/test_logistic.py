@@ -29,7 +29,7 @@ def test_long_arrays_match_mpmath_and_short_ones(name):
 def test_franks_plain_exponentials_agree_with_its_careful_forms(theta):
     ends = [1e-300, 1e-12, 0.3, 0.9, 1 - 1e-12]
     u, copula = np.array(np.meshgrid(ends, ends)).reshape(2, -1), bc.copulas.Frank(theta)
-    np.testing.assert_allclose(copula.logpdf(u.T), copula._logpdf(xp.logit(u), 2), atol=1e-11)
+    np.testing.assert_allclose(copula.logpdf(u.T), copula.logpdf_at_logits(xp.logit(u), 2), atol=1e-11)
     first, w = np.random.default_rng(1).random((2, 50))
     expected = copula.conditional_ppf(np.column_stack([first, w]))
     np.testing.assert_allclose(copula.sample(50, seed=1)[:, 1], expected, atol=1e-12)

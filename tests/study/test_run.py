@@ -114,8 +114,8 @@ def test_a_fault_is_one_line_before_any_fit(bayescop, write_study, old, new, mes
 
 
 def test_init_writes_a_study_for_the_data(bayescop, write_study, tmp_path):
-    from bayescop.study import portfolio
     from bayescop.study.context import Context
+    from bayescop.study.portfolio import keys as portfolio
     from bayescop.study.schema import Node
 
     data, path = write_study().with_name("levels.csv"), tmp_path / "mine.toml"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayescop._errors import BayescopWarning, InputError
+from bayescop.runtime.errors import BayescopWarning, InputError
 from bayescop.study import sources
 from bayescop.study.context import Context
 from bayescop.study.losses import with_loss_defaults

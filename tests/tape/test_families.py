@@ -5,9 +5,9 @@ import pytest
 from scipy import special
 
 import bayescop as bc
-from bayescop._law import Law
 from bayescop.data.observations import observations_of
 from bayescop.inference.target import Target
+from bayescop.law import Law
 from bayescop.tape.program import Tape
 from tests.copulas import test_contract as copulas
 from tests.margins import test_contract as margins

@@ -7,7 +7,7 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 
-from bayescop import _compat
+from bayescop.core import compat
 from bayescop.special.recursion_op import apply_recursion
 from bayescop.tape.linker import UnsupportedOpError
 from bayescop.tape.program import Tape
@@ -21,7 +21,7 @@ COMPARISONS = [pt.gt, pt.ge, pt.lt, pt.le, pt.eq, pt.neq]
 
 
 def by_pytensor(z, outputs, points):
-    function = pytensor.function([z], outputs, mode=_compat.plain_mode(), on_unused_input="ignore")
+    function = pytensor.function([z], outputs, mode=compat.plain_mode(), on_unused_input="ignore")
     with np.errstate(all="ignore"):
         return [np.array(column, float) for column in zip(*map(function, points), strict=True)]
 

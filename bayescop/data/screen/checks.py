@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._types import Array
 from bayescop.data.headings import is_label, is_term, is_volume
 from bayescop.data.labels import dates_in
 from bayescop.data.screen.codes import codes_among_levels, codes_among_values
@@ -15,6 +14,7 @@ from bayescop.data.screen.jumps import jumps_among_changes, jumps_among_levels
 from bayescop.data.screen.repeats import repeated_rows
 from bayescop.data.screen.stale import stale_runs
 from bayescop.data.screen.tail import lone_values
+from bayescop.runtime.types import Array
 
 _FEWEST_VALUES = 10
 

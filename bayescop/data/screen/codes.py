@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bayescop._types import Array
-from bayescop.data._wording import count
 from bayescop.data.screen.findings import Column, Fault, Finding, usual_size
+from bayescop.data.wording import count
+from bayescop.runtime.types import Array
 
 CODE = Fault(
     "A code for missing values seems to be taken as a number",

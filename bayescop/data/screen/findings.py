@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import printable
-from bayescop._types import Array
-from bayescop.data._wording import first_few, row_labels
+from bayescop.data.wording import first_few, row_labels
+from bayescop.runtime.errors import printable
+from bayescop.runtime.types import Array
 
 #: The standard deviation of a normal law, over the median size of its values.
 MEDIAN_TO_SD = 1.4826

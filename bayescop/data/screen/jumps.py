@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescop._types import Array
-from bayescop.data._wording import first_few
 from bayescop.data.screen.findings import Column, Fault, Finding, usual_size
+from bayescop.data.wording import first_few
+from bayescop.runtime.types import Array
 
 UNIT = Fault(
     "Prices seem to be in mixed units, such as pounds and pence",

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bayescop._types import Array
-from bayescop.data._wording import count, first_few
 from bayescop.data.screen.findings import Fault, Finding, runs, where
+from bayescop.data.wording import count, first_few
+from bayescop.runtime.types import Array
 
 REPEATED = Fault(
     "Rows repeat",

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError, unknown
 from bayescop.backtest import Backtest
 from bayescop.report.plots.style import BAND, MARK, MODEL, axes, finish
+from bayescop.runtime.errors import InputError, unknown
 
 
 def forecasts(
@@ -16,12 +16,12 @@ def forecasts(
     """Each day's loss against one model's forecast and its band, with the losses beyond it marked."""
     if not isinstance(backtest, Backtest):
         raise InputError(f"This plot takes the result of backtest.rolling; got {type(backtest).__name__}.")
-    model, measure = model or backtest.models[0], measure or backtest._asked[0].label
+    model, measure = model or backtest.models[0], measure or backtest.asked_measures[0].label
     if model not in backtest.models:
         raise unknown("model", model, backtest.models)
-    if (model, measure) not in backtest._parts:
-        raise unknown("measure", measure, (label for name, label in backtest._parts if name == model))
-    ax, table = axes(ax), backtest._parts[model, measure]
+    if (model, measure) not in backtest.parts:
+        raise unknown("measure", measure, (label for name, label in backtest.parts if name == model))
+    ax, table = axes(ax), backtest.parts[model, measure]
     dated = isinstance(table.index, pd.DatetimeIndex)
     days = table.index.tz_localize(None).to_numpy() if dated else np.arange(len(table))
     loss, forecast, lower, upper = (

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import InputError, unknown
-from bayescop._tasks import quietly
+from bayescop.core.scheduling import quietly
 from bayescop.extremes import dependence
 from bayescop.extremes.base import TailFit
-from bayescop.report.plots.fits import _axis
+from bayescop.report.plots.fits import factor_axis
 from bayescop.report.plots.style import BAND, DATA, MARK, MODEL, axes, finish, log_axis
+from bayescop.runtime.errors import InputError, unknown
 
 
 def _ribbon(ax: Any, table: pd.DataFrame, centre: str, band: float) -> None:
@@ -67,10 +67,10 @@ def return_levels(
         raise InputError(
             "This plot takes a fit from block_maxima, componentwise_maxima or peaks_over_threshold."
         )
-    j, ax = _axis(fit, factor), axes(ax)
-    periods, levels = fit._plotting_positions(j)
-    shortest = 1.05 * fit._shortest_period()
-    longest = fit._checked_periods(max(10 * periods[-1], 250) if longest is None else longest)[0]
+    j, ax = factor_axis(fit, factor), axes(ax)
+    periods, levels = fit.plotting_positions(j)
+    shortest = 1.05 * fit.shortest_period()
+    longest = fit.checked_periods(max(10 * periods[-1], 250) if longest is None else longest)[0]
     with quietly():
         table = fit.return_levels(np.geomspace(shortest, longest, 40), band)
     table = table.loc[fit.factors[j]] if len(fit.factors) > 1 else table

@@ -7,35 +7,35 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayescop._errors import InputError, unknown
-from bayescop._summary import band_levels
-from bayescop._tasks import quietly
 from bayescop.comparison import checks, dependence, scores
+from bayescop.core.scheduling import quietly
+from bayescop.core.summary import band_levels
 from bayescop.model.fit import Fit
 from bayescop.report.plots.style import BAND, DATA, MODEL, axes, finish, intervals, log_axis
+from bayescop.runtime.errors import InputError, unknown
 
 _DRAWS = 200
 
 
-def _axis(fit: Fit, factor: object) -> int:
+def factor_axis(fit: Fit, factor: object) -> int:
     if factor is not None and str(factor) not in fit.factors:
         raise unknown("factor", factor, fit.factors)
     return 0 if factor is None else fit.factors.index(str(factor))
 
 
 def _pair(fit: Fit, pair: Sequence[object] | None) -> list[int]:
-    return list(dependence._axes(fit.factors, None if pair is None else [tuple(pair)])[0])  # type: ignore[list-item]
+    return list(dependence.pair_axes(fit.factors, None if pair is None else [tuple(pair)])[0])  # type: ignore[list-item]
 
 
 def _label(fit: Fit, axis: int) -> str:
-    return fit.factors[axis] + ", standardised" * fit._draws.law.margins[axis]._conditional_on_past
+    return fit.factors[axis] + ", standardised" * fit.draws.law.margins[axis].conditional_on_past
 
 
 def density(fit: Fit, factor: object = None, *, band: float = 0.9, ax: Any = None) -> Any:
     """A margin's density with its band, over a histogram of the data, on a log scale that shows the tails."""
-    j, draws = _axis(fit, factor), fit._draws.thinned(_DRAWS)
-    margin, x = draws.mean().margins[j]._residuals(fit._observations.x[j])
-    if not margin._continuous:
+    j, draws = factor_axis(fit, factor), fit.draws.thinned(_DRAWS)
+    margin, x = draws.mean().margins[j].standardised(fit.observations.x[j])
+    if not margin.is_continuous:
         raise InputError(f"The margin of {fit.factors[j]!r} is empirical, and has no density.")
     ax, wide = axes(ax), x.min() > 0 and x.max() > 30 * np.median(x)
     spaced = np.geomspace if wide else np.linspace
@@ -43,7 +43,9 @@ def density(fit: Fit, factor: object = None, *, band: float = 0.9, ax: Any = Non
         x, spaced(x.min(), x.max(), int(np.clip(np.sqrt(x.size), 8, 50))), density=True
     )
     grid = spaced(x.min(), x.max(), 200)
-    curves = np.exp(np.atleast_2d(draws.margin_at(j, slice(None))._innovation()._terms(grid)[1]))
+    curves = np.exp(
+        np.atleast_2d(draws.margin_at(j, slice(None)).innovation_law().logit_cdf_and_logpdf(grid)[1])
+    )
     lower, median, upper = np.quantile(curves, band_levels(band), axis=0)
     ax.fill_between(grid, lower, upper, color=BAND, linewidth=0, label=f"{100 * band:g}% band")
     ax.plot(grid, median, color=MODEL, label="fit")
@@ -60,7 +62,7 @@ def density(fit: Fit, factor: object = None, *, band: float = 0.9, ax: Any = Non
 
 def qq(fit: Fit, factor: object = None, *, band: float = 0.9, ax: Any = None) -> Any:
     """The sorted data against the values that the fit predicts for them, with the band that each should be in."""
-    j, ax = _axis(fit, factor), axes(ax)
+    j, ax = factor_axis(fit, factor), axes(ax)
     with quietly():
         table = checks.qq(fit, band=band).loc[fit.factors[j]]
     ax.plot(table["median"], table["observed"], ".", color=DATA, markersize=4, label="data", zorder=3)
@@ -88,10 +90,12 @@ def qq(fit: Fit, factor: object = None, *, band: float = 0.9, ax: Any = None) ->
 def contours(fit: Fit, pair: Sequence[object] | None = None, *, ax: Any = None) -> Any:
     """Two factors on normal scores, under contours that hold 50%, 90% and 99% of the fitted copula."""
     chosen, ax = _pair(fit, pair), axes(ax, 4.6)
-    x = special.ndtri(scores.ranks(fit)[chosen])[:, :: 1 + len(fit._observations.index) // 3000]
+    x = special.ndtri(scores.ranks(fit)[chosen])[:, :: 1 + len(fit.observations.index) // 3000]
     grid = np.array(np.meshgrid(*[np.linspace(-4.2, 4.2, 90)] * 2))
     v = special.log_ndtr(grid) - special.log_ndtr(-grid)
-    copula_term = fit._draws.mean().copula._subset(chosen)._logpdf(v.reshape(2, -1), 2).reshape(v.shape[1:])
+    copula_term = (
+        fit.draws.mean().copula.of_factors(chosen).logpdf_at_logits(v.reshape(2, -1), 2).reshape(v.shape[1:])
+    )
     heights = np.exp(copula_term + stats.norm.logpdf(grid).sum(axis=0))
     ordered = np.sort(heights, axis=None)
     levels = np.unique(ordered[np.searchsorted(np.cumsum(ordered) / ordered.sum(), [0.01, 0.1, 0.5])])
@@ -120,7 +124,7 @@ def tail_dependence(
         chances, table["lower"], table["upper"], color=BAND, linewidth=0, label=f"{100 * band:g}% band"
     )
     ax.plot(chances, table["value"], color=MODEL, label="fit")
-    if (seen := chances[chances * len(fit._observations.index) >= 10]).size:
+    if (seen := chances[chances * len(fit.observations.index) >= 10]).size:
         data = dependence.tail(scores.ranks(fit)[chosen].T, 1 - seen, corner, band=band)
         ax.vlines(seen, data["lower"], data["upper"], color=DATA, linewidth=0.7)
         ax.plot(seen, data["value"], "o", color=DATA, markersize=3.5, label="data")

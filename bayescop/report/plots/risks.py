@@ -5,28 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._errors import InputError, unknown
-from bayescop._summary import band_levels, describe, quantiles
-from bayescop._types import Array
-from bayescop.data._wording import printable, shorten
+from bayescop.core.summary import band_levels, describe, quantiles
 from bayescop.data.observations import observations_of
+from bayescop.data.wording import printable, shorten
 from bayescop.report.content import number
 from bayescop.report.plots.style import BAND, DATA, MARK, MODEL, axes, finish, intervals, literal, log_axis
 from bayescop.risk.result import Risk
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Array
 
 
 def _measure(risk: Any, measure: str | None) -> int:
     if not isinstance(risk, Risk):
         raise InputError(f"This plot takes the result of a call to risk; got {type(risk).__name__}.")
-    if measure is not None and measure not in risk._labels:
-        raise unknown("measure", measure, risk._labels)
-    return 0 if measure is None else risk._labels.index(measure)
+    if measure is not None and measure not in risk.measure_labels:
+        raise unknown("measure", measure, risk.measure_labels)
+    return 0 if measure is None else risk.measure_labels.index(measure)
 
 
 def posterior(risk: Risk, measure: str | None = None, *, band: float = 0.9, ax: Any = None) -> Any:
     """The posterior of one measure, such as "VaR 99%", with its band and its predictive value."""
     k, ax = _measure(risk, measure), axes(ax)
-    draws, predictive = risk._figures.draws[:, k, 0], risk._figures.predictive[k, 0]
+    draws, predictive = risk.figures.draws[:, k, 0], risk.figures.predictive[k, 0]
     finite, (lower, _, upper) = draws[np.isfinite(draws)], quantiles(draws, band_levels(band))
     if finite.size and np.ptp(finite) > 0:
         low, third, top = np.quantile(finite, [0.0, 0.75, 0.997])
@@ -43,18 +43,18 @@ def posterior(risk: Risk, measure: str | None = None, *, band: float = 0.9, ax: 
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
     title = "" if finite.size == draws.size else f"infinite in {1 - finite.size / draws.size:.1%} of draws"
-    return finish(ax, risk._labels[k], title=title, problems=risk.problems, refuted=risk.refuted)
+    return finish(ax, risk.measure_labels[k], title=title, problems=risk.problems, refuted=risk.refuted)
 
 
 def _exceedance_curve(ax: Any, risk: Risk, top: float) -> tuple[Array, Array]:
-    losses, chances = risk._exceedance_by_draw(top)
-    ax.set(yscale="log", xlim=(0, losses[-1]), ylim=(min(m.tail for m in risk._measures) / 50, 1))
+    losses, chances = risk.exceedance_by_draw(top)
+    ax.set(yscale="log", xlim=(0, losses[-1]), ylim=(min(m.tail for m in risk.measures) / 50, 1))
     log_axis(ax.yaxis)
     return losses, chances
 
 
 def _largest_figure(risk: Risk) -> float:
-    figures = risk._figures.predictive[:, 0]
+    figures = risk.figures.predictive[:, 0]
     return float(np.abs(figures[np.isfinite(figures)]).max(initial=0.0)) or 1.0
 
 
@@ -78,18 +78,18 @@ def exceedance(risk: Risk, *, data: Any = None, band: float = 0.9, ax: Any = Non
     _measure(risk, None)
     if data is not None and risk.book is None:
         raise InputError("A loan book has no rows of losses to plot: leave out data.")
-    ax, figures = axes(ax), risk._figures.predictive[:, 0]
+    ax, figures = axes(ax), risk.figures.predictive[:, 0]
     losses, chances = _exceedance_curve(ax, risk, _largest_figure(risk))
-    if drawn := len(risk._figures.draws) > 1:
+    if drawn := len(risk.figures.draws) > 1:
         lower, _, upper = np.quantile(chances, band_levels(band), axis=0)
         ax.fill_between(losses, lower, upper, color=BAND, linewidth=0, label=f"{100 * band:g}% band")
     ax.plot(losses, chances.mean(axis=0), color=MODEL, label="predictive" if drawn else None)
     if data is not None and risk.book is not None:
-        rows = observations_of(data, risk._factors)
-        seen = -np.sort(-risk.book._losses(rows.factors, rows.x).sum(axis=0))
+        rows = observations_of(data, risk.factor_names)
+        seen = -np.sort(-risk.book.position_losses(rows.factors, rows.x).sum(axis=0))
         ranks = np.unique(np.geomspace(1, max(np.sum(seen >= losses[0]), 1), 120).astype(int))
         ax.plot(seen[ranks - 1], ranks / (seen.size + 1), ".", color=DATA, markersize=3.5, label="data")
-    marks = [(x, m.tail) for x, m in zip(figures, risk._measures, strict=True) if m.kind == "VaR"]
+    marks = [(x, m.tail) for x, m in zip(figures, risk.measures, strict=True) if m.kind == "VaR"]
     if marks:
         ax.plot(*np.transpose(marks), "D", color=MARK, markersize=5, label="VaR")
     return finish(ax, "loss", "chance of a larger loss", problems=risk.problems, refuted=risk.refuted)
@@ -103,8 +103,8 @@ def forest(
         raise InputError("Give a dict of named risks, such as {'t': fit.risk(book)}.")
     first = next(iter(risks.values()))
     k, ax = _measure(first, measure), axes(ax, 1.2 + 0.3 * len(risks))
-    label = first._labels[k]
-    rows = [risk._summary(band).iloc[_measure(risk, label)] for risk in risks.values()]
+    label = first.measure_labels[k]
+    rows = [risk.unmarked_summary(band).iloc[_measure(risk, label)] for risk in risks.values()]
     names = [
         name + " (!)" * (not risk.converged) + " (refuted)" * bool(risk.refuted)
         for name, risk in risks.items()
@@ -119,14 +119,16 @@ def contributions(
 ) -> Any:
     """The positions' Euler contributions to one measure, largest first; beyond `most`, the rest as one."""
     k = _measure(risk, measure)
-    draws, predictive = risk._contributions[0][:, k], risk._contributions[1][k]
+    draws, predictive = risk.contribution_figures[0][:, k], risk.contribution_figures[1][k]
     order = np.argsort(-np.abs(predictive), kind="stable")
     groups: list[Any] = (
         [[j] for j in order] if order.size <= most else [*([j] for j in order[: most - 1]), order[most - 1 :]]
     )
-    names = [risk._parts[group[0]] if len(group) == 1 else f"{len(group)} others" for group in groups]
+    names = [risk.parts[group[0]] if len(group) == 1 else f"{len(group)} others" for group in groups]
     table = describe(np.column_stack([draws[:, group].sum(axis=1) for group in groups]), names, band)
     ax, totals = axes(ax, 1.2 + 0.3 * len(groups)), [predictive[group].sum() for group in groups]
     ax.axvline(0, color=DATA, linewidth=0.7)
     intervals(ax, names, table["lower"], totals, table["upper"], (f"{100 * band:g}% band", "predictive"))
-    return finish(ax, f"contribution to {risk._labels[k]}", problems=risk.problems, refuted=risk.refuted)
+    return finish(
+        ax, f"contribution to {risk.measure_labels[k]}", problems=risk.problems, refuted=risk.refuted
+    )

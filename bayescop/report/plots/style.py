@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._summary import NOT_CONVERGED, REFUTED
-from bayescop._types import Array
-from bayescop.data._wording import printable, shorten
+from bayescop.core.summary import NOT_CONVERGED, REFUTED
+from bayescop.data.wording import printable, shorten
+from bayescop.runtime.types import Array
 
 MODEL, BAND, DATA, MARK = "#1f5f99", "#bcd4ea", "#3b4552", "#c2410c"
 _WIDE_FONTS = (

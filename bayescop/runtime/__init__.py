@@ -1,0 +1,1 @@
+"""What even the kernels need: errors, types, files and the lock around other libraries."""

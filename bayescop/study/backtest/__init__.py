@@ -1,0 +1,1 @@
+"""A backtest of a portfolio study's models."""

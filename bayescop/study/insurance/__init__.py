@@ -1,0 +1,1 @@
+"""A study of lines of business and their reinsurance."""

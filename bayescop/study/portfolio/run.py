@@ -1,0 +1,151 @@
+"""Runs a portfolio study: every fit is a task that saves itself as it finishes."""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayescop.comparison import scores
+from bayescop.comparison.averaging import NEGLIGIBLE, AveragedRisk, model_weights
+from bayescop.comparison.candidates import attempt, collected
+from bayescop.comparison.stressing import split_change
+from bayescop.comparison.table import compare
+from bayescop.core import scheduling
+from bayescop.data.observations import Observations
+from bayescop.model.fit import Fit
+from bayescop.model.model import Model
+from bayescop.model.posterior import Drawn
+from bayescop.report.content import Report
+from bayescop.risk.book_risk import BookRisk
+from bayescop.risk.portfolio import Portfolio
+from bayescop.runtime.errors import InputError, announce
+from bayescop.study.context import Context
+from bayescop.study.portfolio import keys as portfolio
+from bayescop.study.portfolio import sections as reporting
+from bayescop.study.portfolio.keys import AVERAGES, PortfolioStudy
+from bayescop.study.portfolio.margin_choice import chosen_margins
+from bayescop.study.schema import Node
+
+
+def _risk(study: PortfolioStudy, source: Drawn, **options: Any) -> BookRisk:
+    settings = study.risk
+    return source.risk(
+        study.book, settings.var, settings.es, seed=study.sampler["seed"], **settings.options, **options
+    )
+
+
+class _Task(NamedTuple):
+    stressed: bool
+    name: str
+    model: Model
+    data: Observations
+
+
+def _tasks_of(study: PortfolioStudy, context: Context) -> tuple[list[_Task], pd.DataFrame | None]:
+    """Every fit, and the table of the choice of margins if there was one."""
+    choice = chosen_margins(study, study.data, "margins", context) if study.to_choose else None
+    margins = {**study.margins, **(choice or {})}
+    tasks = [
+        _Task(False, name, Model(margins, copula), study.data) for name, copula in study.candidates.items()
+    ]
+    for name, stress in study.stresses.items():
+        if stress.data is not None:
+            own = chosen_margins(study, stress.data, f"margins of {name}", context) if choice else {}
+            tasks.append(_Task(True, name, Model(margins | own, stress.copula), stress.data))
+    return tasks, choice.table if choice else None
+
+
+def _done(
+    study: PortfolioStudy, context: Context, workers: int | None, task: _Task
+) -> tuple[Fit, BookRisk | None]:
+    options = {"method": study.method, "workers": workers, **study.sampler}
+    fit = context.fitted("stress-" * task.stressed + task.name, task.model, task.data, **options)
+    if task.stressed:
+        return fit, None
+    for score in (scores.leave_one_out, scores.evidence, scores.information_criteria, scores.distance):
+        score(fit)
+    if len(study.candidates) > 1:
+        scores.tail_score(fit, study.book, study.risk.tail)
+    return fit, _risk(study, fit, workers=workers)
+
+
+def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Findings, bool]:
+    """What the study found, and whether every candidate could be fitted."""
+    tasks, margin_choice = _tasks_of(study, context)
+    portable = dataclasses.replace(context, cluster=None)
+    work = functools.partial(_done, study, portable, context.workers if len(tasks) == 1 else 1)
+    announce(f"fitting {len(tasks)} model{'s' * (len(tasks) > 1)} to {len(study.data.index):,} rows")
+    done: dict[tuple[bool, str], Any] = {}
+    for k, result in scheduling.completed(
+        functools.partial(attempt, work), tasks, context.workers, context.cluster
+    ):
+        done[tasks[k].stressed, tasks[k].name] = result
+        announce(f"{len(done)} of {len(tasks)} done: {'stress ' * tasks[k].stressed}{tasks[k].name}")
+    results = {name: done[False, name] for name in study.candidates}
+    fits = collected({name: x if isinstance(x, str) else x[0] for name, x in results.items()}, ())
+    risks = {name: results[name][1] for name in fits}
+    stress_fits = {}
+    for stressed, name, *_ in tasks:
+        result = done[stressed, name]
+        if isinstance(result, str) and (stressed or name == study.use):
+            raise InputError(f"{name} could not be fitted: {result}")
+        if stressed:
+            stress_fits[name] = result[0]
+    announce("comparing the fits and writing the report")
+    table = compare(fits, study.book if len(study.candidates) > 1 else None, tail=study.risk.tail)
+    chosen = study.use if study.use in fits else next(iter(table.index[table["converged"]]), table.index[0])
+    fit, averaged, stresses, splits = fits[chosen], None, {}, {}
+    risk = functools.partial(_risk, study, workers=context.workers)
+    for each in risks.values():
+        each.engine = dataclasses.replace(each.engine, workers=context.workers)
+    if len(fits) > 1:
+        weights = model_weights(fits, study.use if study.use in AVERAGES else AVERAGES[0])
+        averaged = AveragedRisk({name: risks[name] for name in weights.index[weights > NEGLIGIBLE]}, weights)
+    for name, stress in study.stresses.items():
+        source: Any = stress_fits.get(name, stress.copula)
+        if stress.swap == "both":
+            cases = [
+                fit.with_copula(source),
+                fit.with_margins(source),
+                fit.with_margins(source).with_copula(source),
+            ]
+            four = [risks[chosen], *map(risk, cases)]
+            stresses[name], splits[name] = four[-1], split_change(four, study.risk.band)
+        else:
+            stresses[name] = risk(getattr(fit, f"with_{stress.swap}")(source))
+    scenarios = {name: risk(fit, given=given) for name, given in study.scenarios.items()}
+    found = reporting.Findings(
+        fits,
+        risks,
+        table,
+        chosen,
+        averaged,
+        study.use in AVERAGES,
+        stresses,
+        splits,
+        scenarios,
+        stress_fits,
+        study.risk.band,
+        study.unit,
+        margin_choice,
+    )
+    return found, not fits.failures
+
+
+def for_book(
+    study: PortfolioStudy, found: reporting.Findings, book: Portfolio, workers: int | None
+) -> reporting.Findings:
+    """The same answer, and the chosen fit's risk, for another book."""
+    other, average = dataclasses.replace(study, book=book), found.averaged if found.averaged_answer else None
+    names = dict.fromkeys([found.chosen, *(average.risks if average else ())])
+    risks = {name: _risk(other, found.fits[name], workers=workers) for name in names}
+    averaged = average and AveragedRisk({name: risks[name] for name in average.risks}, average.weights)
+    return dataclasses.replace(found, risks=risks, averaged=averaged)
+
+
+def run(node: Node, context: Context) -> Report:
+    study = portfolio.read(node, context)
+    found, whole = findings(study, context)
+    report = reporting.report(study.title, found)
+    return dataclasses.replace(report, converged=report.converged and whole)

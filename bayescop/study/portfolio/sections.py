@@ -1,0 +1,247 @@
+"""The report on a book's risk."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayescop.comparison import checks, dependence
+from bayescop.comparison.averaging import AveragedRisk
+from bayescop.comparison.practice import conventional_table
+from bayescop.margins import name_of
+from bayescop.model.fit import Fit
+from bayescop.report import plots, sections
+from bayescop.report.content import (
+    RISK_COLUMNS,
+    Block,
+    Plot,
+    Report,
+    Section,
+    Sheet,
+    figure_in_words,
+    with_cautions,
+)
+from bayescop.report.sections import forests, main_labels, stacked
+from bayescop.risk.book_risk import BookRisk
+from bayescop.risk.result import Risk
+
+
+@dataclasses.dataclass(frozen=True)
+class Findings:
+    """`chosen` names the fit that the details are about. If `averaged_answer`, the answer is `averaged` instead."""
+
+    fits: Mapping[str, Fit]
+    risks: Mapping[str, BookRisk]
+    comparison: pd.DataFrame
+    chosen: str
+    averaged: AveragedRisk | None
+    averaged_answer: bool
+    stresses: Mapping[str, BookRisk]
+    splits: Mapping[str, pd.DataFrame]
+    scenarios: Mapping[str, BookRisk]
+    stress_fits: Mapping[str, Fit]
+    band: float
+    unit: str
+    margin_choice: pd.DataFrame | None = None
+    truth: BookRisk | None = None
+
+    @property
+    def answer(self) -> Risk:
+        return (
+            self.averaged if self.averaged is not None and self.averaged_answer else self.risks[self.chosen]
+        )
+
+    @property
+    def model(self) -> str:
+        """What the answer comes from, in words."""
+        if self.answer is self.averaged:
+            return "the average of the fitted copulas"
+        law = self.fits[self.chosen].draws.law
+        return f"the {self.chosen} copula" if law.margins[1:] else f"the margin “{name_of(law.margins[0])}”"
+
+
+def _capital(found: Findings) -> Section:
+    answer, risk, fit, band = found.answer, found.risks[found.chosen], found.fits[found.chosen], found.band
+    labels, plain = main_labels(risk), risk.engine.horizon == 1
+    conditional = fit.draws.law.conditional()
+    data = fit.observations if plain and not conditional else None
+    blocks: list[Block] = [
+        "The predictive figure allows for not knowing the parameters, and is the one to set capital by. The band "
+        f"says where the figure would lie, with probability {band:.0%}, if they were known.",
+        Sheet(
+            "capital",
+            answer.summary(band).rename_axis("measure"),
+            "",
+            RISK_COLUMNS | {"mc_error": "numerical error"},
+        ),
+        *(
+            Plot(
+                functools.partial(plots.posterior, answer, label, band=band),
+                f"The posterior of {label}.",
+                2.6,
+            )
+            for label in labels
+        ),
+        Plot(
+            lambda ax: plots.exceedance(risk, data=data, band=band, ax=ax),
+            f"Large losses under {found.chosen}.",
+        ),
+    ]
+    if len(risk.book) > 1:
+        height = max(3.2, sections.rows_height(min(len(risk.book), 12)))
+        caption = "Each position's Euler contribution; they add up to the total."
+        blocks += [
+            Plot(lambda ax: plots.contributions(answer, labels[-1], band=band, ax=ax), caption, height),
+            Sheet(
+                "contributions", answer.contributions(band), caption, RISK_COLUMNS, 12 * (len(risk.book) <= 6)
+            ),
+            Sheet("standalone", risk.standalone(band), most=0),
+            Sheet(
+                "diversification",
+                risk.diversification(band),
+                f"Diversification under {found.chosen}.",
+                RISK_COLUMNS,
+            ),
+        ]
+    if not plain:
+        caption = "The figure for the whole horizon, beside one row's figure times the root of the horizon."
+        blocks.append(Sheet("horizon", risk.scaling(band), caption, RISK_COLUMNS, in_terminal=True))
+    else:
+        table = conventional_table(fit.observations, risk.book, risk.measures, risk)
+        blocks.append(Sheet("conventional", table, "Beside the methods in common use."))
+    return Section("Capital", blocks)
+
+
+def _comparison(found: Findings) -> Section:
+    risks: dict[str, Risk] = {name: found.risks[name] for name in found.comparison.index}
+    extra: list[Block] = []
+    if found.averaged is not None:
+        risks["model average"] = found.averaged
+        shares = ["margins", "copula", "family"]
+        caption = "Where the model average's uncertainty comes from, as shares of its variance."
+        table = found.averaged.sources().rename_axis("measure")
+        extra.append(Sheet("uncertainty", table, caption, decimals=dict.fromkeys(shares, 2)))
+    table, columns = stacked(risks, "model", found.band), dict(RISK_COLUMNS)
+    if found.truth is not None:
+        table["true"] = found.truth.unmarked_summary(found.band)["predictive"][
+            table.index.get_level_values(0)
+        ].to_numpy()
+        columns["true"] = "true"
+    sheet = Sheet("risk", table, "The risk under each copula.", columns, in_terminal=True)
+    drawn = forests(risks, found.band, "under each copula") if len(risks) > 1 else []
+    return Section("Comparison", [*sections.comparison(found.comparison).blocks, *drawn, sheet, *extra])
+
+
+def _stress(found: Findings) -> Section:
+    blocks: list[Block] = []
+    if found.stresses:
+        risks = {f"as fitted ({found.chosen})": found.risks[found.chosen], **found.stresses}
+        table = stacked(risks, "stress", found.band)
+        shares = {name: risk.diversification(found.band)["predictive"] for name, risk in risks.items()}
+        table["diversification"] = [shares[name][label, "benefit share"] for label, name in table.index]
+        caption = "Diversification is the share of the positions' stand-alone figures that holding them together saves."
+        columns = RISK_COLUMNS | {"diversification": "diversification"}
+        blocks += [
+            Sheet("stress", table, caption, columns, in_terminal=True, decimals={"diversification": 2}),
+            *forests(risks, found.band, "under each stress"),
+        ]
+    if found.splits:
+        table = pd.concat(found.splits, names=["stress", "measure", "figure"])
+        table.attrs["converged"] = all(split.attrs["converged"] for split in found.splits.values())
+        blocks.append(
+            Sheet("stress_split", table, "The change, split between copula and margins.", RISK_COLUMNS)
+        )
+    if found.scenarios:
+        table = stacked(found.scenarios, "scenario", found.band)
+        caption = f"The loss given each scenario, under {found.chosen}."
+        blocks.append(Sheet("scenarios", table, caption, RISK_COLUMNS, in_terminal=True))
+    return Section("Stress", blocks)
+
+
+def _loss_corner(fit: Fit, risk: BookRisk) -> tuple[tuple[str, str], str]:
+    """The two factors whose 1-in-100 moves cost the book most, and the corner in which both do."""
+    data = fit.observations
+    moves, costs = np.quantile(data.x, [0.5, 0.01, 0.99], axis=1).T, []
+    for j in range(len(moves)):
+        x = np.repeat(moves[:, :1], 2, axis=1)
+        x[j] = moves[j, 1:]
+        costs.append(risk.book.position_losses(data.factors, x).sum(axis=0))
+    i, j = sorted(np.argsort(-np.max(costs, axis=1), kind="stable")[:2])
+    sides = (bool(costs[i][1] > costs[i][0]), bool(costs[j][1] > costs[j][0]))
+    return (data.factors[i], data.factors[j]), next(
+        name for name, at in dependence.CORNERS.items() if at == sides
+    )
+
+
+def _checks(found: Findings) -> Section:
+    fit, risk, band = found.fits[found.chosen], found.risks[found.chosen], found.band
+    blocks = sections.check_of("risk_check", found.answer)
+    blocks += [f"The checks below are of {found.chosen}."] * (len(found.fits) > 1)
+    blocks += sections.margin_checks(fit, band)
+    if len(fit.factors) > 1:
+        pair, corner = _loss_corner(fit, risk)
+        pairs = None if len(fit.factors) <= 3 else [pair]
+        columns = {"observed": "observed", "lower": "predicted from", "upper": "to", "p_value": "p"}
+        caption = "The data beside what the fitted copula predicts. The corners count rows beyond the 95% quantiles."
+        blocks += [
+            Plot(
+                lambda ax: plots.contours(fit, pair, ax=ax),
+                "The contours hold 50%, 90% and 99% of the fit.",
+                3.6,
+            ),
+            Plot(
+                lambda ax: plots.tail_dependence(fit, pair, corner, band=band, ax=ax),
+                "The chance that one factor is beyond its quantile when the other is, where both cost the book.",
+                3.6,
+            ),
+            Sheet(
+                "copula_checks",
+                checks.copula(fit, pairs=pairs, band=band),
+                caption,
+                columns,
+                decimals=dict.fromkeys(columns, 2),
+            ),
+            Sheet(
+                "dependence",
+                dependence.summary(fit, pairs=pairs, band=band),
+                "Rank correlations, and the limit of λ(t) in each corner.",
+                {"value": "mean", "lower": "band from", "upper": "band to"},
+                decimals=dict.fromkeys(["value", "lower", "upper"], 3),
+            ),
+        ]
+    columns = {
+        "weaker_prior": "weaker prior",
+        "mean": "as fitted",
+        "stronger_prior": "stronger prior",
+        "sensitive": "sensitive",
+    }
+    caption = "The posterior mean when the prior is raised to the powers 0.8 and 1.25."
+    table = checks.prior_sensitivity(fit, risk).rename_axis("measure")
+    return Section("Checks", [*blocks, Sheet("prior_sensitivity", table, caption, columns)])
+
+
+def report(title: str, found: Findings) -> Report:
+    fit, risk, answer = found.fits[found.chosen], found.risks[found.chosen], found.answer
+    summary = answer.unmarked_summary(found.band)
+    figures = [
+        figure_in_words(label, summary.loc[label], found.band, found.unit) for label in main_labels(risk)
+    ]
+    horizon = f"Over {risk.engine.horizon} rows, " if risk.engine.horizon > 1 else ""
+    rows = len(fit.observations.index)
+    sentence = f"{horizon}{' and '.join(figures)}, under {found.model}, fitted to {rows:,} rows."
+    fits = {**found.fits, **{f"stress: {name}": each for name, each in found.stress_fits.items()}}
+    parts = [_capital(found), _comparison(found), sections.margin_choice(found.margin_choice), _stress(found)]
+    parts += [_checks(found), sections.diagnostics(fits), sections.parameters(found.chosen, fit, found.band)]
+    headline = {
+        "model": found.chosen if answer is risk else "model average",
+        "margins": {
+            name: name_of(margin) for name, margin in zip(fit.factors, fit.draws.law.margins, strict=True)
+        },
+        "verdict": found.comparison.attrs["verdict"],
+    }
+    headline |= {"band": found.band, "risk": summary.to_dict("index")}
+    sentence = with_cautions(sentence, answer.converged, answer.refuted)
+    converged = all(each.converged for each in fits.values())
+    return Report(title, sentence, parts, headline, converged, answer.notes, answer.refuted)
