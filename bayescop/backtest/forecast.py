@@ -24,7 +24,7 @@ _DAILY_PATHS = 2048
 
 
 @dataclasses.dataclass(frozen=True)
-class Outcome:
+class WindowResult:
     """Plain values, which JSON keeps exactly.
 
     `figures` has shape (day, measure, 3): the predictive value and the ends of the band. `mean` is the
@@ -96,13 +96,13 @@ class Task:
             days.append(self._figures(moved, _DAILY_PATHS if few.size > 1 else None))
         return days
 
-    def _outcome(self) -> Outcome:
+    def _outcome(self) -> WindowResult:
         from bayescop.inference.posterior import Request, sample_posterior
 
         data = observations_of(self.past.rows(slice(self.fitted)).frame())
         law = self.model.law_for(data, ranks=self.method == "ranks")
         if not law.free():
-            return Outcome(np.array(self._daily(Draws(law, data.factors, {}))).tolist(), {}, [], {})
+            return WindowResult(np.array(self._daily(Draws(law, data.factors, {}))).tolist(), {}, [], {})
         near = (
             None
             if self.near is None
@@ -111,14 +111,14 @@ class Task:
         request = Request(self.settings, self.seed, 1)
         draws, _, diagnostics, _ = sample_posterior(law, data, request, self.method == "two-stage", near)
         worst = {"r_hat": diagnostics.table["r_hat"].max(), "ess_bulk": diagnostics.table["ess_bulk"].min()}
-        return Outcome(
+        return WindowResult(
             np.array(self._daily(draws)).tolist(),
             {path: values.mean(axis=0).tolist() for path, values in draws.values.items()},
             list(diagnostics.problems),
             {name: float(value) for name, value in worst.items()} | {"divergences": diagnostics.divergences},
         )
 
-    def run(self) -> Outcome:
+    def run(self) -> WindowResult:
         try:
             return self._outcome()
         except InputError as error:

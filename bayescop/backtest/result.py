@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bayescop.backtest.forecast import Outcome
+from bayescop.backtest.forecast import WindowResult
 from bayescop.backtest.schedule import Window
 from bayescop.backtest.statistics import coverage, shortfall
 from bayescop.core.summary import NOT_CONVERGED, Table, marked
@@ -27,7 +27,7 @@ class Backtest:
         index: pd.Index,
         losses: Array,
         windows: Sequence[Window],
-        outcomes: Mapping[str, Sequence[Outcome]],
+        outcomes: Mapping[str, Sequence[WindowResult]],
         baselines: Mapping[str, Array],
         measures: list[Measure],
         asked: list[Measure],

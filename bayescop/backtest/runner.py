@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayescop.backtest import schedule
-from bayescop.backtest.forecast import Outcome, Task
+from bayescop.backtest.forecast import Task, WindowResult
 from bayescop.backtest.result import Backtest
 from bayescop.comparison.practice import variance_covariance
 from bayescop.core import scheduling
@@ -43,9 +43,9 @@ def _named(models: Any) -> dict[str, Model]:
     return named
 
 
-def _saved(path: Path) -> Outcome | None:
+def _saved(path: Path) -> WindowResult | None:
     try:
-        return Outcome(**json.loads(path.read_text(encoding="utf-8")))
+        return WindowResult(**json.loads(path.read_text(encoding="utf-8")))
     except FileNotFoundError:
         return None
     except (OSError, ValueError, TypeError):
@@ -55,8 +55,8 @@ def _saved(path: Path) -> Outcome | None:
 
 def _outcomes(
     tasks: Mapping[str, Sequence[Task]], folder: Path | None, workers: int | None, client: Any, progress: bool
-) -> dict[tuple[str, int], Outcome]:
-    done: dict[tuple[str, int], Outcome] = {}
+) -> dict[tuple[str, int], WindowResult]:
+    done: dict[tuple[str, int], WindowResult] = {}
     total = sum(map(len, tasks.values()))
     for turn in range(_RUN):
         waiting = []

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayescop.copulas.base import Copula
-from bayescop.copulas.points import Points
+from bayescop.copulas.points import PathUniforms
 from bayescop.core.family import family
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array, Tensor
@@ -139,7 +139,7 @@ class Archimedean(Copula):
         first = rng.logistic(size=size)
         return special.expit([first, *self._others(first, np.log(rng.standard_exponential((d - 1, size))))])
 
-    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
         drawn = np.vstack([a, self._others(a, points.log_exponential[:-1])])
         return np.take_along_axis(drawn, (np.arange(points.d)[:, None] - axis) % points.d, axis=0)
 

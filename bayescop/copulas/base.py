@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from bayescop.copulas import numeric
-from bayescop.copulas.points import Points
+from bayescop.copulas.points import PathUniforms
 from bayescop.copulas.strength import strength_from_table, tau_table
 from bayescop.core.family import Family, family, generator, plain, probabilities_of, whole_number
 from bayescop.core.parallel import slices
@@ -94,7 +94,7 @@ class Copula(Family, ABC):
         first = rng.logistic(size=size)
         return special.expit([first, self.conditional_quantile_logit(first, rng.logistic(size=size))])
 
-    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
         """Draws of v in which, on path i, factor axis[i] is a[i]; a function of the uniform points."""
         self._require_pair(points.d, "logits_given")
         other = np.empty_like(a)
@@ -321,7 +321,7 @@ class Flipped(Copula):
             np.subtract(1.0, u[k], out=u[k])
         return u
 
-    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
         signs = self.axis_signs(points.d)
         return signs[:, None] * self.base.logits_given(axis, signs[axis] * a, points)
 

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayescop.copulas.frailty import WithFrailty, off_zero
-from bayescop.copulas.points import Points
+from bayescop.copulas.points import PathUniforms
 from bayescop.core.family import Parameter, family
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
@@ -79,7 +79,7 @@ class Clayton(WithFrailty):
         theta = off_zero(self.theta)
         return np.log(rng.standard_gamma(1 / theta + 1, size)) - theta * rng.standard_exponential(size)
 
-    def _log_frailty_given(self, a: Array, points: Points) -> Array:
+    def _log_frailty_given(self, a: Array, points: PathUniforms) -> Array:
         theta = off_zero(self.theta)
         return points.log_gamma(1 / theta + 1) - theta * xp.softplus(-a)
 

@@ -11,7 +11,7 @@ import numpy as np
 from bayescop.copulas import numeric
 from bayescop.copulas.base import Copula
 from bayescop.copulas.correlation import Correlation, as_correlation, check_correlation_matrix
-from bayescop.copulas.points import Points
+from bayescop.copulas.points import PathUniforms
 from bayescop.core.family import Parameter, family
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
@@ -41,7 +41,7 @@ class Correlated(Copula):
         """`rho` as a structure, whatever form it was given in."""
         return as_correlation(self.rho)
 
-    def standardised(self, axis: Array, points: Points) -> tuple[Array, Array]:
+    def standardised(self, axis: Array, points: PathUniforms) -> tuple[Array, Array]:
         """Each path's column of R, and correlated normals less their regression on the path's given factor."""
         normal = self.correlation_structure.correlate(points.normal, points.d)
         column = self.correlation_structure.full_matrix(points.d).take(axis, axis=1)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayescop.copulas.base import Copula
-from bayescop.copulas.points import Points
+from bayescop.copulas.points import PathUniforms
 from bayescop.core.family import Family, family, plain, probabilities_of
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array, Tensor
@@ -94,7 +94,7 @@ class ExtremeValue(Copula, Pickands):
         a, first, second = rng.logistic(size=(3, size))
         return special.expit([a, self._other(a, first, second, 0, 16001)])
 
-    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
         other = np.empty_like(a)
         for given in (0, 1):
             paths = axis == given

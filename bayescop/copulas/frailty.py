@@ -12,7 +12,7 @@ from scipy import special
 
 from bayescop.copulas.archimedean import Archimedean
 from bayescop.copulas.base import Copula
-from bayescop.copulas.points import Points, place
+from bayescop.copulas.points import PathUniforms, place
 from bayescop.core.family import family
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array, Tensor
@@ -34,7 +34,7 @@ class WithFrailty(Archimedean):
         """Draws of log V."""
 
     @abstractmethod
-    def _log_frailty_given(self, a: Array, points: Points) -> Array:
+    def _log_frailty_given(self, a: Array, points: PathUniforms) -> Array:
         """Draws of log V given that one factor's logit is a: V's law tilted by V exp(−V ψ⁻¹(u))."""
 
     def _uniform(self, log_t: Array) -> Array:
@@ -54,7 +54,7 @@ class WithFrailty(Archimedean):
         log_t -= self._log_frailty(size, rng)
         return self._uniform(log_t)
 
-    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
         if points.d == 2:
             return Copula.logits_given(self, axis, a, points)
         return place(self._generator(points.log_exponential - self._log_frailty_given(a, points)), axis, a)

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayescop.copulas.frailty import WithFrailty, off_zero
-from bayescop.copulas.points import Points
+from bayescop.copulas.points import PathUniforms
 from bayescop.copulas.strength import strength_of_same_sign
 from bayescop.core.family import Parameter, family
 from bayescop.runtime.types import Array, Tensor
@@ -140,7 +140,7 @@ class Frank(WithFrailty):
             np.log(rng.standard_exponential(size)), off_zero(self.theta) * rng.random(size)
         )
 
-    def _log_frailty_given(self, a: Array, points: Points) -> Array:
+    def _log_frailty_given(self, a: Array, points: PathUniforms) -> Array:
         return self._log_geometric(np.log(-np.log(points.spare)), off_zero(self.theta) * xp.sigmoid(a))
 
     def pair_tau(self) -> Tensor:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayescop.copulas.base import Copula
-from bayescop.copulas.points import Points
+from bayescop.copulas.points import PathUniforms
 from bayescop.core.family import family
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array, Tensor
@@ -45,7 +45,7 @@ class _Bound(Copula):
         u = rng.random(size)
         return np.where(self._directions(d)[:, None] > 0, u, 1 - u)
 
-    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
         directions = self._directions(points.d)
         return directions[:, None] * (directions[axis] * a)
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from bayescop.copulas.correlation import CORRELATION
 from bayescop.copulas.elliptical import Elliptical, uniforms
-from bayescop.copulas.points import Points, place
+from bayescop.copulas.points import PathUniforms, place
 from bayescop.core.family import family
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
@@ -62,7 +62,7 @@ class Gaussian(Elliptical):
     def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
         return uniforms(self._normals(size, d, rng), NORMAL)
 
-    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
         column, x = self.standardised(axis, points)
         x += column * t_quantile(a, NORMAL)
         return place(t_logit_cdf(x, NORMAL), axis, a)

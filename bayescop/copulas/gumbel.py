@@ -7,7 +7,7 @@ from scipy import special
 
 from bayescop.copulas.extreme import Pickands
 from bayescop.copulas.frailty import WithFrailty
-from bayescop.copulas.points import Points
+from bayescop.copulas.points import PathUniforms
 from bayescop.core.family import Parameter, family
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
@@ -97,7 +97,7 @@ class Gumbel(WithFrailty, Pickands):
         rest = special.xlogy(theta - 1, np.sin((1 - 1 / theta) * angle) / rng.standard_exponential(size))
         return np.log(np.sin(angle / theta)) + rest - theta * np.log(np.sin(angle))
 
-    def _log_frailty_given(self, a: Array, points: Points) -> Array:
+    def _log_frailty_given(self, a: Array, points: PathUniforms) -> Array:
         from bayescop.special.stable import log_tilted_stable
 
         return log_tilted_stable(1 / self.theta, xp.log_softplus(-a), points.uniform[1], points.spare)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from bayescop.copulas.base import Copula
-from bayescop.copulas.points import Points, place
+from bayescop.copulas.points import PathUniforms, place
 from bayescop.core.family import family
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
@@ -29,7 +29,7 @@ class Independence(Copula):
     def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
         return rng.random((d, size))
 
-    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
         return place(points.logit[: points.d].copy(), axis, a)
 
     def pair_tau(self) -> Tensor:

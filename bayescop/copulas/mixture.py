@@ -8,7 +8,7 @@ import numpy as np
 
 from bayescop.copulas.base import Copula
 from bayescop.copulas.gaussian import Gaussian
-from bayescop.copulas.points import Points
+from bayescop.copulas.points import PathUniforms
 from bayescop.core.family import Parameter, family
 from bayescop.core.priors import Prior
 from bayescop.runtime.errors import InputError
@@ -95,7 +95,7 @@ class Mixture(Copula):
             u[:, chosen == k] = component.sample_uniforms(int(np.sum(chosen == k)), d, rng)
         return u
 
-    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
         # Every component has uniform margins, so one factor's value says nothing about the component.
         edges = np.concatenate([[0.0], np.cumsum(self.weights)[:-1]])
         chosen = np.searchsorted(edges[1:], points.selector, side="right")

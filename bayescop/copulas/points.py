@@ -29,7 +29,7 @@ def _log_gamma_cubics(shape: float) -> Array:
     return np.array([y[:-1], slope[:-1], np.diff(y) - slope[:-1] - cubic, cubic])
 
 
-class Points:
+class PathUniforms:
     """Uniforms with one column a path: three rows for what the factors share, then one or more a factor."""
 
     SHARED = 3
@@ -41,11 +41,11 @@ class Points:
         #: Free for a family's second shared variable; `log_gamma` uses the first.
         self.spare = uniform[2]
 
-    def part(self, paths: Array, selector: Array) -> "Points":
+    def part(self, paths: Array, selector: Array) -> "PathUniforms":
         """Some of the paths, with a new selector."""
         uniform = self.uniform[:, paths]
         uniform[0] = selector
-        return Points(uniform, self.d)
+        return PathUniforms(uniform, self.d)
 
     @cached_property
     def normal(self) -> Array:

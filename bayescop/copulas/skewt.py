@@ -12,7 +12,7 @@ from bayescop.copulas import numeric
 from bayescop.copulas.base import Copula
 from bayescop.copulas.correlation import CORRELATION
 from bayescop.copulas.elliptical import Correlated
-from bayescop.copulas.points import Points, place
+from bayescop.copulas.points import PathUniforms, place
 from bayescop.copulas.student import DEGREES_OF_FREEDOM, multivariate_t_logpdf
 from bayescop.core.family import Parameter, family
 from bayescop.core.parallel import slices
@@ -144,7 +144,7 @@ class SkewT(Correlated):
         y = self._normals(size, d, rng) + self._alphas() * np.abs(rng.standard_normal(size))
         return special.expit(self._logits_of(y * np.sqrt(self.nu / rng.chisquare(self.nu, size))))
 
-    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
         own, nu, x = self._alpha(axis), self.nu, np.empty_like(a)
         for j in np.unique(axis) if self.per_factor else [0]:
             paths = axis == j if self.per_factor else slice(None)

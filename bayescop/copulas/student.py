@@ -8,7 +8,7 @@ from scipy import special
 
 from bayescop.copulas.correlation import CORRELATION
 from bayescop.copulas.elliptical import Elliptical, uniforms
-from bayescop.copulas.points import Points, place
+from bayescop.copulas.points import PathUniforms, place
 from bayescop.core.family import Parameter, family
 from bayescop.core.priors import Prior
 from bayescop.runtime.types import Array, Tensor
@@ -73,7 +73,7 @@ class StudentT(Elliptical):
         x *= np.sqrt(self.nu / rng.chisquare(self.nu, size))
         return uniforms(x, self.nu)
 
-    def logits_given(self, axis: Array, a: Array, points: Points) -> Array:
+    def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
         column, x = self.standardised(axis, points)
         score = t_quantile(a, self.nu)
         x *= xp.hypot(score, np.sqrt(self.nu)) * np.exp(

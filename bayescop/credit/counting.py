@@ -12,7 +12,7 @@ from scipy import sparse, special
 
 from bayescop.core.parallel import slices
 from bayescop.credit.curve import Loans, above
-from bayescop.credit.states import States
+from bayescop.credit.states import EconomyStates
 from bayescop.runtime.types import Array
 
 
@@ -56,7 +56,7 @@ class Counting:
         log_mass += self.log_choose[cohort][window]
         return window, np.exp(np.maximum(log_mass, -100.0))  # an underflow is slow
 
-    def _masses(self, states: States) -> Array:
+    def _masses(self, states: EconomyStates) -> Array:
         masses = np.zeros(self.losses.shape)
         for part in slices(states.weights.size, 32 if self.sizes.max() > 500 else 512):
             weights, windows = states.weights[part, None], []
@@ -70,10 +70,10 @@ class Counting:
             block += (halves[0].T @ halves[1]).reshape(block.shape)
         return masses / masses.sum()
 
-    def survival(self, states: States) -> Array:
+    def survival(self, states: EconomyStates) -> Array:
         return above(np.add.reduceat(self._masses(states).ravel()[self.order], self.starts))
 
-    def beyond(self, states: States, thresholds: Array) -> Array:
+    def beyond(self, states: EconomyStates, thresholds: Array) -> Array:
         masses, shapes = self._masses(states), np.split(self.sizes + 1, [self.half])
         defaults = [np.indices(shape.tolist()).reshape(len(shape), math.prod(shape)) for shape in shapes]
         expected = np.empty((thresholds.size, self.sizes.size))

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from bayescop.credit.states import States
+from bayescop.credit.states import EconomyStates
 from bayescop.risk.distribution import Neighbourhood, read
 from bayescop.risk.measures import Measure
 from bayescop.runtime.types import Array
@@ -31,10 +31,10 @@ class Engine(Protocol):
     discrete: bool
     method: str
 
-    def survival(self, states: States) -> Array:
+    def survival(self, states: EconomyStates) -> Array:
         """P(L > x) at each of the points."""
 
-    def beyond(self, states: States, thresholds: Array) -> Array:
+    def beyond(self, states: EconomyStates, thresholds: Array) -> Array:
         """E[L_g; L > x], with one row a threshold x and one column a group g."""
 
 

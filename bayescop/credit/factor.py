@@ -30,6 +30,17 @@ class Nodes(NamedTuple):
     inner: Array
 
 
+class _Probe(NamedTuple):
+    """Default probabilities on a grid, by (class, outer, inner); and which nodes are not negligible.
+
+    `turns` has the step of their angles to the next node, along each coordinate.
+    """
+
+    p: Array
+    turns: list[Array]
+    likely: Array
+
+
 class Factor(ABC):
     """`sign` is −1 if the copula is the other way up."""
 
@@ -66,14 +77,41 @@ class Factor(ABC):
         apart. That need only hold up to the default rate `worst`.
         """
         speeds = self._speeds(v, counts, worst)
-        ranges = [self.outer_range or (0.0, 0.0), _SCORES]
-        sizes = np.array([high - low for low, high in ranges]) * fineness
-        sizes *= np.sqrt(self._curvature() + np.square(speeds))
-        sizes /= max(1.0, np.prod(sizes + 1) / _MOST_NODES) ** (0.5 if self.outer_range else 1.0)
-        nodes = _product(ranges, [math.ceil(size) + 1 for size in sizes])
+        nodes_per_unit = fineness * np.sqrt(self._curvature() + np.square(speeds))
+        steps = self._lengths * nodes_per_unit
+        too_many = max(1.0, np.prod(steps + 1) / _MOST_NODES)
+        steps /= math.sqrt(too_many) if self.outer_range else too_many
+        nodes = self._grid([math.ceil(count) + 1 for count in steps])
         log_w = self.log_weights(nodes)
         kept = log_w > special.logsumexp(log_w) + math.log(least)
         return Nodes(nodes.outer[kept], nodes.inner[kept])
+
+    @property
+    def _ranges(self) -> tuple[tuple[float, float], ...]:
+        return self.outer_range or (0.0, 0.0), _SCORES
+
+    @property
+    def _lengths(self) -> Array:
+        return np.array([high - low for low, high in self._ranges])
+
+    def _grid(self, sizes: list[int]) -> Nodes:
+        axes = (np.linspace(*ends, size) for ends, size in zip(self._ranges, sizes, strict=True))
+        return Nodes(*(grid.ravel() for grid in np.meshgrid(*axes, indexing="ij")))
+
+    def _probe(self, v: Array) -> _Probe:
+        """A grid that is just fine enough to show how the default probabilities move."""
+        sizes = [41 if self.outer_range else 1, 31]
+        while True:
+            nodes = self._grid(sizes)
+            p = special.expit(self.logits(v, nodes)).reshape(-1, *sizes)
+            log_w = self.log_weights(nodes).reshape(sizes)
+            likely = log_w > log_w.max() - 16
+            angle = 2 * np.arcsin(np.sqrt(p))
+            turns = [np.diff(angle, axis=axis, append=angle.take([-1], axis)) for axis in (1, 2)]
+            coarse = [np.abs(turn[:, likely]).max() > 1.2 for turn in turns]
+            if not any(coarse) or math.prod(sizes) > 20_000:
+                return _Probe(p, turns, likely)
+            sizes = [4 * size - 3 if refine else size for size, refine in zip(sizes, coarse, strict=True)]
 
     def _speeds(self, v: Array, counts: Array, worst: float) -> tuple[float, float]:
         """The most standard deviations by which the default counts move in a unit of each coordinate.
@@ -81,29 +119,14 @@ class Factor(ABC):
         A count's angle 2 arcsin √p has the standard deviation 1/√n. Integrating over the inner
         coordinate smooths what the outer one sees.
         """
-        ranges, sizes = [self.outer_range or (0.0, 0.0), _SCORES], [41 if self.outer_range else 1, 31]
-        while True:
-            nodes = _product(ranges, sizes)
-            p = special.expit(self.logits(v, nodes)).reshape(-1, *sizes)
-            log_w = self.log_weights(nodes).reshape(sizes)
-            rate = np.tensordot(counts / counts.sum(), p, axes=1)
-            angle, likely = 2 * np.arcsin(np.sqrt(p)), log_w > log_w.max() - 16
-            moves = [np.diff(angle, axis=axis + 1, append=angle.take([-1], axis + 1)) for axis in (0, 1)]
-            coarse = [np.abs(move[:, likely]).max() > 1.2 for move in moves]
-            if not any(coarse) or math.prod(sizes) > 20_000:
-                break
-            sizes = [4 * size - 3 if refine else size for size, refine in zip(sizes, coarse, strict=True)]
-        outer, inner = (
-            np.sqrt(np.tensordot(counts, np.square(move), axes=1)) * (size - 1) / max(high - low, 1.0)
-            for move, size, (low, high) in zip(moves, sizes, ranges, strict=True)
-        )
-        likely &= rate <= max(worst, rate[likely].min())
-        return (outer / np.hypot(1.0, inner))[likely].max(), inner[likely].max()
-
-
-def _product(ranges: list[tuple[float, float]], sizes: list[int]) -> Nodes:
-    axes = (np.linspace(*ends, size) for ends, size in zip(ranges, sizes, strict=True))
-    return Nodes(*(grid.ravel() for grid in np.meshgrid(*axes, indexing="ij")))
+        p, turns, likely = self._probe(v)
+        steps_per_unit = (np.array(likely.shape) - 1) / np.maximum(self._lengths, 1.0)
+        per_step = [np.sqrt(np.tensordot(counts, np.square(turn), axes=1)) for turn in turns]
+        outer, inner = per_step[0] * steps_per_unit[0], per_step[1] * steps_per_unit[1]
+        default_rate = np.tensordot(counts / counts.sum(), p, axes=1)
+        wanted = likely & (default_rate <= max(worst, default_rate[likely].min()))
+        smoothed_outer = outer / np.hypot(1.0, inner)
+        return smoothed_outer[wanted].max(), inner[wanted].max()
 
 
 def _log_gamma(x: Array, shape: Tensor) -> tuple[Tensor, Tensor]:

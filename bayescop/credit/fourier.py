@@ -14,7 +14,7 @@ from scipy import fft, special
 
 from bayescop.credit.curve import Loans, above
 from bayescop.credit.lattice import MARGIN, Lattice, Split
-from bayescop.credit.states import States
+from bayescop.credit.states import EconomyStates
 from bayescop.runtime.types import Array
 
 MOST_CLASSES = 64
@@ -91,7 +91,7 @@ class Fourier:
             pieces.append(edges[edges > lower])
         self.points = np.sort(np.concatenate(pieces))
 
-    def _by_lattice(self, states: States) -> Iterator[tuple[Lattice, States]]:
+    def _by_lattice(self, states: EconomyStates) -> Iterator[tuple[Lattice, EconomyStates]]:
         if self.discrete:
             yield self.lattices[0], states
             return
@@ -104,9 +104,9 @@ class Fourier:
             if rung not in self.lattices:
                 step = self.tops[rung] / (self.size - 2 * MARGIN)
                 self.lattices[rung] = Lattice(self.split, step, self.size, self.order, False)
-            yield self.lattices[rung], States(states.p[rungs == rung], states.weights[rungs == rung])
+            yield self.lattices[rung], EconomyStates(states.p[rungs == rung], states.weights[rungs == rung])
 
-    def survival(self, states: States) -> Array:
+    def survival(self, states: EconomyStates) -> Array:
         survival = np.zeros(self.points.size)
         for lattice, own in self._by_lattice(states):
             if self.discrete:
@@ -119,5 +119,5 @@ class Fourier:
             survival[0] += own.weights.sum() - nothing
         return np.minimum.accumulate(np.clip(survival, 0.0, 1.0))
 
-    def beyond(self, states: States, thresholds: Array) -> Array:
+    def beyond(self, states: EconomyStates, thresholds: Array) -> Array:
         return np.sum([lattice.beyond(own, thresholds) for lattice, own in self._by_lattice(states)], axis=0)

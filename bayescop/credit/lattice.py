@@ -20,7 +20,7 @@ from scipy import fft, sparse, special
 
 from bayescop.core.parallel import slices
 from bayescop.credit.curve import Loans, above
-from bayescop.credit.states import States
+from bayescop.credit.states import EconomyStates
 from bayescop.runtime.types import Array
 
 #: The standard deviation, in steps, of the normal noise that makes a loss off the lattice band-limited.
@@ -29,6 +29,7 @@ BLUR = 2.0
 MARGIN = 16
 _NEGLIGIBLE = math.log(1e-13)
 _CELLS = 1 << 16
+_Transforms = list[tuple[Array, Array]]
 
 
 class Split(NamedTuple):
@@ -61,10 +62,8 @@ class Lattice:
         self.class_totals = np.bincount(small.kind, split.share * steps, split.classes)
         self.cosines, self.sines = self._tables(steps)
         # log |φ| ≤ −Σ p q (1 − cos ωa), so this bounds it at all frequencies from each cut-off on.
-        self.cutoffs = np.unique(np.geomspace(8, self.omega.size, 2 * size.bit_length() - 8).round()).astype(
-            int
-        )
-        self.cutoffs = np.append(self.cutoffs[self.cutoffs < self.omega.size], self.omega.size)
+        rungs = np.unique(np.geomspace(8, self.omega.size, 2 * size.bit_length() - 8).round().astype(int))
+        self.cutoffs = np.append(rungs[rungs < self.omega.size], self.omega.size)
         damping = np.minimum.accumulate(-self.cosines[::order, ::-1], axis=1)[:, ::-1]
         self.damping = damping[:, self.cutoffs[:-1]]
 
@@ -90,28 +89,39 @@ class Lattice:
             tables[:, kind] = sums.real[where] - sums.real[0], signs * sums.imag[where]
         return tables[0].reshape(-1, self.omega.size), tables[1].reshape(-1, self.omega.size)
 
-    def _transforms(self, states: States) -> Iterator[tuple[Array, Array]]:
+    def _log_coefficients(self, p: Array) -> Array:
+        """log(1 + p z) as multiples of e^j − 1, for j from 1 to the order; with 1 − p for a p above 1/2."""
+        m = np.arange(1, self.order + 1)
+        rare = np.minimum(p, 1 - p)[..., None]
+        by_power_of_z = -((-rare) ** m) / m
+        return by_power_of_z @ _powers(self.order)[1:, 1:]
+
+    def _frequencies_needed(self, p: Array, weights: Array) -> Array:
+        """For each state, the cut-off beyond which its weighted characteristic function is negligible."""
+        log_bound = np.log(weights)[:, None] - (p * (1 - p)) @ self.damping + self.log_blur[self.cutoffs[:-1]]
+        return self.cutoffs[np.sum(log_bound > _NEGLIGIBLE, axis=1)]
+
+    def _transforms(self, states: EconomyStates) -> Iterator[tuple[Array, Array]]:
         """Some states' indices, and their weighted characteristic functions as far as those are not 0."""
         p = states.p[:, : self.split.classes]
-        mostly, m = p > 0.5, np.arange(1, self.order + 1)
-        series = (-((-np.minimum(p, 1 - p)[..., None]) ** m) / m) @ _powers(self.order)[1:, 1:]
-        even = series.reshape(len(p), -1)
-        odd = np.where(mostly[..., None], -series, series).reshape(len(p), -1)
-        shift = mostly @ self.class_totals + self.origin
-        bound = np.log(states.weights)[:, None] - (p * (1 - p)) @ self.damping
-        needed = np.sum(bound + self.log_blur[self.cutoffs[:-1]] > _NEGLIGIBLE, axis=1)
-        for rung in np.unique(needed):
-            count, chosen = self.cutoffs[rung], np.flatnonzero(needed == rung)
+        # Counting a class's survivors reflects its loss, and shifts it by the class's total.
+        coefficients, by_survivors = self._log_coefficients(p), p > 0.5
+        of_cosines = coefficients.reshape(len(p), -1)
+        of_sines = np.where(by_survivors[..., None], -coefficients, coefficients).reshape(len(p), -1)
+        shift = by_survivors @ self.class_totals + self.origin
+        needed = self._frequencies_needed(p, states.weights)
+        for count in np.unique(needed):
+            chosen = np.flatnonzero(needed == count)
             for part in slices(chosen.size, max(8, _CELLS // count)):
                 rows = chosen[part]
-                size = even[rows] @ self.cosines[:, :count] + self.log_blur[:count]
-                phase = odd[rows] @ self.sines[:, :count] - np.outer(shift[rows], self.omega[:count])
-                phi = np.exp(np.maximum(size, -60.0) + 1j * phase) * states.weights[rows, None]
+                log_modulus = of_cosines[rows] @ self.cosines[:, :count] + self.log_blur[:count]
+                phase = of_sines[rows] @ self.sines[:, :count] - np.outer(shift[rows], self.omega[:count])
+                phi = np.exp(np.maximum(log_modulus, -60.0) + 1j * phase) * states.weights[rows, None]
                 for kind, z in zip(self.split.large.kind, self.large_z, strict=True):
                     phi *= 1 + states.p[rows, kind, None] * z[:count]
                 yield rows, phi
 
-    def masses(self, states: States, nothing: float = 0.0) -> Array:
+    def masses(self, states: EconomyStates, nothing: float = 0.0) -> Array:
         """The probability of each point, without that of no loss at all, which is `nothing`."""
         total = -nothing * np.exp(self.log_blur - 1j * self.origin * self.omega)
         for _, phi in self._transforms(states):
@@ -141,30 +151,48 @@ class Lattice:
             found.append((steps, sparse.csr_array((amounts, (cell, np.tile(small.group[own], 2))), shape)))
         return found
 
-    def beyond(self, states: States, thresholds: Array) -> Array:
-        """E[L_g; L > x], from E[D e^(−iωL)] = φ p e / (1 + p z) for each loan's default D, with e = z + 1.
-
-        For the small loans that ratio is again a polynomial in e and 1/e, and a power of e is a shift.
-        """
-        large, order, positions = self.split.large, self.order, thresholds[:, None] / self.step
-        parts, result = list(self._transforms(states)), np.zeros((thresholds.size, large.groups))
+    def beyond(self, states: EconomyStates, thresholds: Array) -> Array:
+        """E[L_g; L > x], from E[D e^(−iωL)] = φ p e / (1 + p z) for each loan's default D, with e = z + 1."""
+        transforms, positions = list(self._transforms(states)), thresholds[:, None] / self.step
+        large = self.split.large
+        result = np.zeros((thresholds.size, large.groups))
         for kind, loss, group, z in zip(large.kind, large.loss, large.group, self.large_z, strict=True):
-            joint = np.zeros((1, self.omega.size), dtype=complex)
-            for rows, phi in parts:
-                p, near = states.p[rows, kind, None], z[: phi.shape[1]]
-                joint[0, : near.size] += (phi * p / (1 + p * near)).sum(axis=0) * (near + 1)
-            result[:, group] += loss * self._tail(self._tails(joint), np.zeros(1, int), positions)[:, 0]
-        shifts = np.arange(-order, order + 1)
+            result[:, group] += loss * self._large_defaults_beyond(
+                states.p[:, kind], z, transforms, positions
+            )
         for kind, (steps, amounts) in enumerate(self._cells):
-            p = states.p[:, kind, None]
-            rare = np.minimum(p, 1 - p)
-            series = rare * (-rare) ** np.arange(order) @ _powers(order)[:-1, :-1]
-            defaulting = np.column_stack([np.zeros((len(p), order + 1)), series])
-            coefficients = np.where(p > 0.5, (shifts == 0) - defaulting[:, ::-1], defaulting)
-            used = np.flatnonzero(states.weights @ np.abs(coefficients) > 1e-13)
-            joint = np.zeros((used.size, self.omega.size), dtype=complex)
-            for rows, phi in parts:
-                joint[:, : phi.shape[1]] += (coefficients[rows][:, used].T @ phi.view(float)).view(complex)
-            moved = positions[..., None] - np.outer(steps, shifts[used])
-            result += self._tail(self._tails(joint), np.arange(used.size), moved).sum(axis=-1) @ amounts
+            chances = self._small_defaults_beyond(
+                states.p[:, kind], states.weights, steps, transforms, positions
+            )
+            result += chances @ amounts
         return result
+
+    def _large_defaults_beyond(self, p: Array, z: Array, transforms: _Transforms, positions: Array) -> Array:
+        """P(the loan defaults and L > x), for each x."""
+        joint = np.zeros((1, self.omega.size), dtype=complex)
+        for rows, phi in transforms:
+            count = phi.shape[1]
+            without_it = phi / (1 + p[rows, None] * z[:count])
+            joint[0, :count] += (p[rows] @ without_it) * (z[:count] + 1)
+        return self._tail(self._tails(joint), np.zeros(1, int), positions)[:, 0]
+
+    def _default_coefficients(self, p: Array) -> Array:
+        """p e / (1 + p z) as multiples of e^j, for j from −order to order; one row for each p."""
+        order, rare = self.order, np.minimum(p, 1 - p)[:, None]
+        by_power_of_z = rare * (-rare) ** np.arange(order)
+        of_rare = np.column_stack([np.zeros((p.size, order + 1)), by_power_of_z @ _powers(order)[:-1, :-1]])
+        one = np.arange(-order, order + 1) == 0
+        return np.where(p[:, None] > 0.5, one - of_rare[:, ::-1], of_rare)
+
+    def _small_defaults_beyond(
+        self, p: Array, weights: Array, steps: Array, transforms: _Transforms, positions: Array
+    ) -> Array:
+        """The same for a class's loans, with one column for each size in `steps`. A power of e is a shift."""
+        coefficients = self._default_coefficients(p)
+        used = np.flatnonzero(weights @ np.abs(coefficients) > 1e-13)
+        joint = np.zeros((used.size, self.omega.size), dtype=complex)
+        for rows, phi in transforms:
+            as_pairs = coefficients[rows][:, used].T @ phi.view(float)  # a real product is the faster
+            joint[:, : phi.shape[1]] += as_pairs.view(complex)
+        shifted = positions[..., None] - np.outer(steps, used - self.order)
+        return self._tail(self._tails(joint), np.arange(used.size), shifted).sum(axis=-1)

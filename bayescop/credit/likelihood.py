@@ -17,8 +17,8 @@ from bayescop.core.family import Leaf
 from bayescop.core.priors import MULTIVARIATE, Prior
 from bayescop.credit.factor import Factor, Nodes, factor_of
 from bayescop.credit.history import History
-from bayescop.inference.blocks import Numbers
 from bayescop.inference.densities import Density, FromPyMC, density_of
+from bayescop.inference.parameter_maps import Numbers
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp

@@ -11,7 +11,7 @@ from bayescop.core.parallel import thread_map
 from bayescop.credit.counting import Counting, cohorts_of
 from bayescop.credit.curve import Curve, Engine, Loans
 from bayescop.credit.fourier import MOST_CLASSES, Fourier, common_unit, split_of
-from bayescop.credit.states import States, states_of
+from bayescop.credit.states import EconomyStates, states_of
 from bayescop.runtime.types import Array
 
 T = TypeVar("T")
@@ -25,10 +25,10 @@ class _NoLoans:
     def __init__(self, groups: int) -> None:
         self.groups, self.counts, self.points = groups, np.zeros(0), np.zeros(1)
 
-    def survival(self, states: States) -> Array:
+    def survival(self, states: EconomyStates) -> Array:
         return np.zeros(1)
 
-    def beyond(self, states: States, thresholds: Array) -> Array:
+    def beyond(self, states: EconomyStates, thresholds: Array) -> Array:
         return np.zeros((thresholds.size, self.groups))
 
 
@@ -61,9 +61,9 @@ class Losses:
         size = min(1 << int(math.log2(room)), 1 << 15) if single else 1 << 11
         self.engine = Fourier(split, classes.size, unit, size >> rough, 8 if rough else 12)
 
-    def _each(self, function: Callable[[int, States], T], draws: Sequence[int]) -> Iterator[T]:
+    def _each(self, function: Callable[[int, EconomyStates], T], draws: Sequence[int]) -> Iterator[T]:
         def one(draw: int) -> T:
-            states = States(np.zeros((1, 0)), np.ones(1))
+            states = EconomyStates(np.zeros((1, 0)), np.ones(1))
             if self.loans.loss.size:
                 counts = self.engine.counts
                 states = states_of(self.copulas[draw], self.pd[draw], counts, self.fineness, self.keep)

@@ -46,6 +46,23 @@ class _Run(NamedTuple):
         rows = [*self.survivals, self.survivals.mean(axis=0)]
         return [functools.partial(self.losses.curve, row) for row in rows]
 
+    def parts_beyond(self, thresholds: Array) -> Array:
+        """E[L_g; L > x] for each of those curves, at its own row of thresholds."""
+        of_draws, of_predictive = thresholds[:-1], thresholds[-1]
+        both = np.hstack([of_draws, np.broadcast_to(of_predictive, of_draws.shape)])
+        own, at_predictive = np.split(self.losses.beyond(self.draws, both), 2, axis=1)
+        return np.concatenate([own, at_predictive.mean(axis=0, keepdims=True)])
+
+
+class _AtVars(NamedTuple):
+    """One curve at each measure's VaR. `atom_in_tail` is the probability that the VaR's atom lends to the tail."""
+
+    var: Array
+    just_below: Array
+    just_above: Array
+    atom_in_tail: Array
+    figure: Array
+
 
 class LoanRisk(Risk):
     """The loss of a loan book, as `LoanBook.risk` and `DefaultFit.risk` return it.
@@ -102,28 +119,33 @@ class LoanRisk(Risk):
     def _result(self, figures: Callable[[_Run], Array], index: Any, band: float) -> pd.DataFrame:
         return marked(self._table(*self._measured(figures), index, band), self.problems)
 
+    def _at_vars(self, curve: Curve) -> _AtVars:
+        tails = np.array([measure.tail for measure in self.measures])
+        var = np.array([curve.quantile(tail) for tail in tails])
+        just_below, just_above = np.array([curve.bracket(x) for x in var]).T
+        return _AtVars(var, just_below, just_above, tails - curve.exceedance(var), self._totals(curve))
+
     def _shares(self, run: _Run) -> Array:
-        """Euler contributions: E[L_g | L = VaR], and for ES the tail's mean with its part of that atom."""
-        tails, certain = np.array([measure.tail for measure in self.measures]), self._book.certain
-        found = []
-        for make in run.curves():
-            curve = make()
-            var = np.array([curve.quantile(tail) for tail in tails])
-            brackets = np.array([curve.bracket(x) for x in var])
-            found.append([var, tails - curve.exceedance(var), self._totals(curve), *brackets.T])
-        var, spare, totals = np.moveaxis(np.array(found), 1, 0)[:3, ..., None]
-        brackets = np.array(found)[:, 3:].reshape(len(found), -1)
-        own = brackets[:-1]
-        both = run.losses.beyond(run.draws, np.hstack([own, np.broadcast_to(brackets[-1], own.shape)]))
-        own, mixed = np.split(both, 2, axis=1)
-        low, high = np.split(np.concatenate([own, mixed.mean(axis=0, keepdims=True)]), 2, axis=1)
-        at_var = np.maximum(low - high, 0.0)
-        at_var *= var / np.maximum(at_var.sum(axis=-1, keepdims=True), 1e-300)
-        in_tail = high + spare * at_var if run.losses.engine.discrete else (low + high) / 2
+        """Euler contributions: E[L_g | L = VaR], and for ES the tail's mean with its part of that atom.
+
+        The arrays have the shape (curve, measure, group).
+        """
+        by_curve = [self._at_vars(curve()) for curve in run.curves()]
+        found = _AtVars(*(np.array(field)[..., None] for field in zip(*by_curve, strict=True)))
+        edges = np.hstack([found.just_below, found.just_above])[..., 0]
+        with_atom, without_atom = np.split(run.parts_beyond(edges), 2, axis=1)
+        at_var = np.maximum(with_atom - without_atom, 0.0)
+        at_var *= found.var / np.maximum(at_var.sum(axis=-1, keepdims=True), 1e-300)
+        if run.losses.engine.discrete:
+            in_tail = without_atom + found.atom_in_tail * at_var
+        else:
+            in_tail = (with_atom + without_atom) / 2
         in_tail = np.maximum(in_tail, 0.0)  # an inverted transform can end a rounding error below 0
-        is_var = np.array([measure.kind == "VaR" for measure in self.measures])[:, None]
-        parts = np.where(is_var, at_var, in_tail / tails[:, None])
-        return add_up(np.concatenate([totals - self._certain, parts], axis=-1))[..., 1:] + certain
+        is_var = np.array([[measure.kind == "VaR"] for measure in self.measures])
+        tails = np.array([[measure.tail] for measure in self.measures])
+        parts = np.where(is_var, at_var, in_tail / tails)
+        uncertain = add_up(np.concatenate([found.figure - self._certain, parts], axis=-1))
+        return uncertain[..., 1:] + self._book.certain
 
     @functools.cached_property
     def contribution_figures(self) -> tuple[Array, Array, Array]:

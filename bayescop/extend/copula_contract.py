@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from scipy import special, stats
 
 from bayescop.copulas import Copula, numeric
-from bayescop.copulas.points import Points
+from bayescop.copulas.points import PathUniforms
 from bayescop.extend.shared_contract import (
     agree,
     freed,
@@ -53,7 +53,7 @@ def spearmans_rho_is_the_samples(copula: Copula) -> None:
 
 def paths_given_one_factor_follow_the_cdf(copula: Copula) -> None:
     d, rng = _dim(copula), np.random.default_rng(4)
-    points = Points(rng.random((Points.SHARED + d + copula.extra_normals(), _ROWS)), d)
+    points = PathUniforms(rng.random((PathUniforms.SHARED + d + copula.extra_normals(), _ROWS)), d)
     paths = copula.logits_given(rng.integers(d, size=_ROWS), rng.logistic(size=_ROWS), points)
     _require_cdf(copula, special.expit(paths).T)
 

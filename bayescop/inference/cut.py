@@ -7,11 +7,12 @@ each about a quarter of an orbit long, which forget where it was.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bayescop.core.parallel import thread_map
-from bayescop.inference.laplace import find_mode, holding
+from bayescop.inference.laplace import Mode, find_mode, holding
 from bayescop.inference.nuts import Settings, Trace
 from bayescop.inference.target import Target
 from bayescop.runtime.types import Array, Gradient
@@ -19,10 +20,20 @@ from bayescop.runtime.types import Array, Gradient
 _MOVES = 3
 
 
+class _State(NamedTuple):
+    point: Array
+    log_density: float
+    slope: Array
+
+    @classmethod
+    def at(cls, point: Array, gradient: Gradient) -> "_State":
+        return cls(point, *gradient(point))
+
+
 def _move(
-    gradient: Gradient, root: Array, state: tuple[Array, float, Array], step: float, rng: np.random.Generator
-) -> tuple[tuple[Array, float, Array], float]:
-    """One Hamiltonian transition from (point, log-density, slope); also the error in its energy."""
+    gradient: Gradient, root: Array, state: _State, step: float, rng: np.random.Generator
+) -> tuple[_State, float]:
+    """One Hamiltonian transition, and the error in its energy."""
     point, value, slope = state
     momentum, length = rng.standard_normal(point.size), rng.uniform(1.1, 2.0)
     energy, steps = momentum @ momentum / 2 - value, min(math.ceil(length / step), 64)
@@ -35,7 +46,26 @@ def _move(
             return state, math.inf
         momentum = momentum + step / 2 * (slope @ root)
     error = float(momentum @ momentum / 2 - value - energy)
-    return ((point, value, slope) if rng.standard_exponential() > error else state), error
+    accepted = rng.standard_exponential() > error
+    return (_State(point, value, slope) if accepted else state), math.inf if math.isnan(error) else error
+
+
+def _tuned(step: float, error: float, iteration: int, target_accept: float) -> float:
+    """A longer step after a move that was likelier to be accepted than we aim for, and else a shorter one."""
+    aim, acceptance = (1 + target_accept) / 2, math.exp(-max(error, 0.0))
+    return min(step * math.exp((acceptance - aim) / math.sqrt(1 + iteration)), 1.0)
+
+
+def _shift(gradient: Gradient, mode: Mode, centre: Array, spread: Array) -> Array:
+    """The derivative of the copula's conditional mode in the margins' parameters."""
+
+    def slope_at(margins: Array) -> Array:
+        return holding(gradient, margins)(mode.point)[1]
+
+    differences = [slope_at(centre + step) - slope_at(centre - step) for step in np.diag(spread / 2)]
+    covariance = mode.root @ mode.root.T
+    shift = covariance @ (np.array(differences).T / spread)
+    return np.where(np.isfinite(shift), shift, 0.0)
 
 
 def sample_copula(
@@ -44,12 +74,7 @@ def sample_copula(
     size, gradient = margins.z.shape[2], target.program.gradient("log_posterior")
     centre, spread = margins.z.mean(axis=(0, 1)), margins.z.std(axis=(0, 1))
     mode = find_mode(holding(gradient, centre), target.space.guess()[size:], target.rows)
-    slopes = [
-        holding(gradient, centre + step)(mode.point)[1] - holding(gradient, centre - step)(mode.point)[1]
-        for step in np.diag(spread / 2)
-    ]
-    shift = mode.root @ mode.root.T @ (np.array(slopes).T / spread)
-    shift[~np.isfinite(shift)] = 0.0
+    shift = _shift(gradient, mode, centre, spread)
 
     def chain(k: int) -> tuple[Array, Array]:
         rng, own = np.random.default_rng([seed, k]), target.program.gradient("log_posterior")
@@ -57,20 +82,17 @@ def sample_copula(
         warm = margins.z[k, rng.integers(settings.draws, size=settings.tune // 4 + 1)]
         points, diverging = [], []
         for i, held in enumerate([*warm, *margins.z[k]]):
-            given, moved = holding(own, held), point + shift @ (held - last)
-            state, last, errors = (moved, *given(moved)), held, []
-            if not np.isfinite(state[1]):
-                state = (point, *given(point))
+            given, errors = holding(own, held), []
+            state = _State.at(point + shift @ (held - last), given)
+            if not np.isfinite(state.log_density):
+                state = _State.at(point, given)
             for _ in range(_MOVES):
                 with np.errstate(all="ignore"):
                     state, error = _move(given, mode.root, state, step, rng)
-                errors.append(error if error == error else math.inf)
+                errors.append(error)
                 if i < len(warm):
-                    aim = (1 + settings.target_accept) / 2
-                    step = min(
-                        step * math.exp((math.exp(-max(errors[-1], 0.0)) - aim) / math.sqrt(1 + i)), 1.0
-                    )
-            point = state[0]
+                    step = _tuned(step, error, i, settings.target_accept)
+            point, last = state.point, held
             points.append(point)
             diverging.append(max(errors) > 1000)
         return np.array(points[len(warm) :]), np.array(diverging[len(warm) :])

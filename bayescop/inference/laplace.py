@@ -61,22 +61,29 @@ def curvature(gradient: Gradient, point: Array, steps: Array) -> Array:
     return (rows + rows.T) / 2
 
 
+def _principal(curvatures: Array, least: float) -> tuple[Array, Array]:
+    """The standard deviation along each principal axis, where the curvature is at least `least`; and those axes."""
+    values, axes = np.linalg.eigh(curvatures)
+    return 1 / np.sqrt(np.maximum(np.abs(values), least)), axes
+
+
 def find_mode(gradient: Gradient, start: Array, rows: int, steps: int = 200) -> Mode:
     """The mode of a posterior on this many rows of data."""
     scale = np.eye(start.size) / np.sqrt(rows)
     point, value = maximise(gradient, start, scale, steps)
     # Steps of about a standard deviation see the posterior's width, even where the density has kinks.
-    values, vectors = np.linalg.eigh(curvature(gradient, point, scale / 2) * 4 * rows)
-    widths = np.sort(1 / np.sqrt(np.maximum(np.abs(values), 0.25)))[::-1]
-    root = (vectors / np.sqrt(np.maximum(np.abs(values), 0.25))) @ vectors.T
+    widths, axes = _principal(curvature(gradient, point, scale / 2) * 4 * rows, 0.25)
+    root = (axes * widths) @ axes.T
     # Where the posterior is far narrower than those steps, as for nearly collinear columns, they mislead.
-    settled = widths[-1] > 0.05 / np.sqrt(rows)
+    if widths.min() > 0.05 / np.sqrt(rows):
+        return Mode(point, value, root)
+    widths = np.sort(widths)[::-1]
     for _ in range(_MOST_ROUNDS):
-        if settled:
-            break
         point, value = maximise(gradient, point, root, steps)
-        values, vectors = np.linalg.eigh(curvature(gradient, point, root / 20) * 400)
-        axes, found, _ = np.linalg.svd(root @ vectors / np.sqrt(np.maximum(np.abs(values), 1e-3)))
-        found = np.minimum(found, 2.0)
-        settled, widths, root = np.abs(np.log(found / widths)).max() < 0.4, found, (axes * found) @ axes.T
+        in_units_of_root, turned = _principal(curvature(gradient, point, root / 20) * 400, 1e-3)
+        axes, found, _ = np.linalg.svd(root @ turned * in_units_of_root)
+        earlier, widths = widths, np.minimum(found, 2.0)
+        root = (axes * widths) @ axes.T
+        if np.abs(np.log(widths / earlier)).max() < 0.4:
+            break
     return Mode(point, value, root)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from bayescop.inference.blocks import Block, Mapped
+from bayescop.inference.parameter_maps import Mapped, ParameterMap
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
@@ -15,7 +15,7 @@ def _stretched(loadings: Array) -> Array:
     return loadings / np.sqrt(1 - np.square(loadings).sum(axis=-1, keepdims=True))
 
 
-class Loadings(Block):
+class Loadings(ParameterMap):
     """Rows that are each uniform in the unit ball, with a spread and a rotation that they share.
 
     The stretched rows are normal, with a covariance that is inverse Wishart(I, k + 1) and is integrated out.

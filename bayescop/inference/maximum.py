@@ -55,9 +55,8 @@ def maximum_likelihood(law: Law, data: Observations, joint: bool, errors: bool =
         z, settled = _climb(first.program.gradient("log_likelihood"), [first.start("log_likelihood")], rows)
     if size < target.space.size:
         starts = [target.space.guess()[size:]]
-        if any(
-            isinstance(leaf.owner, Mixture) for leaf in law.all_parameters()
-        ):  # its likelihood has several peaks
+        several_peaks = any(isinstance(leaf.owner, Mixture) for leaf in law.all_parameters())
+        if several_peaks:
             starts += list(starts[0] + np.random.default_rng(0).standard_normal((6, starts[0].size)))
         rest, also = _climb(holding(gradient, z), starts, rows)
         z, settled = np.concatenate([z, rest]), settled and also
@@ -94,58 +93,79 @@ def log_likelihood(law: Law, data: Observations) -> Array:
     return pointwise(law, *law.observed(data.x), data.censored)
 
 
-def _standard_errors(target: Target, first: Target, z: Array, variables: Variables) -> tuple[Array, Array]:
-    """By the delta method; and which parameters have none.
+def _scores(target: Target, z: Array) -> Array:
+    """The derivative of each row's log-likelihood in each of the target's elements of z."""
+    size = target.space.size
+    steps = np.eye(size) * _STEP
+    up, down = (target.evaluate(["pointwise"], z[:size] + sign * steps)["pointwise"] for sign in (1, -1))
+    return (up - down) / (2 * _STEP)
+
+
+def _information(target: Target, z: Array) -> Array:
+    size = target.space.size
+    return curvature(target.program.gradient("log_likelihood"), z[:size], np.eye(size) * _STEP) / _STEP**2
+
+
+def _covariance(target: Target, first: Target, z: Array) -> tuple[Array, Array]:
+    """That of the estimate z, and along which of its elements the likelihood is flat.
 
     One likelihood gives the inverse curvature. Two stages, or ranks, give the sandwich D⁻¹ M D⁻ᵀ of their
-    estimating equations, so that the copula's errors include the margins'.
+    estimating equations, so that the copula's errors include the margins'. `first` is the first stage's.
     """
-    steps, size = np.eye(z.size) * _STEP, first.space.size
-
-    def differences(of: Target, name: str) -> Array:
-        k = of.space.size
-        values = of.evaluate([name], np.concatenate([z + steps[:k], z - steps[:k]])[:, :k])[name]
-        return (values[:k] - values[k:]) / (2 * _STEP)
-
-    slopes = curvature(target.program.gradient("log_likelihood"), z, steps) / _STEP**2
-    if first is not target:
-        slopes[:size] = 0.0
-        slopes[:size, :size] = (
-            curvature(first.program.gradient("log_likelihood"), z[:size], steps[:size, :size]) / _STEP**2
-        )
+    in_stages, margins, copula = first is not target, slice(first.space.size), slice(first.space.size, None)
+    slopes = _information(target, z)
+    if in_stages:
+        slopes[margins, copula] = 0.0
+        slopes[margins, margins] = _information(first, z)
     flat = np.diag(slopes) < _FLAT**-2
     kept = np.ix_(~flat, ~flat)
     covariance = np.zeros_like(slopes)
     covariance[kept] = inverse = np.linalg.pinv(slopes[kept])
     ranked = [j for j, margin in enumerate(target.space.law.margins) if not margin.is_continuous]
-    if first is not target or ranked:
-        scores = differences(target, "pointwise") + _rank_influence(target, z, ranked)
-        if first is not target:
-            scores[:size] = differences(first, "pointwise")
-        meat = scores @ scores.T
-        if first is not target:  # a margin's own errors are the usual ones
-            meat[:size, :size] = np.where(slopes[:size, :size] != 0, slopes[:size, :size], meat[:size, :size])
-            meat[:size, size:] = meat[size:, :size] = 0.0  # these scores are uncorrelated (Joe 2005)
-        covariance[kept] = inverse @ meat[kept] @ inverse.T
-    moved = [variables.matrix(target.values(z + sign * steps)) for sign in (1, -1)]
-    jacobian = (moved[0] - moved[1]) / (2 * _STEP)
+    if not (in_stages or ranked):
+        return covariance, flat
+    scores = _scores(target, z) + _rank_influence(target, z, ranked)
+    if in_stages:
+        scores[margins] = _scores(first, z)
+    middle = scores @ scores.T
+    if in_stages:  # a margin's own errors are the usual ones
+        usual = slopes[margins, margins]
+        middle[margins, margins] = np.where(usual != 0, usual, middle[margins, margins])
+        middle[margins, copula] = middle[copula, margins] = 0.0  # these scores are uncorrelated (Joe 2005)
+    covariance[kept] = inverse @ middle[kept] @ inverse.T
+    return covariance, flat
+
+
+def _standard_errors(target: Target, first: Target, z: Array, variables: Variables) -> tuple[Array, Array]:
+    """By the delta method; and which parameters have none."""
+    covariance, flat = _covariance(target, first, z)
+    up, down = (variables.matrix(target.values(z + sign * _STEP * np.eye(z.size))) for sign in (1, -1))
+    jacobian = (up - down) / (2 * _STEP)
     variance = np.einsum("ik,ij,jk->k", jacobian, covariance, jacobian, optimize=True)
     stuck = (jacobian[flat] != 0).any(axis=0) | ~(variance > 0)
     return np.sqrt(np.where(stuck, np.nan, variance)), stuck
 
 
+def _mean_from_each_up(values: Array, x: Array) -> Array:
+    """For each row, the sum of the values of the rows whose x is at least as large, over the number of rows."""
+    order = np.argsort(x)
+    from_the_top = np.cumsum(values[order][::-1])[::-1]
+    return from_the_top[np.searchsorted(x[order], x)] / x.size
+
+
 def _rank_influence(target: Target, z: Array, ranked: list[int]) -> Array:
     """What each row adds to the scores by moving the other rows' ranks (Genest, Ghoudi and Rivest 1995)."""
-    influence, x = np.zeros((z.size, target.rows)), target.space.x
+    influence, x, h = np.zeros((z.size, target.rows)), target.space.x, 1e-3
     for k, sign in itertools.product(range(z.size) if ranked else (), (1, -1)):
-        law = Draws(target.space.law, (), target.values((z + sign * 1e-3 * np.eye(z.size)[k])[None])).at(0)
-        v = law.observed(x)[0]
+        moved = z + sign * h * np.eye(z.size)[k]
+        law = Draws(target.space.law, (), target.values(moved[None])).at(0)
+        v, _ = law.observed(x)
         for j in ranked:
-            step = 1e-3 * np.eye(len(x))[:, j, None]
-            by_u = (law.copula_term(v + step) - law.copula_term(v - step)) / 2e-3 * (2 + 2 * np.cosh(v[j]))
-            order = np.argsort(x[j])
-            above = np.cumsum(by_u[order][::-1])[::-1][np.searchsorted(x[j][order], x[j])] / target.rows
-            influence[k] += sign * (above - above.mean()) / 2e-3
+            step = h * np.eye(len(x))[:, j, None]
+            by_logit = (law.copula_term(v + step) - law.copula_term(v - step)) / (2 * h)
+            by_uniform = by_logit * (2 + 2 * np.cosh(v[j]))
+            effect = _mean_from_each_up(by_uniform, x[j])
+            influence[k] += sign * (effect - effect.mean()) / (2 * h)
     return influence
 
 

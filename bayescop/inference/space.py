@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special, stats
 
 from bayescop.copulas import Copula
-from bayescop.inference.blocks import Block, block_of, constrain, unconstrain
 from bayescop.inference.densities import density_of
 from bayescop.inference.loadings import Loadings
+from bayescop.inference.parameter_maps import ParameterMap, constrain, parameter_map, unconstrain
 from bayescop.law import Law
 from bayescop.margins import Margin
 from bayescop.margins.base import Frame, centre_and_spread
@@ -86,7 +86,7 @@ class MarginGroup:
         }
 
 
-class Point(NamedTuple):
+class SymbolicModel(NamedTuple):
     """The model at a symbolic vector. `values` is keyed by the paths that each tensor's elements fill."""
 
     margins: list[Margin]
@@ -107,10 +107,10 @@ class Space:
         self.groups = [
             MarginGroup(margin, members, x[members], d, flat) for margin, members in columns.items()
         ]
-        self.blocks: dict[str, Block] = {
+        self.blocks: dict[str, ParameterMap] = {
             leaf.path: Loadings(self._copula_guess[leaf.path])
             if leaf.parameter.kind == "loadings"
-            else block_of(leaf, d, flat)
+            else parameter_map(leaf, d, flat)
             for leaf in law.copula.all_parameters("copula.")
             if leaf.free
         }
@@ -123,7 +123,7 @@ class Space:
             f"copula.{k}": v for k, v in self.law.copula.starting_values(score_correlation(self.x)).items()
         }
 
-    def forward(self, z: Tensor) -> Point:
+    def forward(self, z: Tensor) -> SymbolicModel:
         start, margins, operands = 0, [], {}
         values: dict[str | tuple[str, ...], Tensor] = {}
         log_prior = log_jacobian = np.float64(0.0)
@@ -137,7 +137,7 @@ class Space:
             mapped, start = block.forward(z[start : start + block.size]), start + block.size
             values[path], operands[path] = mapped.value, mapped.operand or mapped.value
             log_prior, log_jacobian = log_prior + mapped.log_prior, log_jacobian + mapped.log_jacobian
-        return Point(
+        return SymbolicModel(
             margins, self.law.copula.with_values(operands, "copula."), values, log_prior, log_jacobian
         )
 

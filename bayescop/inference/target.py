@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from bayescop.core.parallel import slices, thread_map
 from bayescop.data.observations import Observations
 from bayescop.inference import likelihood
-from bayescop.inference.space import Point, Space
+from bayescop.inference.space import Space, SymbolicModel
 from bayescop.law import Law
 from bayescop.runtime.library_lock import library_lock
 from bayescop.runtime.types import Array, Tensor
@@ -41,7 +41,7 @@ class Target:
             vector, self.space.size, outputs | dict(zip(self._paths, point.values.values(), strict=True))
         )
 
-    def _pointwise(self, point: Point, censored: Array | None) -> Tensor:
+    def _pointwise(self, point: SymbolicModel, censored: Array | None) -> Tensor:
         groups = self.space.groups
         terms = [margin.history_terms(group.x) for margin, group in zip(point.margins, groups, strict=True)]
         order = np.argsort([column for group in groups for column in group.columns])

@@ -14,8 +14,8 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import graph_inputs
 
 from bayescop.core import compat, user_variables
-from bayescop.inference.blocks import Block, constrain, unconstrain
 from bayescop.inference.densities import Density
+from bayescop.inference.parameter_maps import ParameterMap, constrain, unconstrain
 from bayescop.inference.space import MarginGroup, Space
 from bayescop.inference.variables import Variables
 from bayescop.law import Law
@@ -87,7 +87,7 @@ class InFrame(Transform):
 class OfBlock(Transform):
     """A copula's parameter that is one number."""
 
-    block: Block
+    block: ParameterMap
 
     name = "block"
     ndim_supp = 0
@@ -118,7 +118,7 @@ def _margin_variable(transform: InFrame, earlier: list[Tensor], start: Array, di
     return vector
 
 
-def _copula_variable(name: str, block: Block, start: Array) -> Tensor:
+def _copula_variable(name: str, block: ParameterMap, start: Array) -> Tensor:
     def logp(rows: Tensor) -> Tensor:
         z = block.inverse(rows[0])[0]
         return pt.switch(pt.isnan(z[0]), -np.inf, block.forward(z).log_prior)[None]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescop.copulas import Copula
-from bayescop.copulas.points import Points
+from bayescop.copulas.points import PathUniforms
 from bayescop.core.parallel import slices
 from bayescop.law import Draws
 from bayescop.risk.valuation import Valuation
@@ -72,11 +72,13 @@ def directions(copula: Copula, axes: list[int]) -> list[Corner]:
     if len(axes) == 1 or copula.has_density:
         return alone(len(axes))
     paths, found = 256, dict[Corner, None]()
-    uniform = np.random.default_rng(0).random((Points.SHARED + len(axes) + copula.extra_normals(), paths))
+    uniform = np.random.default_rng(0).random(
+        (PathUniforms.SHARED + len(axes) + copula.extra_normals(), paths)
+    )
     uniform[0] = np.linspace(1e-9, 1 - 1e-9, paths)
     for (j,), (side,) in alone(len(axes)):
         given = np.full(paths, (2 * side - 1) * _LOGITS[0])
-        v = copula.of_factors(axes).logits_given(np.full(paths, j), given, Points(uniform, len(axes)))
+        v = copula.of_factors(axes).logits_given(np.full(paths, j), given, PathUniforms(uniform, len(axes)))
         for signs in np.unique(np.where(np.abs(v) == _LOGITS[0], np.sign(v), 0.0), axis=1).T:
             tied = np.flatnonzero(signs)
             found[Corner(tuple(tied.tolist()), tuple((signs[tied] > 0).astype(int).tolist()))] = None

@@ -13,7 +13,7 @@ from scipy import special
 from bayescop.copulas import Flipped
 from bayescop.law import Draws
 from bayescop.risk.distribution import Neighbourhood
-from bayescop.risk.legs import FAR, Exposure, Leg, half_line
+from bayescop.risk.factor_loss import FAR, Exposure, FactorLoss, half_line
 from bayescop.risk.measures import Measure
 from bayescop.risk.tails import Tails
 from bayescop.runtime.types import Array
@@ -39,6 +39,10 @@ class Integrals(NamedTuple):
     error: Array
 
 
+#: The rows of a leg's sums: P(L > x), the density f, E[its loss; L > x], and f E[its loss | L = x].
+_MASS, _DENSITY, _ABOVE, _AT = range(4)
+
+
 def _neighbourhood(x: Array, mass: Array, density: Array, above: Array, at: Array) -> Neighbourhood:
     excess = above.sum(axis=1, keepdims=True) - x * mass
     return Neighbourhood(
@@ -46,16 +50,39 @@ def _neighbourhood(x: Array, mass: Array, density: Array, above: Array, at: Arra
     )
 
 
-class Block:
+def _from_sums(x: Array, sums: Array, main: int) -> Neighbourhood:
+    """From one rule's sums by leg, of which the `main` one gives the probability and the density."""
+    mass, density = sums[main, _MASS, :, None], sums[main, _DENSITY, :, None]
+    return _neighbourhood(x, mass, density, sums[:, _ABOVE].T, sums[:, _AT].T)
+
+
+def _disagreement(x: Array, fine: Array, coarse: Array, main: int, means: bool, least: float) -> Array:
+    """How far each draw's sums differ between the two rules, relative to their size."""
+    mass, density = fine[main, _MASS], fine[main, _DENSITY]
+    smaller_side = np.maximum(np.minimum(mass, 1 - mass), least or -np.inf)
+    of_mass = np.abs((mass - coarse[main, _MASS]) / smaller_side)
+    if not means:
+        return of_mass
+    gap = np.abs(fine[:, _ABOVE] - coarse[:, _ABOVE]).sum(axis=0)
+    # The mean above x may be near 0, but the mean excess is about mass / density.
+    scale = np.abs(fine[:, _ABOVE].sum(axis=0)) + mass**2 / density
+    scale = np.maximum(scale, least * np.abs(x[:, 0]))
+    return np.maximum(of_mass, np.abs(np.where(np.isfinite(scale), gap / scale, 0.0)))
+
+
+class Crossing:
+    """The integrals along the line where the loss is x, for some draws. A leg is the loss on one factor."""
+
     def __init__(
         self, draws: Draws, part: Any, exposures: list[Exposure], tails: Tails, step: float = 0.25
     ) -> None:
         """`part` is a slice of the draws, or an array of their positions."""
         law, rows = draws.at(part), np.arange(draws.size)[part]
         self.size, self.step = rows.size, step
-        self._some = lambda chosen, finer: Block(draws, rows[chosen], exposures, tails, finer)
+        self._some = lambda chosen, finer: Crossing(draws, rows[chosen], exposures, tails, finer)
         self.legs = [
-            Leg(law.margins[e.axis], e, tails.growth[rows, e.axis, int(e.size < 0), None]) for e in exposures
+            FactorLoss(law.margins[e.axis], e, tails.growth[rows, e.axis, int(e.size < 0), None])
+            for e in exposures
         ]
         if len(exposures) == 2:
             flips = tuple(k for k, leg in enumerate(self.legs) if leg.sign < 0)
@@ -98,37 +125,32 @@ class Block:
             loss = np.where(np.isfinite(loss), loss, 0.0)
             sums[own] += np.stack([beyond, density, beyond * loss, density * loss]) @ rules
             sums[other] += np.stack([-within, density, within * (loss - x), density * (x - loss)]) @ rules
-            sums[own, 0] += self.legs[own].mass_above(tops[own])
+            sums[own, _MASS] += self.legs[own].mass_above(tops[own])
             if means:
-                sums[own, 2] += self.legs[own].mean_above(tops[own])
+                sums[own, _ABOVE] += self.legs[own].mean_above(tops[own])
         return sums[..., 0], sums[..., 1]
+
+    def _of_one_leg(self, x: Array, means: bool) -> Integrals:
+        (leg,) = self.legs
+        y, log_density = leg.logit_and_log_density(x)
+        mass, density = xp.sigmoid(-y), np.exp(log_density)
+        above_by_rule = leg.mean_above(y) if means else np.zeros((self.size, 2))
+        fine, coarse = (
+            _neighbourhood(x, mass, density, above[:, None], density * x) for above in above_by_rule.T.copy()
+        )
+        return Integrals(fine, coarse, np.zeros(self.size))
 
     def at_loss(self, x: Array, means: bool, rough: bool = False, least: float = 0.0) -> Integrals:
         """Errors are relative to the probability, or `least` if more: x may be past a draw's largest loss."""
         x = self._rows(x)
         if len(self.legs) == 1:
-            y, log_density = self.legs[0].logit_and_log_density(x)
-            density, above = (
-                np.exp(log_density),
-                self.legs[0].mean_above(y) if means else np.zeros((self.size, 2)),
-            )
-            rules = (_neighbourhood(x, xp.sigmoid(-y), density, above[:, [k]], density * x) for k in (0, 1))
-            return Integrals(next(rules), next(rules), np.zeros(self.size))
+            return self._of_one_leg(x, means)
         # Either leg gives the probability; the one with the larger losses gives it more accurately.
         main = int(np.argmax(np.ptp(self.at_cuts[:, 0, 30:55], axis=1)))
         while True:
             fine, coarse = self._halves(x, means)
-            smaller = np.maximum(np.minimum(fine[main, 0], 1 - fine[main, 0]), least or -np.inf)
-            error = np.abs(fine[main, 0] - coarse[main, 0]) / smaller
-            if means:
-                gap = np.abs(fine[:, 2] - coarse[:, 2]).sum(axis=0)
-                scale = np.abs(fine[:, 2].sum(axis=0)) + fine[main, 0] ** 2 / fine[main, 1]
-                scale = np.maximum(scale, least * np.abs(x[:, 0]))
-                error = np.maximum(np.abs(error), np.where(np.isfinite(scale), gap / scale, 0.0))
-            rules = (
-                _neighbourhood(x, s[main, :1].T, s[main, 1:2].T, s[:, 2].T, s[:, 3].T) for s in (fine, coarse)
-            )
-            found = Integrals(next(rules), next(rules), np.abs(error))
+            error = _disagreement(x, fine, coarse, main, means, least)
+            found = Integrals(_from_sums(x, fine, main), _from_sums(x, coarse, main), error)
             unsettled = ~(found.error < _AGREEMENT)
             if rough or not unsettled.any() or self.step < _FINEST:
                 return found

@@ -10,7 +10,7 @@ from scipy import special
 
 from bayescop.core.scheduling import Spread, connected
 from bayescop.law import Draws
-from bayescop.risk import layers, legs, tails
+from bayescop.risk import factor_loss, layers, tails
 from bayescop.risk.crossing import NotAccurateError
 from bayescop.risk.distribution import LossLaw
 from bayescop.risk.factor_tail import tail_of
@@ -138,7 +138,7 @@ class Engine:
 
     def _integrated(self, found: Tails, spread: Spread) -> Integrated | None:
         """The law of a monotone book on one factor, or on two that have a density."""
-        exposures = legs.exposures(self.draws, found.valuation.book) or []
+        exposures = factor_loss.exposures(self.draws, found.valuation.book) or []
         if not self._exact() or not 1 <= len(exposures) <= (2 if self.draws.law.copula.has_density else 1):
             return None
         return Integrated(self.draws, exposures, found, self.measures, spread)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from bayescop.margins import Margin, Spliced
-from bayescop.risk.legs import FAR, Exposure, Leg
+from bayescop.risk.factor_loss import FAR, Exposure, FactorLoss
 from bayescop.runtime.types import Array
 from bayescop.special import xp
 from bayescop.special.shape import shape_exp
@@ -44,7 +44,7 @@ class FactorTail:
         low = np.reshape(np.clip(self.margin.logit_cdf_and_logpdf(start)[0], -40.0, FAR), (-1, 1))
         growth = 1 / np.reshape(self.margin.tail_indices()[1], (-1, 1))
         if math.isinf(end):
-            leg = Leg(self.margin, Exposure(0, -1.0, 0.0, np.ones(1)), growth)
+            leg = FactorLoss(self.margin, Exposure(0, -1.0, 0.0, np.ones(1)), growth)
             return leg.mean_above(low) - start * special.expit(-low)
         at_end = np.reshape(self.margin.logit_cdf_and_logpdf(np.array([end]))[0], (-1, 1))
         reach = np.maximum(low, 0.0) + 40 / np.maximum(1 - growth, 40 / FAR)

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from bayescop.copulas.points import Points
+from bayescop.copulas.points import PathUniforms
 from bayescop.law import Law
-from bayescop.risk.paths import Base, Design
+from bayescop.risk.paths import Design, PathBase
 from bayescop.runtime.types import Array
 
 #: Up to this many random numbers are kept for all draws to share; more are made again for each.
@@ -20,14 +20,14 @@ _MOST_KEPT = 1 << 22
 
 
 class Steps:
-    """Each step's `Base`, the same every time."""
+    """Each step's `PathBase`, the same every time."""
 
-    def __init__(self, design: "Horizon", pushed: Base, seed: np.random.SeedSequence) -> None:
+    def __init__(self, design: "Horizon", pushed: PathBase, seed: np.random.SeedSequence) -> None:
         self.design, self.pushed, self.seed, self.cut_short = design, pushed, seed, pushed.cut_short
         small = design.steps * design.rows * pushed.logit.size <= _MOST_KEPT
         self.kept = list(self._made()) if small else None
 
-    def _made(self) -> Iterator[Base]:
+    def _made(self) -> Iterator[PathBase]:
         design, pushed, size = self.design, self.pushed, self.pushed.logit.size
         rng = np.random.default_rng(self.seed.generate_state(4))
         chosen = (
@@ -39,9 +39,9 @@ class Steps:
         for step in range(design.steps):
             uniform = (rng.integers(1 << 52, size=(design.rows, size)) + 0.5) * 2.0**-52
             logit = np.where(chosen == step, pushed.logit, rng.logistic(size=size))
-            yield pushed._replace(logit=logit, points=Points(uniform, len(design.axes)))
+            yield pushed._replace(logit=logit, points=PathUniforms(uniform, len(design.axes)))
 
-    def __iter__(self) -> Iterator[Base]:
+    def __iter__(self) -> Iterator[PathBase]:
         return iter(self.kept or self._made())
 
 

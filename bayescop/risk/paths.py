@@ -13,11 +13,11 @@ import numpy as np
 from scipy import special
 
 from bayescop.copulas import Independence
-from bayescop.copulas.points import Points, place
+from bayescop.copulas.points import PathUniforms, place
 from bayescop.law import Law
 from bayescop.risk import sobol
+from bayescop.risk.factor_loss import FAR
 from bayescop.risk.kernels import pushed, tail_powers
-from bayescop.risk.legs import FAR
 from bayescop.risk.scenarios import Condition
 from bayescop.risk.tails import Tails
 from bayescop.runtime.types import Array
@@ -27,21 +27,21 @@ from bayescop.special import xp
 _STRETCHES = np.array([4.0, 16.0, 64.0, 256.0])
 
 
-class _FarPoints(Points):
-    """Points from their logits, which can lie much further out than uniforms can."""
+class _FarUniforms(PathUniforms):
+    """Uniforms from their logits, which can lie much further out than uniforms can."""
 
     def __init__(self, logits: Array, d: int) -> None:
         super().__init__(special.expit(np.clip(logits, -34.0, 34.0)), d)
         self._logits, self.logit = logits, logits[self.SHARED :]
         self.log_exponential = xp.log_softplus(-self.logit[:d])
 
-    def part(self, paths: Array, selector: Array) -> Points:
+    def part(self, paths: Array, selector: Array) -> PathUniforms:
         logits = self._logits[:, paths]
         logits[0] = special.logit(np.clip(selector, 0.0, 1.0))
-        return _FarPoints(logits, self.d)
+        return _FarUniforms(logits, self.d)
 
 
-class Base(NamedTuple):
+class PathBase(NamedTuple):
     """The part of a block of paths that does not depend on the parameters.
 
     `weight` is given if it does not either. The paths in `cut_short` were pushed beyond the last logit.
@@ -49,7 +49,7 @@ class Base(NamedTuple):
 
     axis: Array
     logit: Array
-    points: Points
+    points: PathUniforms
     cut_short: Array
     weight: Array | None = None
 
@@ -73,7 +73,7 @@ class Design:
         growth, size = tails.growth[:, tails.axes], np.maximum(tails.valuation.sizes, 0.0)
         # A tail that shows no loss on its own may matter with others, and a heavy one matters further out.
         chances = size / max(size.max(), 1e-300) + 0.02 + 0.2 * (growth.max(axis=0) > 0.05)
-        rows = Points.SHARED + len(tails.axes) + law.copula.extra_normals()
+        rows = PathUniforms.SHARED + len(tails.axes) + law.copula.extra_normals()
         needed = 1.1 / (1 - growth[growth < 1].max(initial=0.0))
         stretches = _STRETCHES[: 1 + np.sum(needed > _STRETCHES[:-1])]
         shares = np.append(max(stretches.size - 1, 1), np.ones(stretches.size - 1))
@@ -83,20 +83,20 @@ class Design:
         chances = shares[:, None, None] * chances
         return cls(tails.axes, rows, chances / chances.sum(), stretches, condition)
 
-    def base(self, size: int, seed: np.random.SeedSequence) -> Base:
+    def base(self, size: int, seed: np.random.SeedSequence) -> PathBase:
         uniform = sobol.scrambled(self.rows + 2, size, np.random.default_rng(seed))
         axis, logit = pushed(uniform[0], self.chances.ravel(), self.stretches, FAR)
         cut_short = np.flatnonzero(np.abs(logit) > FAR - 1e-6)
         if self.condition is None:
-            return Base(axis, logit, Points(uniform[1:-1], len(self.axes)), cut_short)
+            return PathBase(axis, logit, PathUniforms(uniform[1:-1], len(self.axes)), cut_short)
         logits = place(special.logit(uniform[1:]), axis, logit)
         given, weight = (
             np.full(size, self.axes.index(self.condition.axis)),
             1 / (size * self.density_ratio(logits)),
         )
-        return Base(given, logits[0], _FarPoints(logits[1:], len(self.axes)), cut_short, weight)
+        return PathBase(given, logits[0], _FarUniforms(logits[1:], len(self.axes)), cut_short, weight)
 
-    def logits(self, law: Law, base: Base, given: Array) -> Array:
+    def logits(self, law: Law, base: PathBase, given: Array) -> Array:
         copula = law.copula.of_factors(self.axes) if len(self.axes) > 1 else Independence()
         v = copula.logits_given(base.axis, given, base.points)
         return np.clip(v, -FAR, FAR, out=v)
@@ -106,7 +106,7 @@ class Design:
         v, each = np.ascontiguousarray(v), zip(self.chances, self.stretches, strict=True)
         return np.sum([tail_powers(v, chances, 1 - 1 / power) / power for chances, power in each], axis=0)
 
-    def moves(self, law: Law, base: Base) -> tuple[Array, Array]:
+    def moves(self, law: Law, base: PathBase) -> tuple[Array, Array]:
         """The factors' moves, one row a factor, and each path's probability."""
         given = base.logit if self.condition is None else _conditioned(law, self.condition, base.logit)
         v = self.logits(law, base, given)
@@ -131,7 +131,7 @@ def _input_chances(by_factor: Array, given: int, side: int, rows: int) -> Array:
     chances[2] += 0.15 * others
     # A copula of two factors may take the other one from the first row, whichever is given.
     own = np.full(2, others / 2) if own.size == 2 else np.where(np.arange(own.size) == given, 0.0, own)
-    chances[1 + Points.SHARED :][: own.size] += own[:, None] / 2
+    chances[1 + PathUniforms.SHARED :][: own.size] += own[:, None] / 2
     return chances
 
 

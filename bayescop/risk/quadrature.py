@@ -14,9 +14,9 @@ from scipy import special
 from bayescop.core.parallel import slices
 from bayescop.core.scheduling import Spread
 from bayescop.law import Draws, evenly
-from bayescop.risk.crossing import Block, NotAccurateError
+from bayescop.risk.crossing import Crossing, NotAccurateError
 from bayescop.risk.distribution import LossLaw, Neighbourhood, read, weighted_sum
-from bayescop.risk.legs import Exposure
+from bayescop.risk.factor_loss import Exposure
 from bayescop.risk.measures import Measure
 from bayescop.risk.tails import Tails
 from bayescop.runtime.types import Array
@@ -64,9 +64,9 @@ class Integrated(LossLaw):
         #: One measure a level: the ES if it is wanted, since its search finds the VaR too.
         self._searches = {m.level: m for m in sorted(self.measures, key=lambda m: m.kind == "ES")}
 
-    def block_of(self, part: slice | Array, step: float) -> Block:
+    def block_of(self, part: slice | Array, step: float) -> Crossing:
         """The tables of some draws, for a rule with this step."""
-        return Block(self.draws, part, self.exposures, self.tails, step)
+        return Crossing(self.draws, part, self.exposures, self.tails, step)
 
     def _by_position(self, near: Neighbourhood) -> Neighbourhood:
         shares = np.array([exposure.shares for exposure in self.exposures])
@@ -74,7 +74,7 @@ class Integrated(LossLaw):
             **{name: getattr(near, name) @ shares for name in near._fields if "parts" in name}
         )
 
-    def solved(self, block: Block, ratios: Mapping[float, float]) -> dict[float, _Level]:
+    def solved(self, block: Crossing, ratios: Mapping[float, float]) -> dict[float, _Level]:
         """A block's results by level. The search starts at these shares of the stand-alone sum."""
         levels, ratio = {}, 0.8
         for level, search in self._searches.items():
@@ -86,7 +86,7 @@ class Integrated(LossLaw):
             levels[level] = _Level(figures, var[:, 0], near.density[:, 0], ratio)
         return levels
 
-    def summed(self, block: Block, x: float, level: float) -> Neighbourhood:
+    def summed(self, block: Crossing, x: float, level: float) -> Neighbourhood:
         """A block's share of the mixed law at x."""
         means, least = self._searches[level].kind == "ES", min(level, 1 - level) / 100
         fine, coarse, _ = block.at_loss(np.array([[x]]), means, least=least)

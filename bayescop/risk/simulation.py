@@ -20,7 +20,7 @@ from bayescop.risk.distribution import VARIANTS, add_up
 from bayescop.risk.figures import by_weight
 from bayescop.risk.histogram import Histogram, knots_for
 from bayescop.risk.measures import Measure
-from bayescop.risk.paths import Base, Design
+from bayescop.risk.paths import Design, PathBase
 from bayescop.risk.sample import Sample, figures_at
 from bayescop.risk.tails import Tails
 from bayescop.runtime.errors import InputError
@@ -66,10 +66,10 @@ class Simulation:
         self.valuation, self.growth, self.infinite = tails.valuation, tails.heaviest(), tails.infinite()
         keep_freed_memory()
 
-    def base(self, size: int, *key: int) -> Base:
+    def base(self, size: int, *key: int) -> PathBase:
         return self.design.base(size, np.random.SeedSequence(self.seed, spawn_key=key))
 
-    def sample(self, draw: int, base: Base) -> Sample:
+    def sample(self, draw: int, base: PathBase) -> Sample:
         with np.errstate(all="ignore"), simulating():
             x, weights = self.design.moves(self.draws.at(int(draw)), base)
         weights[base.cut_short] *= self.design.beyond_the_last_logit(self.growth[draw])
@@ -109,7 +109,7 @@ class Simulation:
         return Sample(totals[None], weights / count, scale=self.valuation.scale)
 
     def _summary(
-        self, draws: Sequence[int], shares: Sequence[float] | Array, base: Base, knots: Array
+        self, draws: Sequence[int], shares: Sequence[float] | Array, base: PathBase, knots: Array
     ) -> _Summary:
         found, ends, binned = [], [], np.zeros(1)
         with np.errstate(all="ignore"):
@@ -157,11 +157,11 @@ class Simulation:
     def _on_shared_paths(self, knots: Array, blocks: int, size: int, spread: Spread) -> _Summary:
         count, chunks = self.draws.size, slices(self.draws.size, 16)
 
-        def summarise(task: tuple[slice, Base | int]) -> _Summary:
+        def summarise(task: tuple[slice, PathBase | int]) -> _Summary:
             part, base = task[0], self.base(size, 1, task[1]) if isinstance(task[1], int) else task[1]
             return self._summary(range(count)[part], self.weights[part] / blocks, base, knots)
 
-        def tasks() -> Iterator[tuple[slice, Base | int]]:
+        def tasks() -> Iterator[tuple[slice, PathBase | int]]:
             for block in range(blocks):
                 shared = block if len(chunks) == 1 or spread.client else self.base(size, 1, block)
                 yield from ((chunk, shared) for chunk in chunks)

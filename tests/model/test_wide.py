@@ -8,7 +8,7 @@ from scipy import special, stats
 import bayescop as bc
 from bayescop.copulas import Blocks, Equicorrelation, Factors, Gaussian, StudentT
 from bayescop.data.observations import observations_of
-from bayescop.inference.blocks import LKJ, PairwiseUniform
+from bayescop.inference.parameter_maps import LKJ, PairwiseUniform
 from bayescop.inference.target import Target
 from bayescop.law import Draws, Law
 from bayescop.margins import Normal

@@ -36,7 +36,9 @@ def assert_same_slopes(found, expected, rtol):
     np.testing.assert_allclose(found[finite], expected[finite], rtol=rtol, atol=1e-12)
 
 
-@pytest.mark.parametrize("function", FUNCTIONS + OPERATORS + COMPARISONS, ids=str)
+@pytest.mark.parametrize(
+    "function", FUNCTIONS + OPERATORS + COMPARISONS, ids=lambda op: getattr(op, "__name__", str(op))
+)
 def test_each_op_is_pytensors_at_the_edges_too(function):
     z, numbers = pt.vector("z", shape=(2,)), np.append(EDGES, [0.3, -0.3, -2.5, 3.0])
     if function in FUNCTIONS:
@@ -152,7 +154,11 @@ def agrees(seed):
     return True
 
 
-@pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 250), marks=pytest.mark.slow)], ids=str)
+@pytest.mark.parametrize(
+    "seeds",
+    [range(12), pytest.param(range(12, 250), marks=pytest.mark.slow)],
+    ids=lambda op: getattr(op, "__name__", str(op)),
+)
 def test_random_graphs_are_pytensors_or_refused(seeds):
     assert np.mean([agrees(seed) for seed in seeds]) > 0.7
 

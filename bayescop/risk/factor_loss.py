@@ -56,7 +56,7 @@ def half_line(step: float, reach: float) -> tuple[Array, Array]:
 
 
 @dataclasses.dataclass(frozen=True)
-class Leg:
+class FactorLoss:
     """The loss on one factor for a block of draws. y is the logit of its CDF; `growth` is as in `Tails`."""
 
     margin: Margin
@@ -75,9 +75,8 @@ class Leg:
 
     def loss_and_log_density(self, y: Array) -> tuple[Array, Array]:
         x = self.margin.quantile_at_logit(self.sign * y)
-        return -profit(x, self.exposure.size, self.exposure.rate), self.margin.logit_cdf_and_logpdf(x)[
-            1
-        ] - self._log_slope(x)
+        _, logpdf = self.margin.logit_cdf_and_logpdf(x)
+        return -profit(x, self.exposure.size, self.exposure.rate), logpdf - self._log_slope(x)
 
     def logit_and_log_density(self, loss: Array) -> tuple[Array, Array]:
         _, size, rate, _ = self.exposure

@@ -70,7 +70,7 @@ def unconstrain(value: Tensor, density: Density, frame: Frame) -> Tensor:
         return xp.log((value - lower) / (upper - value))
 
 
-class Block(ABC):
+class ParameterMap(ABC):
     """One parameter of the copula. `inverse` and `draw` have a first axis of draws.
 
     The `inverse` of a single number also takes a PyTensor variable.
@@ -91,7 +91,7 @@ class Block(ABC):
     def describe(self) -> str: ...
 
 
-class Numbers(Block):
+class Numbers(ParameterMap):
     """A number, or an array of numbers with the same prior."""
 
     def __init__(self, density: Density, shape: tuple[int, ...] = ()) -> None:
@@ -115,7 +115,7 @@ class Numbers(Block):
         return self.density.describe(0)
 
 
-class LKJ(Block):
+class LKJ(ParameterMap):
     """A correlation matrix, from its partial correlations p = tanh z.
 
     Under LKJ(eta) they are independent, and those in column j of the Cholesky factor have a
@@ -187,7 +187,7 @@ class PairwiseUniform(LKJ):
         return "each correlation uniform, as of an inverse Wishart matrix"
 
 
-class Simplex(Block):
+class Simplex(ParameterMap):
     """Weights under a Dirichlet prior, from their log ratios to the last one."""
 
     def __init__(self, a: Array) -> None:
@@ -209,7 +209,7 @@ class Simplex(Block):
         return repr(Prior.unchecked("Dirichlet", a=self.a.tolist()))
 
 
-def block_of(leaf: Leaf, d: int, flat: bool) -> Block:
+def parameter_map(leaf: Leaf, d: int, flat: bool) -> ParameterMap:
     """The block for a free parameter of a copula that joins d factors."""
     kind, shape = leaf.parameter.kind, leaf.owner.parameter_shape(leaf.name, d)
     if kind not in ("correlation", "weights"):
