@@ -9,6 +9,8 @@ from .comparison import checks as checks
 from .comparison import dependence as dependence
 from .comparison.averaging import average_risk as average_risk
 from .comparison.candidates import fit_candidates as fit_candidates
+from .comparison.daily_model import daily_model as daily_model
+from .comparison.ensemble import Ensemble as Ensemble
 from .comparison.margin_choice import choose_margins as choose_margins
 from .comparison.practice import conventional as conventional
 from .comparison.stressing import stress as stress

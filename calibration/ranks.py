@@ -54,7 +54,8 @@ def replicate(case, seed):
     law, rng = CASES[case](), np.random.default_rng([seed, list(CASES).index(case)])
     factors = tuple("ab"[: len(law.margins)])
     # These priors do not depend on the data, so any table serves to draw from them.
-    values = ordered(law, Space(law, rng.random((len(factors), ROWS))).draw(rng, 1))
+    rising = np.sort(rng.random((len(factors), ROWS)), axis=1)
+    values = ordered(law, Space(law, rising).draw(rng, 1), rising)
     truth = Draws(law, factors, values)
     data = pd.DataFrame(truth.at(0).sample(ROWS, rng).T, columns=factors)
     fit = bc.Model(law.margins, law.copula).fit(

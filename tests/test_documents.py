@@ -8,6 +8,8 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+from bayescop.core import outside
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 pytestmark = [
@@ -15,6 +17,11 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:Volatility clusters"),
 ]
 matplotlib.use("Agg")
+
+
+@pytest.fixture(autouse=True)
+def forget_their_families(monkeypatch):
+    monkeypatch.setattr(outside, "_CLASSES", dict(outside._CLASSES))
 
 
 def blocks(page):

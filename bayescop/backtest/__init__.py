@@ -2,6 +2,6 @@
 
 from bayescop.backtest.result import Backtest
 from bayescop.backtest.runner import rolling
-from bayescop.backtest.statistics import coverage, shortfall
+from bayescop.backtest.statistics import coverage, diebold_mariano, shortfall
 
-__all__ = ["Backtest", "coverage", "rolling", "shortfall"]
+__all__ = ["Backtest", "coverage", "diebold_mariano", "rolling", "shortfall"]

@@ -1,5 +1,6 @@
 """A backtest's forecasts, and the tables that judge them."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -7,11 +8,39 @@ import pandas as pd
 
 from bayescop.backtest.forecast import WindowResult
 from bayescop.backtest.schedule import Window
-from bayescop.backtest.statistics import coverage, shortfall
+from bayescop.backtest.statistics import coverage, diebold_mariano, joint_scores, quantile_scores, shortfall
 from bayescop.core.summary import NOT_CONVERGED, Table, marked
 from bayescop.risk.measures import Measure
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array
+
+DENSITY = "density"
+_FINDINGS = {
+    "better": "significantly better than",
+    "worse": "significantly worse than",
+    "tie": "not told apart from",
+}
+
+
+def _finding(gap: float, p: float) -> str:
+    return "untested" if np.isnan(p) else "tie" if p >= 0.05 else "better" if gap < 0 else "worse"
+
+
+def _verdict(table: pd.DataFrame, measures: list[Measure]) -> str:
+    """By the joint score if there is one, since it judges the whole tail."""
+    tested = table[table["verdict"] != "untested"].reset_index()
+    candidates = sorted(
+        (m for m in measures if m.label in set(tested["measure"])), key=lambda m: m.kind == "VaR"
+    )
+    if not candidates:
+        return "The forecasts have no scores to compare."
+    sentences = []
+    for model, own in tested[tested["measure"] == candidates[0].label].groupby("model", sort=False):
+        rivals = {words: own["rival"][own["verdict"] == finding] for finding, words in _FINDINGS.items()}
+        sentences.append(
+            f"{model} is " + "; ".join(f"{k} {', '.join(x)}" for k, x in rivals.items() if len(x)) + "."
+        )
+    return f"By the score of {candidates[0].label}, at the 5% level: {' '.join(sentences)}"
 
 
 class Backtest:
@@ -19,7 +48,8 @@ class Backtest:
 
     `losses` has the book's loss on each day that was forecast. `forecasts` has one row a model, measure
     and day: the `predictive` figure, its band, and whether the fit behind it `converged`. `windows` has
-    one row a fit, and `problems` says which of them did not converge.
+    one row a window, and `problems` says which of them did not converge. `log_scores` has each model's log density
+    of each day's moves, and `weights` each ensemble's weights on each day.
     """
 
     def __init__(
@@ -28,6 +58,7 @@ class Backtest:
         losses: Array,
         windows: Sequence[Window],
         outcomes: Mapping[str, Sequence[WindowResult]],
+        members: Mapping[str, Sequence[str]],
         baselines: Mapping[str, Array],
         measures: list[Measure],
         asked: list[Measure],
@@ -47,6 +78,13 @@ class Backtest:
             for k, measure in enumerate(measures)
         }
         self.parts = parts
+        log_scores = {name: np.concatenate([x.log_scores for x in own]) for name, own in outcomes.items()}
+        self.log_scores = pd.DataFrame(log_scores, days)
+        self.weights = {
+            name: pd.DataFrame(np.concatenate([x.shares for x in own]), days, members[name])
+            for name, own in outcomes.items()
+            if len(members[name]) > 1
+        }
         self.forecasts = pd.concat(parts, names=["model", "measure"])
         fits = {
             (name, index[window.first]): {"rows": window.first - window.oldest, "days": len(x.figures)}
@@ -93,6 +131,41 @@ class Backtest:
         """
         return marked(self.unmarked_summary(), self.problems)
 
+    def _scores(self, model: str, measure: Measure) -> Array:
+        losses, var = self.losses.to_numpy(), self._forecast(model, "VaR", measure.level)
+        if measure.kind == "VaR":
+            return quantile_scores(losses, var, measure.level)
+        return joint_scores(losses, var, self._forecast(model, "ES", measure.level), measure.level)
+
+    def unmarked_comparison(self) -> pd.DataFrame:
+        """`comparison` without the warning, for callers that give it themselves."""
+        ours, rows = list(self.log_scores), {}
+        scores = {m.label: {name: self._scores(name, m) for name in self.models} for m in self.asked_measures}
+        scores[DENSITY] = {name: -self.log_scores[name].to_numpy() for name in ours}
+        for label, by_model in scores.items():
+            for (model, own), (rival, theirs) in itertools.permutations(by_model.items(), 2):
+                if model in ours:
+                    scorable = np.isfinite(own).all() and np.isfinite(theirs).all()
+                    test = (
+                        diebold_mariano(own, theirs)
+                        if scorable
+                        else dict.fromkeys(["gap", "se", "p"], np.nan)
+                    )
+                    rows[label, model, rival] = test | {"verdict": _finding(test["gap"], test["p"])}
+        table = pd.DataFrame(
+            list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["measure", "model", "rival"])
+        )
+        table.attrs["verdict"] = _verdict(table, self.asked_measures)
+        return table
+
+    def comparison(self) -> Table:
+        """Diebold–Mariano tests of each model against every other method; `attrs["verdict"]` sums them up.
+
+        A VaR has its quantile score, an ES its joint score, and the `density` of all the factors' moves its log score
+        with the sign changed. So a negative `gap` always says that the model is better than its rival.
+        """
+        return marked(self.unmarked_comparison(), self.problems)
+
     def by_year(self) -> Table:
         """The exceptions of each VaR in each calendar year, with one column a model, beside the number `expected`."""
         if not isinstance(self.losses.index, pd.DatetimeIndex):
@@ -109,5 +182,6 @@ class Backtest:
         table = self.unmarked_summary().filter(
             ["exceptions", "expected", "kupiec_p", "christoffersen_p", "ratio", "score"]
         )
+        verdict = self.unmarked_comparison().attrs["verdict"]
         warnings = [f"{NOT_CONVERGED}: {problem}" for problem in self.problems]
-        return "\n".join([table.to_string(float_format="{:.4g}".format, na_rep=""), *warnings])
+        return "\n".join([table.to_string(float_format="{:.4g}".format, na_rep=""), verdict, *warnings])

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from bayescop.backtest import schedule
+from bayescop.backtest import baselines, schedule
 from bayescop.backtest.forecast import Task, WindowResult
 from bayescop.backtest.result import Backtest
-from bayescop.comparison.practice import variance_covariance
+from bayescop.comparison.ensemble import Ensemble
 from bayescop.core import scheduling
 from bayescop.core.family import seed_of
 from bayescop.core.summary import band_levels
 from bayescop.data.observations import Observations, observations_of
+from bayescop.inference.reweighting import can_reweight
 from bayescop.model.model import FIT_METHODS, Model, sampler_settings
 from bayescop.model.suitability import doubts
 from bayescop.risk.measures import Levels, Measure, measures_of
 from bayescop.risk.portfolio import as_portfolio
-from bayescop.risk.sample import historical
 from bayescop.runtime.errors import ConvergenceWarning, InputError, announce, unknown, warn
 from bayescop.runtime.files import write_text
 from bayescop.runtime.types import Seed
@@ -29,18 +29,17 @@ from bayescop.runtime.types import Seed
 #: Windows come in runs of this many, in which each starts from the one before. The runs are independent,
 #: and their length is fixed so that the results do not depend on the number of workers.
 _RUN = 4
-_BASELINES = {"historical": historical, "variance-covariance": variance_covariance}
 
 
-def _named(models: Any) -> dict[str, Model]:
+def _named(models: Any) -> dict[str, Ensemble]:
     named = {str(name): x for name, x in models.items()} if isinstance(models, Mapping) else {"model": models}
-    if not named or not all(isinstance(model, Model) for model in named.values()):
-        raise InputError(f"A backtest takes a Model, or a dict of named ones; got {models!r}.")
-    for name in named.keys() & _BASELINES.keys():
+    if not named or not all(isinstance(model, Model | Ensemble) for model in named.values()):
+        raise InputError(f"A backtest takes a Model or an Ensemble, or a dict of named ones; got {models!r}.")
+    for name in named.keys() & baselines.PLAIN.keys():
         raise InputError(
             f"The name {name!r} belongs to a method that every backtest includes: choose another."
         )
-    return named
+    return {name: x if isinstance(x, Ensemble) else Ensemble({name: x}) for name, x in named.items()}
 
 
 def _saved(path: Path) -> WindowResult | None:
@@ -61,7 +60,7 @@ def _outcomes(
     for turn in range(_RUN):
         waiting = []
         for name, k in ((name, k) for name, own in tasks.items() for k in range(turn, len(own), _RUN)):
-            task = dataclasses.replace(tasks[name][k], near=done[name, k - 1].mean if turn else None)
+            task = dataclasses.replace(tasks[name][k], near=done[name, k - 1].means if turn else None)
             path = folder / f"{task.key()}.json" if folder else None
             if outcome := path and _saved(path):
                 done[name, k] = outcome
@@ -80,7 +79,7 @@ def _outcomes(
 
 
 def rolling(
-    models: Model | Mapping[str, Model],
+    models: Model | Ensemble | Mapping[str, Model | Ensemble],
     data: Any,
     book: Any,
     var: Levels = None,
@@ -89,6 +88,7 @@ def rolling(
     window: int = 1000,
     refit: int | str = 63,
     growing: bool = False,
+    learn: bool | None = None,
     start: Any = None,
     band: float = 0.9,
     seed: Seed = 0,
@@ -99,15 +99,18 @@ def rolling(
     progress: bool = True,
     **settings: Any,
 ) -> Backtest:
-    """Forecast each row's VaR and ES from the rows before it, beside historical simulation and variance–covariance.
+    """Forecast each row's VaR and ES from the rows before it, beside four methods in common use.
 
     Parameters
     ----------
     window, growing
         Each fit sees the last `window` rows; with `growing`, every earlier row, and at least that many.
     refit
-        Rows between fits; or "weekly", "monthly", "quarterly" or "yearly". Between fits the parameters
-        stand, and a GARCH margin's volatility follows the data.
+        Rows between fits; or "weekly", "monthly", "quarterly" or "yearly". Between fits, volatilities and a
+        moving copula follow the data.
+    learn
+        Whether each day reweights the draws, as `Fit.update` does, with a further fit when the weights wear out.
+        By default it does, unless the fit is in two stages or uses ranks.
     start
         The date or row number of the first forecast; by default the first that has a whole window.
     folder
@@ -128,44 +131,55 @@ def rolling(
     losses = book.losses_on_rows(observations).sum(axis=0)
     # An ES is judged with the VaR at its level.
     measures = list(dict.fromkeys([*asked, *(Measure("VaR", measure.level) for measure in asked)]))
+    if learn not in (None, True, False):
+        raise InputError(f"learn must be true or false; got {learn!r}.")
     tasks: dict[str, list[Task]] = {}
     notes: dict[str, None] = {}
-    for name, model in named.items():
-        own = model.observations_for(observations)
+    for name, ensemble in named.items():
+        notes |= dict.fromkeys(
+            _doubts(ensemble, observations.rows(slice(windows[0].oldest, None)), method, learn)
+        )
         tasks[name] = [
             Task(
-                model,
-                own.rows(slice(each.oldest, each.stop - 1)),
+                ensemble,
+                observations.rows(slice(each.oldest, each.stop)),
                 each.first - each.oldest,
                 book,
                 measures,
                 band,
                 int(np.random.SeedSequence([seed, k]).generate_state(1)[0]),
                 method,
+                learn is not False,
                 settings,
-                None,
             )
             for k, each in enumerate(windows)
         ]
-        notes |= dict.fromkeys(_doubts(model, own.rows(slice(windows[0].oldest, None)), method))
     for note in notes:
         warn(note)
     with scheduling.connected(cluster) as client:
         if progress:
             announce(f"backtesting {', '.join(named)}: {len(windows)} windows each")
         done = _outcomes(tasks, None if folder is None else Path(folder), workers, client, progress)
-    # The methods in common use are cheap, so their window moves every day.
-    days = range(windows[0].first, losses.size)
-    pasts = [losses[0 if growing else day - window : day] for day in days]
-    baselines = {
-        name: np.array([rule(past, measures) for past in pasts]) for name, rule in _BASELINES.items()
-    }
+    rivals = baselines.forecasts(observations, book, windows, growing, measures)
+    rivals = {name + " (built in)" * (name in named): figures for name, figures in rivals.items()}
     outcomes = {name: [done[name, k] for k in range(len(windows))] for name in named}
-    result = Backtest(observations.index, losses, windows, outcomes, baselines, measures, asked, band)
+    members = {name: list(ensemble.members) for name, ensemble in named.items()}
+    result = Backtest(observations.index, losses, windows, outcomes, members, rivals, measures, asked, band)
     if result.problems:
         warn(" ".join(result.problems), ConvergenceWarning)
     return result
 
 
-def _doubts(model: Model, data: Observations, method: str) -> list[str]:
-    return doubts(model.law_for(data, ranks=method == "ranks"), data, clustering=False)
+def _doubts(ensemble: Ensemble, data: Observations, method: str, learn: bool | None) -> list[str]:
+    """Warnings about the data; or an InputError, if the models cannot be tested as asked."""
+    rows = [model.observations_for(data) for model in ensemble.members.values()]
+    laws = [
+        x.law_for(own, ranks=method == "ranks")
+        for x, own in zip(ensemble.members.values(), rows, strict=True)
+    ]
+    ensemble.require_scores(laws)
+    if learn and not all(can_reweight(law, method) for law in laws):
+        raise InputError(
+            "A fit in two stages or to ranks cannot learn by reweighting: refit it more often instead."
+        )
+    return [note for law, own in zip(laws, rows, strict=True) for note in doubts(law, own, clustering=False)]

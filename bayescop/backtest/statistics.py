@@ -41,6 +41,39 @@ def traffic_light(exceptions: int, days: int, level: float) -> str:
     return "green" if chance < 0.95 else "yellow" if chance < 0.9999 else "red"
 
 
+def quantile_scores(losses: Array, var: Array, level: float) -> Array:
+    return ((losses > var) - (1 - level)) * (losses - var)
+
+
+def _realised_over_forecast(losses: Array, var: Array, es: Array, level: float) -> Array:
+    return (var + np.maximum(losses - var, 0.0) / (1 - level)) / es
+
+
+def joint_scores(losses: Array, var: Array, es: Array, level: float) -> Array:
+    """Each day's FZ0 score; NaN where ES is not positive and finite."""
+    es = np.where((es > 0) & np.isfinite(es), es, np.nan)
+    return _realised_over_forecast(losses, var, es, level) + np.log(es) - 1
+
+
+def diebold_mariano(scores: Any, others: Any) -> dict[str, float]:
+    """Whether two series of daily scores differ on average.
+
+    `gap` is the mean of the first less the second, and `se` its standard error by Newey and West, with as many lags as
+    the cube root of the days. `p` is two-sided.
+    """
+    ours, theirs = _series(scores, others=others)
+    gaps, days = ours - theirs, ours.size
+    centred, lags = gaps - gaps.mean(), min(math.ceil(days ** (1 / 3)), days - 1)
+    covariances = np.array([centred[k:] @ centred[: days - k] for k in range(lags + 1)]) / days
+    variance = 2 * covariances @ (1 - np.arange(lags + 1) / (lags + 1)) - covariances[0]
+    gap, se = float(gaps.mean()), math.sqrt(max(variance, 0.0) / days)
+    return {
+        "gap": gap,
+        "se": se,
+        "p": float(2 * stats.t.sf(abs(gap) / se, days - 1)) if se else float(days < 2 or not gap),
+    }
+
+
 def coverage(losses: Any, var: Any, level: float) -> dict[str, Any]:
     """How forecasts of VaR fared. An exception is a loss above its forecast.
 
@@ -66,7 +99,7 @@ def coverage(losses: Any, var: Any, level: float) -> dict[str, Any]:
     recent = hit[-BASEL_DAYS:]
     return result | {
         "traffic_light": traffic_light(int(recent.sum()), recent.size, level),
-        "score": float(np.mean((hit - tail) * (actual - forecast))),
+        "score": float(quantile_scores(actual, forecast, level).mean()),
     }
 
 
@@ -78,15 +111,15 @@ def shortfall(losses: Any, var: Any, es: Any, level: float) -> dict[str, Any]:
     it is above 1. `joint_score` is the mean FZ0 score of Patton, Ziegel and Chen, for which lower is better.
     All three are NaN unless every ES is positive and finite.
     """
-    (actual, at_risk, forecast), tail = _series(losses, var=var, es=es), 1 - checked_level("level", level)
+    (actual, at_risk, forecast), level = _series(losses, var=var, es=es), checked_level("level", level)
     if not (np.all(forecast > 0) and np.isfinite(forecast).all()):
         return dict.fromkeys(["ratio", "ratio_p", "joint_score"], math.nan)
-    ratios = (at_risk + np.maximum(actual - at_risk, 0.0) / tail) / forecast
+    ratios = _realised_over_forecast(actual, at_risk, forecast, level)
     rng, mean, larger = np.random.default_rng(0), float(ratios.mean()), 1
     with np.errstate(divide="ignore", invalid="ignore"):
         observed = np.divide(mean - 1, ratios.std())
         for part in slices(_RESAMPLES, max(1, 1_000_000 // ratios.size)):
             again = rng.choice(ratios, (part.stop - part.start, ratios.size))
             larger += int(np.sum(~((again.mean(axis=1) - mean) / again.std(axis=1) < observed)))
-    score = mean + float(np.log(forecast).mean()) - 1
+    score = float(joint_scores(actual, at_risk, forecast, level).mean())
     return {"ratio": mean, "ratio_p": larger / (_RESAMPLES + 1), "joint_score": score}

@@ -1,120 +1,22 @@
-"""Risk averaged over models, so that its band includes the doubt about the family."""
+"""Risk averaged over fits to the same data, by how well each describes it."""
 
-import dataclasses
-import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
-from bayescop.comparison.table import comparable, compare
-from bayescop.core.family import seed_of
+from bayescop.comparison.mixed_risk import AveragedRisk, given_weights, risk_over
+from bayescop.comparison.table import comparable, compare, members_of
 from bayescop.core.scheduling import quietly
-from bayescop.core.summary import Table, by_holders, marked
-from bayescop.law import Draws, evenly
 from bayescop.model.fit import Fit
-from bayescop.risk.book_risk import BookRisk
-from bayescop.risk.check import Check
-from bayescop.risk.distribution import Mixed
-from bayescop.risk.figures import Figures, by_weight
 from bayescop.risk.measures import Levels
-from bayescop.risk.result import Risk
-from bayescop.runtime.errors import InputError, unknown, warn
-from bayescop.runtime.types import Array, Seed
+from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Seed
 
 _WEIGHTS = {"stacking": "weight", "probability": "probability"}
-_FEW_DRAWS = 200
-#: A model with less weight than this would get no draw of 2,000.
-NEGLIGIBLE = 2.5e-4
 
 
-class AveragedRisk(Risk):
-    """The loss mixed over models. `weights` has theirs, and `risks` each model's own risk.
-
-    Under a scenario, a model's weight is multiplied by how likely it makes the scenario.
-    """
-
-    def __init__(self, risks: Mapping[str, BookRisk], weights: pd.Series) -> None:
-        self.weights, self.risks = weights, dict(risks)
-        each, given = list(risks.values()), weights[list(risks)].to_numpy()
-        chances = [special.logsumexp(risk.engine.log_chances, b=1 / risk.engine.draws.size) for risk in each]
-        self._shares = special.softmax(np.log(given) + chances)
-        measures = self.measures = each[0].measures
-        figures = self._mixed([risk.figures for risk in each])
-        records, check = [risk.data_check.record for risk in each if risk.data_check], None
-        if len(records) == len(each):
-            check = Check.of(records, self._shares if records[0].direct else given / given.sum(), figures.law)
-        problems = [f"{name}: {problem}" for name, risk in risks.items() for problem in risk.problems]
-        doubts = by_holders({name: risk.own_notes for name, risk in risks.items()})
-        super().__init__(figures, measures, each[0].parts, 1, doubts, problems, check)
-        self.book, self.factor_names, self.notes_on_parts = (
-            each[0].book,
-            each[0].factor_names,
-            each[0].notes_on_parts,
-        )
-
-    def _mixed(self, each: Sequence[Figures]) -> Figures:
-        law = Mixed([figures.law for figures in each if figures.law], self._shares)
-        method = "/".join(dict.fromkeys(figures.method for figures in each))
-        return Figures.of(
-            _interleaved([figures.draws for figures in each], self._shares), law, self.measures, method
-        )
-
-    @functools.cached_property
-    def figures_of_each_part(self) -> list[Figures]:
-        return [
-            self._mixed(each)
-            for each in zip(*(risk.figures_of_each_part for risk in self.risks.values()), strict=True)
-        ]
-
-    def over_one_row(self) -> tuple[Figures, int]:
-        each, horizons = zip(*(risk.over_one_row() for risk in self.risks.values()), strict=True)
-        return self._mixed(each), horizons[0]
-
-    def exceedance_by_draw(self, top: float) -> tuple[Array, Array]:
-        losses, chances = zip(*(risk.exceedance_by_draw(top) for risk in self.risks.values()), strict=True)
-        return losses[0], _interleaved(chances, self._shares)
-
-    def sources(self) -> Table:
-        """The shares of each measure's posterior variance that come from margins, copula parameters and family.
-
-        The family's is the variance between the models' means. The rest is split in proportion to the
-        variances that remain when the copula's parameters, or the margins', are held at their means.
-        """
-        means, within = [], np.zeros((2, len(self.measures)))
-        with np.errstate(all="ignore"):
-            for share, risk in zip(self._shares, self.risks.values(), strict=True):
-                totals = risk.figures.draws[..., 0]
-                parts = np.array([_variance_from(risk, side) for side in ("margins", "copula")])
-                within += share * totals.var(axis=0) * parts / parts.sum(axis=0)
-                means.append(totals.mean(axis=0))
-            variances = np.vstack([within, self._shares @ (means - self._shares @ means) ** 2])
-            table = Table(
-                (variances / variances.sum(axis=0)).T, self.measure_labels, ["margins", "copula", "family"]
-            )
-            table["sd"] = np.sqrt(variances.sum(axis=0))
-        return marked(table, self.problems)
-
-
-def _interleaved(each: Sequence[Array], shares: Array) -> Array:
-    """Draws from each model in proportion to its share. The kth is some model's kth, so that equal models stay so."""
-    size = max(map(len, each))
-    owners = np.random.default_rng(0).permutation(by_weight(shares, size))
-    return np.stack([draws[evenly(len(draws), size)] for draws in each])[owners, np.arange(size)]
-
-
-def _variance_from(risk: BookRisk, side: str) -> Array:
-    engine = risk.engine.thinned(_FEW_DRAWS)
-    moving = {path: x for path, x in engine.draws.values.items() if path.startswith(side)}
-    if not moving:
-        return np.zeros(len(risk.measures))
-    held = Draws(engine.draws.mean().with_values(dict.fromkeys(moving)), engine.draws.factors, moving)
-    return dataclasses.replace(engine, draws=held).run(risk.book)[0].by_draw[..., 0].var(axis=0)
-
-
-def model_weights(fits: Mapping[str, Fit], weights: str | Mapping[str, float]) -> pd.Series:
+def model_weights(fits: Mapping[str, Any], weights: str | Mapping[str, float]) -> pd.Series:
     if isinstance(weights, str):
         if weights not in _WEIGHTS:
             raise unknown("kind of weights", weights, _WEIGHTS)
@@ -122,16 +24,11 @@ def model_weights(fits: Mapping[str, Fit], weights: str | Mapping[str, float]) -
             chosen = compare(fits, criteria=["evidence"] * (weights == "probability"))[_WEIGHTS[weights]]
         if chosen.isna().any():
             raise InputError(
-                "A two-stage fit has no posterior probability, nor has one with PyMC variables of your own: use "
-                "weights='stacking'."
+                "A two-stage fit has no posterior probability, nor has an ensemble or a fit with PyMC variables of "
+                "your own: use weights='stacking'."
             )
         return pd.Series(chosen.to_numpy(), list(chosen.index), name="weight")
-    chosen = pd.Series(dict(weights), name="weight")
-    for name in chosen.index.difference(list(fits)):
-        raise unknown("model", name, fits)
-    if chosen.dtype.kind not in "fiu" or not ((chosen >= 0).all() and abs(chosen.sum() - 1) < 1e-6):
-        raise InputError(f"The weights must be 0 or more and add up to 1; got {dict(weights)}.")
-    return chosen.astype(float)
+    return given_weights(weights, fits)
 
 
 def average_risk(
@@ -148,18 +45,16 @@ def average_risk(
 
     `options` are those of `Fit.risk`.
     """
-    named, seed = comparable(fits), seed_of(seed)
-    if not all(fit.has_margins for fit in named.values()):
+    named = comparable(fits)
+    if not all(fit.has_margins for each in named.values() for fit in members_of(each)):
         raise InputError(
             "Fits of default counts cannot be averaged: set their risks side by side with plots.forest."
         )
-    chosen = model_weights(named, weights)
-    with quietly():
-        risks = {
-            name: named[name].risk(book, var, es, seed=seed, **options)
-            for name in chosen.index[chosen > NEGLIGIBLE]
-        }
-    averaged = AveragedRisk(risks, chosen)
-    for note in averaged.notes:
-        warn(note)
-    return averaged
+    members, shares = {}, {}
+    for name, weight in model_weights(named, weights).items():
+        if isinstance(fit := named[name], Fit):
+            members[name], shares[name] = fit, weight
+        else:
+            members |= {f"{name}: {key}": member for key, member in fit.members.items()}
+            shares |= {f"{name}: {key}": weight * share for key, share in fit.weights.items()}
+    return risk_over(members, pd.Series(shares, name="weight"), book, var, es, seed, options)

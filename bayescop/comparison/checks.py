@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayescop.comparison import goodness, psis, scores
+from bayescop.comparison import goodness, scores
 from bayescop.comparison.dependence import CORNERS, Pairs, pair_axes
 from bayescop.copulas import Copula, Independence
+from bayescop.core import psis
 from bayescop.core.family import generator, whole_number
 from bayescop.core.scheduling import quietly
 from bayescop.core.summary import Table, band_levels, marked, significant

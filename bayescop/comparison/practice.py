@@ -17,11 +17,16 @@ from bayescop.risk.sample import historical
 from bayescop.runtime.types import Array, Seed
 
 
-def variance_covariance(losses: Array, measures: list[Measure]) -> Array:
-    """Each measure of a normal law with mean 0 and the losses' standard deviation."""
+def normal_multiples(measures: list[Measure]) -> Array:
+    """Each measure of the standard normal law."""
     z = special.ndtri([measure.level for measure in measures])
     beyond = stats.norm.pdf(z) / [measure.tail for measure in measures]
-    return losses.std() * np.where([measure.kind == "VaR" for measure in measures], z, beyond)
+    return np.where([measure.kind == "VaR" for measure in measures], z, beyond)
+
+
+def variance_covariance(losses: Array, measures: list[Measure]) -> Array:
+    """Each measure of a normal law with mean 0 and the losses' standard deviation."""
+    return losses.std() * normal_multiples(measures)
 
 
 def conventional(

@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import special, stats
 
-from bayescop.comparison import bridge, psis
+from bayescop.comparison import bridge
+from bayescop.core import psis
 from bayescop.core.scheduling import quietly
 from bayescop.inference.labels import log_orderings, ordered
 from bayescop.law import evenly
@@ -53,7 +54,8 @@ def evidence(fit: Fit) -> tuple[float, float]:
             return heights
         values = target.values(z)
         same = [
-            (x == values[path]).reshape(len(z), -1).all(axis=1) for path, x in ordered(law, values).items()
+            (x == values[path]).reshape(len(z), -1).all(axis=1)
+            for path, x in ordered(law, values, fit.observations.x).items()
         ]
         return np.where(np.all(same, axis=0), heights + copies, -np.inf)
 

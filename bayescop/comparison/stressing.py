@@ -1,17 +1,18 @@
 """How much of a change in risk is due to the margins, and how much to the dependence."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescop.comparison.ensemble import Pool
 from bayescop.core.family import seed_of
 from bayescop.core.summary import Table, describe, marked
 from bayescop.law import evenly
 from bayescop.model.posterior import Drawn
-from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.measures import Levels
+from bayescop.risk.result import Risk
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Seed
 
@@ -28,7 +29,7 @@ _ROWS: dict[str, list[float]] = {
 
 
 def stress(
-    fit: Drawn,
+    fit: Drawn | Pool,
     book: Any,
     var: Levels = None,
     es: Levels = None,
@@ -48,8 +49,8 @@ def stress(
     if copula is None and margins is None:
         raise InputError("A stress needs a copula, margins or both to swap in.")
 
-    def swapped(start: Drawn, method: str, source: Any) -> Drawn:
-        named = isinstance(source, Drawn) or hasattr(source, "model")
+    def swapped(start: Drawn | Pool, method: str, source: Any) -> Drawn | Pool:
+        named = isinstance(source, Drawn | Pool) or hasattr(source, "model")
         return start if source is None else getattr(start, method)(source, factors if named else None)
 
     with_copula, with_margins = swapped(fit, "with_copula", copula), swapped(fit, "with_margins", margins)
@@ -60,7 +61,7 @@ def stress(
     return split_change([risks[id(case)] for case in cases], band)
 
 
-def split_change(risks: list[BookRisk], band: float) -> Table:
+def split_change(risks: Sequence[Risk], band: float) -> Table:
     figures = [risk.figures for risk in risks]
     size = max(len(each.draws) for each in figures)
     draws = [each.draws[evenly(len(each.draws), size), :, 0] for each in figures]

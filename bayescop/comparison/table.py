@@ -1,14 +1,16 @@
 """Fits to the same data, side by side."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayescop.comparison import psis, scores
+from bayescop.comparison import scores
+from bayescop.comparison.ensemble import EnsembleFit
+from bayescop.core import psis
 from bayescop.core.summary import Table, marked
 from bayescop.model.fit import Fit
 from bayescop.risk.measures import checked_level
@@ -18,21 +20,38 @@ from bayescop.runtime.types import Array
 
 CRITERIA = ("loo", "evidence", "aic", "distance")
 _CONDITIONAL = (
-    "For a GARCH margin, leave-one-out scores each row's forecast given the rows before it, with parameters "
-    "that have seen later rows, and with the row itself still driving later volatility. It ranks models in "
-    "sample; it is no test of forecasts. Use a backtest for that."
+    "For a GARCH margin or a moving copula, leave-one-out scores each row's forecast given the rows before it, "
+    "with parameters that have seen later rows, and with the row itself still driving later ones. It ranks "
+    "models in sample; it is no test of forecasts. Use a backtest for that."
 )
 
 
-def comparable(fits: Any) -> dict[str, Fit]:
+def members_of(fit: Fit | EnsembleFit) -> list[Fit]:
+    return [fit] if isinstance(fit, Fit) else list(fit.members.values())
+
+
+def comparable(fits: Any) -> dict[str, Fit | EnsembleFit]:
     """The fits by name, if their scores mean the same thing."""
-    if not isinstance(fits, Mapping) or not fits or not all(isinstance(fit, Fit) for fit in fits.values()):
+    if (
+        not isinstance(fits, Mapping)
+        or not fits
+        or not all(isinstance(x, Fit | EnsembleFit) for x in fits.values())
+    ):
         raise InputError("Give a dict of one or more named fits, such as {'t': fit, 'gaussian': other}.")
-    (first, ours), *others = fits.items()
+    (first, ours), *others = ((name, member) for name, fit in fits.items() for member in members_of(fit))
     for name, theirs in others:
         if reason := _difference(ours, theirs):
             raise InputError(f"The fits {first!r} and {name!r} cannot be compared: {reason}.")
     return {str(name): fit for name, fit in fits.items()}
+
+
+def _leave_one_out(fit: Fit | EnsembleFit) -> psis.LeaveOneOut:
+    """An ensemble mixes its members' densities of each row, by the weights that the rows before it gave."""
+    if isinstance(fit, Fit):
+        return scores.leave_one_out(fit)
+    *densities, k = np.stack([scores.leave_one_out(member) for member in members_of(fit)], axis=1)
+    elpd, fitted, waic = special.logsumexp(densities, axis=1, b=fit.weights_by_row.to_numpy().T)
+    return psis.LeaveOneOut(elpd, fitted, waic, k.max(axis=0))
 
 
 def _difference(ours: Fit, theirs: Fit) -> str | None:
@@ -68,7 +87,11 @@ def _gaps(pointwise: Array) -> tuple[Array, Array, Array]:
 
 
 def compare(
-    fits: Mapping[str, Fit], book: Any = None, *, tail: float = 0.9, criteria: Sequence[str] = CRITERIA
+    fits: Mapping[str, Fit | EnsembleFit],
+    book: Any = None,
+    *,
+    tail: float = 0.9,
+    criteria: Sequence[str] = CRITERIA,
 ) -> Table:
     """One row a fit, best first by leave-one-out score. `attrs["verdict"]` is the finding in a sentence.
 
@@ -81,40 +104,50 @@ def compare(
     for criterion in set(criteria) - set(CRITERIA):
         raise unknown("criterion", criterion, CRITERIA)
     each = list(named.values())
-    elpd, fitted, waic, k = np.stack([scores.leave_one_out(fit) for fit in each], axis=1)
+    single = [member for fit in each for member in members_of(fit)]
+
+    def scored(score: Callable[[Fit], Any], none: Any) -> list[Any]:
+        return [score(fit) if isinstance(fit, Fit) else none for fit in each]
+
+    elpd, fitted, waic, k = np.stack([_leave_one_out(fit) for fit in each], axis=1)
     table = Table(index=pd.Index(named, name="model"))
     table["elpd_loo"], table["elpd_diff"], table["dse"] = _gaps(elpd)
     table["se"], table["p_loo"] = elpd.std(axis=1) * math.sqrt(elpd.shape[1]), (fitted - elpd).sum(axis=1)
     table["pareto_k"], table["weight"] = k.max(axis=1), psis.stacking_weights(elpd)
     table["elpd_waic"], notes = waic.sum(axis=1), []
     if "evidence" in criteria:
-        table[["log_evidence", "evidence_se"]] = [scores.evidence(fit) for fit in each]
+        table[["log_evidence", "evidence_se"]] = scored(scores.evidence, (np.nan, np.nan))
         table["probability"] = special.softmax(table["log_evidence"].to_numpy())
         if table["log_evidence"].isna().any():
             notes.append(
-                "A fit in two stages, with too few draws or under priors of your own PyMC model has no probability."
+                "An ensemble has no probability, nor has a fit in two stages, with too few draws or under priors of "
+                "your own PyMC model."
             )
         elif table["evidence_se"].max() > 0.5:
             notes.append("The marginal likelihoods are too uncertain for their probabilities to mean much.")
-    if "aic" in criteria and each[0].has_margins:
-        table[["aic", "bic"]] = [scores.information_criteria(fit) for fit in each]
-    if "distance" in criteria and each[0].has_margins:
-        table["distance"] = [scores.distance(fit) for fit in each]
+    if "aic" in criteria and single[0].has_margins:
+        table[["aic", "bic"]] = scored(scores.information_criteria, (np.nan, np.nan))
+    if "distance" in criteria and single[0].has_margins:
+        table["distance"] = scored(scores.distance, np.nan)
     if book is not None:
-        pointwise = np.array([scores.tail_score(fit, as_portfolio(book), level) for fit in each])
+        pointwise = np.array(
+            scored(lambda fit: scores.tail_score(fit, as_portfolio(book), level), np.nan * elpd[0])
+        )
         table["tail_loo"], table["tail_diff"], table["tail_dse"] = _gaps(pointwise)
         if np.isnan(pointwise).any():
-            notes.append("A tail score needs five rows in the tail, none censored, and no GARCH margin.")
+            notes.append(
+                "A tail score needs five rows in the tail, none censored, and one model of independent rows."
+            )
     table["converged"] = [fit.converged for fit in each]
     table["warning"] = table["pareto_k"] > psis.LARGEST_K
-    for name, fit, shapes in zip(named, each, k, strict=True):
+    for name, shapes in zip(named, k, strict=True):
         if shapes.max() > psis.LARGEST_K:
             notes.append(
                 f"The score of {name} is unreliable at {np.sum(shapes > psis.LARGEST_K)} rows (Pareto k up to "
-                f"{shapes.max():.2f}, at {fit.row_name(int(shapes.argmax()))}), which sway that fit."
+                f"{shapes.max():.2f}, at {single[0].row_name(int(shapes.argmax()))}), which sway that fit."
             )
             warn(notes[-1])
-    if any(fit.has_margins and fit.draws.law.conditional() for fit in each):
+    if any(fit.has_margins and fit.draws.law.conditional() for fit in single):
         notes.append(_CONDITIONAL)
     notes += [f"{name} could not be fitted: {why}" for name, why in getattr(fits, "failures", {}).items()]
     table = table.sort_values("elpd_loo", ascending=False, kind="stable")

@@ -8,6 +8,7 @@ from bayescop.copulas.asymmetric import Asymmetric, asymmetric_galambos, asymmet
 from bayescop.copulas.base import Copula, Flipped
 from bayescop.copulas.clayton import Clayton
 from bayescop.copulas.correlation import Equicorrelation
+from bayescop.copulas.dcc import DCC
 from bayescop.copulas.frank import Frank
 from bayescop.copulas.frechet import Comonotone, Countermonotone
 from bayescop.copulas.galambos import Galambos
@@ -18,10 +19,13 @@ from bayescop.copulas.mixture import Mixture, gaussian_mixture
 from bayescop.copulas.skewt import SkewT
 from bayescop.copulas.structures import Blocks, Factors
 from bayescop.copulas.student import StudentT
+from bayescop.copulas.switching import Switching
 from bayescop.core.family import construct
 from bayescop.core.outside import with_outside
+from bayescop.runtime.errors import InputError
 
 __all__ = [
+    "DCC",
     "Asymmetric",
     "Blocks",
     "Clayton",
@@ -38,6 +42,7 @@ __all__ = [
     "Mixture",
     "SkewT",
     "StudentT",
+    "Switching",
     "from_name",
 ]
 
@@ -54,6 +59,7 @@ _REGISTRY: dict[str, Callable[..., Copula]] = {
     "asymmetric_galambos": asymmetric_galambos,
     "gaussian_mixture": gaussian_mixture,
     "mixture": Mixture,
+    "switching": Switching,
     "comonotone": Comonotone,
     "countermonotone": Countermonotone,
 }
@@ -64,8 +70,13 @@ def from_name(name: str, *, tau: float | None = None, **parameters: Any) -> Copu
     """The copula with a name such as "t", "gaussian_mixture" or "gumbel180", and these parameters.
 
     A suffix 90 flips axis 0, 270 flips axis 1, and 180 flips all. With `tau`, the family's main
-    parameter is set to give that Kendall's tau.
+    parameter is set to give that Kendall's tau. A prefix, as in "dcc_t", makes the correlation move.
     """
+    if str(name).lower().startswith("dcc_"):
+        moving = {key: parameters.pop(key) for key in ("a", "b", "rho") if key in parameters}
+        name, parameters = name[4:], parameters | {"rho": DCC(**moving)}
+        if tau is not None:
+            raise InputError("Kendall's tau does not determine a moving correlation: give its long-run rho.")
     rotation = re.search(r"(90|180|270)$", str(name))
     copula = construct(
         "copula", with_outside(_REGISTRY, Copula), name[: rotation.start()] if rotation else name, parameters
@@ -86,4 +97,5 @@ def name_of(copula: Copula) -> str:
     if isinstance(copula, Mixture):
         names = [name_of(component) for component in copula.components]
         return "gaussian_mixture" if names == ["gaussian"] * 2 else "+".join(names)
-    return next((name for name, make in _REGISTRY.items() if make is type(copula)), type(copula).__name__)
+    name = next((name for name, make in _REGISTRY.items() if make is type(copula)), type(copula).__name__)
+    return "dcc_" * isinstance(getattr(copula, "rho", None), DCC) + name

@@ -167,6 +167,36 @@ class Copula(Family, ABC):
         """Whether some value of the main parameter gives a negative tau."""
         return self.tau_range(self.fixed_dim() or 2)[0] < 0
 
+    # For a copula that depends on the rows before. As a distribution, such a copula is that of the next row.
+
+    @property
+    def conditional_on_past(self) -> bool:
+        return False
+
+    def history_logpdf(self, v: Tensor, d: int) -> Tensor:
+        """`logpdf_at_logits` for a history whose last axis is time: each row's given those before."""
+        return self.logpdf_at_logits(v, d)
+
+    def state_after(self, v: Tensor, d: int, n: int) -> dict[str, Tensor]:
+        """What this copula remembers of a history of n rows, by the path of the field that holds it."""
+        return {}
+
+    def along(self, v: Array) -> "Copula":
+        """The copula of each row of a history and then of the next, as if those rows were paths."""
+        return self
+
+    def on_paths(self, rows: Array, each: int) -> "Copula":
+        """From what `along` gave, the copula of a run of `each` paths for every one of these rows."""
+        return self
+
+    def after_row(self, v: Array) -> "Copula":
+        """The copula of the following row on each of some paths, where this row's logits were v."""
+        return self
+
+    def series_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
+        """Like `sample_uniforms`, for rows that follow each other in time."""
+        return self.sample_uniforms(size, d, rng)
+
     # The public methods.
 
     def _columns(self, u: Tensor, ends: bool) -> tuple[Tensor, int]:
@@ -261,6 +291,11 @@ class Copula(Family, ABC):
 
     def flip(self, *axes: int) -> "Copula":
         """The copula with u replaced by 1 − u on the given axes, or on all of them if none is given."""
+        if self.conditional_on_past:
+            raise InputError(
+                "A copula that moves over time cannot be flipped. Flip the components of a Switching, or change "
+                "the sign of a column."
+            )
         return Flipped(self, tuple(sorted({whole_number("An axis to flip", k, 0) for k in axes})) or None)
 
 

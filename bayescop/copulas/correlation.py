@@ -38,7 +38,11 @@ class Correlation(Family, ABC):
     def full_matrix(self, d: int) -> Array:
         """The correlation matrix of d factors."""
         i, j = np.indices((d, d))
-        return np.where(i == j, 1.0, self.pair_correlation(i, j))
+        return xp.where(i == j, 1.0, self.pair_correlation(i, j))
+
+    def columns(self, axis: Array, d: int) -> Array:
+        """For each path, the column of R that belongs to its factor."""
+        return self.full_matrix(d).take(axis, axis=1)
 
     def of_factors(self, axes: Sequence[int]) -> Any:
         """The value of `rho` for the given factors."""

@@ -11,6 +11,7 @@ import numpy as np
 from bayescop.copulas import numeric
 from bayescop.copulas.base import Copula
 from bayescop.copulas.correlation import Correlation, as_correlation, check_correlation_matrix
+from bayescop.copulas.dcc import DCC
 from bayescop.copulas.points import PathUniforms
 from bayescop.core.family import Parameter, family
 from bayescop.runtime.types import Array, Tensor
@@ -44,12 +45,46 @@ class Correlated(Copula):
     def standardised(self, axis: Array, points: PathUniforms) -> tuple[Array, Array]:
         """Each path's column of R, and correlated normals less their regression on the path's given factor."""
         normal = self.correlation_structure.correlate(points.normal, points.d)
-        column = self.correlation_structure.full_matrix(points.d).take(axis, axis=1)
+        column = self.correlation_structure.columns(axis, points.d)
         normal -= column * normal.take(axis * axis.size + np.arange(axis.size))
         return column, normal
 
     def _normals(self, size: int, d: int, rng: np.random.Generator) -> Array:
         return self.correlation_structure.correlate(rng.standard_normal((d + self.extra_normals(), size)), d)
+
+    def _shift_and_scale(self, size: int, rng: np.random.Generator) -> tuple[Any, Any]:
+        """Draws of what makes the scores (W + shift) × scale out of the correlated normals W."""
+        return 0.0, 1.0
+
+    @abstractmethod
+    def _logits_of(self, y: Array) -> Array:
+        """Those of such scores."""
+
+    @property
+    def conditional_on_past(self) -> bool:
+        return isinstance(self.rho, DCC)
+
+    def history_logpdf(self, v: Tensor, d: int) -> Tensor:
+        over_rows = self.with_fields(rho=self.rho.over(v, d)) if self.conditional_on_past else self
+        return over_rows.logpdf_at_logits(v, d)
+
+    def state_after(self, v: Tensor, d: int, n: int) -> dict[str, Tensor]:
+        return {"rho.state": self.rho.state_after(v, d, n)} if self.conditional_on_past else {}
+
+    def along(self, v: Array) -> Copula:
+        return self.with_fields(rho=self.rho.along(v)) if self.conditional_on_past else self
+
+    def on_paths(self, rows: Array, each: int) -> Copula:
+        return self.with_values({"rho.state": self.rho.state[rows]}) if self.conditional_on_past else self
+
+    def after_row(self, v: Array) -> Copula:
+        return self.with_fields(rho=self.rho.after_row(v)) if self.conditional_on_past else self
+
+    def series_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
+        if not self.conditional_on_past:
+            return self.sample_uniforms(size, d, rng)
+        normal = rng.standard_normal((d, size))
+        return xp.sigmoid(self.rho.series(normal, *self._shift_and_scale(size, rng), self._logits_of))
 
     def tau_range(self, d: int) -> tuple[float, float]:
         return -1.0, 1.0

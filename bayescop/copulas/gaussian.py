@@ -59,6 +59,9 @@ class Gaussian(Elliptical):
         law = stats.multivariate_normal(cov=matrix, seed=0, abseps=1e-7, maxpts=100_000 * len(v))
         return law.cdf(t_quantile(v, NORMAL).T)
 
+    def _logits_of(self, y: Array) -> Array:
+        return t_logit_cdf(y, NORMAL)
+
     def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
         return uniforms(self._normals(size, d, rng), NORMAL)
 

@@ -140,9 +140,14 @@ class SkewT(Correlated):
         alpha = self._alphas()
         return logit_cdf(y / np.hypot(1, alpha), alpha, self.nu)
 
+    def _shift_and_scale(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        shift = self._alphas() * np.abs(rng.standard_normal(size))
+        return shift, np.sqrt(self.nu / rng.chisquare(self.nu, size))
+
     def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
-        y = self._normals(size, d, rng) + self._alphas() * np.abs(rng.standard_normal(size))
-        return special.expit(self._logits_of(y * np.sqrt(self.nu / rng.chisquare(self.nu, size))))
+        normal = self._normals(size, d, rng)
+        shift, scale = self._shift_and_scale(size, rng)
+        return special.expit(self._logits_of((normal + shift) * scale))
 
     def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
         own, nu, x = self._alpha(axis), self.nu, np.empty_like(a)

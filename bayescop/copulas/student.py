@@ -68,9 +68,15 @@ class StudentT(Elliptical):
         x = np.clip(t_quantile(v, self.nu).T, -1e100, 1e100)
         return stats.multivariate_t(shape=matrix, df=self.nu, seed=0).cdf(x, maxpts=50_000 * len(v))
 
+    def _shift_and_scale(self, size: int, rng: np.random.Generator) -> tuple[float, Array]:
+        return 0.0, np.sqrt(self.nu / rng.chisquare(self.nu, size))
+
+    def _logits_of(self, y: Array) -> Array:
+        return t_logit_cdf(y, self.nu)
+
     def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
         x = self._normals(size, d, rng)
-        x *= np.sqrt(self.nu / rng.chisquare(self.nu, size))
+        x *= self._shift_and_scale(size, rng)[1]
         return uniforms(x, self.nu)
 
     def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:

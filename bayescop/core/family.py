@@ -34,6 +34,9 @@ class Parameter:
     prior: Prior | Callable[[Any, Any], Prior] | None = None
     closed: bool = False
     kind: Literal["number", "location", "scale", "correlation", "weights", "vector", "loadings"] = "number"
+    #: An earlier parameter with which this one adds up to less than 1. If both are free, the prior is for this
+    #: one's share of what the other leaves.
+    shares_one_with: str | None = None
 
     def default_prior(self, centre: Any = 0.0, spread: Any = 1.0) -> Prior | None:
         """For vectors of medians and spreads, the prior's settings are vectors too."""

@@ -107,15 +107,9 @@ def observations_of(
             return data
         named = () if data.censored is None else zip(data.factors, data.censored, strict=True)
         return observations_of(data.frame(), factors, dict(named))
-    table = as_frame(data)
-    flags_by_name = {str(name): flags for name, flags in _mapping(censored).items()}
-    for name, flags in flags_by_name.items():
-        if isinstance(flags, str):
-            if flags not in table:
-                raise unknown("column of censoring flags", flags, table.columns)
-            flags_by_name[name], table = table[flags], table.drop(columns=flags)
+    table, flags_by_name = censoring_flags(as_frame(data), censored)
     if factors is not None:
-        table = _chosen(table, list(factors), named=not isinstance(data, np.ndarray | list))
+        table = chosen_columns(table, list(factors), named=not isinstance(data, np.ndarray | list))
     if table.shape[1] == 0 or len(table) < FEWEST_ROWS:
         raise InputError(
             f"Too few rows or columns: the data has {count(len(table), 'row')} and "
@@ -129,6 +123,17 @@ def observations_of(
     return Observations(x, tuple(columns), table.index, at_limit, remembered(data, columns))
 
 
+def censoring_flags(table: pd.DataFrame, censored: Any) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The table without any columns of flags that `censored` names; and the flags of each censored column."""
+    flags_by_name = {str(name): flags for name, flags in _mapping(censored).items()}
+    for name, flags in flags_by_name.items():
+        if isinstance(flags, str):
+            if flags not in table:
+                raise unknown("column of censoring flags", flags, table.columns)
+            flags_by_name[name], table = table[flags], table.drop(columns=flags)
+    return table, flags_by_name
+
+
 def _mapping(censored: Any) -> Mapping[Any, Any]:
     if censored is not None and not isinstance(censored, Mapping):
         raise InputError(
@@ -137,7 +142,7 @@ def _mapping(censored: Any) -> Mapping[Any, Any]:
     return censored or {}
 
 
-def _chosen(table: pd.DataFrame, factors: list[str], named: bool) -> pd.DataFrame:
+def chosen_columns(table: pd.DataFrame, factors: list[str], named: bool) -> pd.DataFrame:
     if not named:
         if table.shape[1] != len(factors):
             raise InputError(

@@ -7,11 +7,11 @@ each about a quarter of an orbit long, which forget where it was.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from bayescop.core.parallel import thread_map
+from bayescop.inference.hamiltonian import DIVERGENT, Position, transition, tuned
 from bayescop.inference.laplace import Mode, find_mode, holding
 from bayescop.inference.nuts import Settings, Trace
 from bayescop.inference.target import Target
@@ -20,40 +20,12 @@ from bayescop.runtime.types import Array, Gradient
 _MOVES = 3
 
 
-class _State(NamedTuple):
-    point: Array
-    log_density: float
-    slope: Array
-
-    @classmethod
-    def at(cls, point: Array, gradient: Gradient) -> "_State":
-        return cls(point, *gradient(point))
-
-
 def _move(
-    gradient: Gradient, root: Array, state: _State, step: float, rng: np.random.Generator
-) -> tuple[_State, float]:
-    """One Hamiltonian transition, and the error in its energy."""
-    point, value, slope = state
-    momentum, length = rng.standard_normal(point.size), rng.uniform(1.1, 2.0)
-    energy, steps = momentum @ momentum / 2 - value, min(math.ceil(length / step), 64)
-    step = min(step, length / steps)
-    for _ in range(steps):
-        momentum = momentum + step / 2 * (slope @ root)
-        point = point + step * (root @ momentum)
-        value, slope = gradient(point)
-        if not np.isfinite(value):
-            return state, math.inf
-        momentum = momentum + step / 2 * (slope @ root)
-    error = float(momentum @ momentum / 2 - value - energy)
-    accepted = rng.standard_exponential() > error
-    return (_State(point, value, slope) if accepted else state), math.inf if math.isnan(error) else error
-
-
-def _tuned(step: float, error: float, iteration: int, target_accept: float) -> float:
-    """A longer step after a move that was likelier to be accepted than we aim for, and else a shorter one."""
-    aim, acceptance = (1 + target_accept) / 2, math.exp(-max(error, 0.0))
-    return min(step * math.exp((acceptance - aim) / math.sqrt(1 + iteration)), 1.0)
+    gradient: Gradient, root: Array, start: Position, step: float, rng: np.random.Generator
+) -> tuple[Position, float]:
+    momentum, length = rng.standard_normal(start.point.size), rng.uniform(1.1, 2.0)
+    steps = min(math.ceil(length / step), 64)
+    return transition(gradient, root, start, momentum, min(step, length / steps), steps, rng)
 
 
 def _shift(gradient: Gradient, mode: Mode, centre: Array, spread: Array) -> Array:
@@ -83,18 +55,17 @@ def sample_copula(
         points, diverging = [], []
         for i, held in enumerate([*warm, *margins.z[k]]):
             given, errors = holding(own, held), []
-            state = _State.at(point + shift @ (held - last), given)
+            state = Position.at(point + shift @ (held - last), given)
             if not np.isfinite(state.log_density):
-                state = _State.at(point, given)
+                state = Position.at(point, given)
             for _ in range(_MOVES):
-                with np.errstate(all="ignore"):
-                    state, error = _move(given, mode.root, state, step, rng)
+                state, error = _move(given, mode.root, state, step, rng)
                 errors.append(error)
                 if i < len(warm):
-                    step = _tuned(step, error, i, settings.target_accept)
+                    step = tuned(step, error, i, (1 + settings.target_accept) / 2)
             point, last = state.point, held
             points.append(point)
-            diverging.append(max(errors) > 1000)
+            diverging.append(max(errors) > DIVERGENT)
         return np.array(points[len(warm) :]), np.array(diverging[len(warm) :])
 
     points, diverging = map(np.array, zip(*thread_map(chain, range(settings.chains), workers), strict=True))

@@ -1,4 +1,4 @@
-"""Keeps a mixture's like components from switching labels, by sorting them in every draw."""
+"""Keeps the like components of a mixture or a switching copula from changing labels, by sorting them in every draw."""
 
 import itertools
 import math
@@ -6,48 +6,54 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bayescop.copulas import Copula, Mixture
+from bayescop.copulas.combination import Combination
+from bayescop.core.family import Leaf
+from bayescop.inference.space import score_correlation
 from bayescop.law import Law
 from bayescop.runtime.types import Array
 
 
-def _groups(law: Law) -> Iterator[tuple[str, Mixture, list[int]]]:
-    """Each group of like components, with its mixture and that mixture's path; the innermost first."""
+def _groups(law: Law) -> Iterator[tuple[Leaf, Combination, list[int]]]:
+    """Each group of like components, with their owner and its own parameter; the innermost first."""
     for leaf in law.all_parameters():
-        if isinstance(leaf.owner, Mixture):
-            yield from (
-                (leaf.path.removesuffix("weights"), leaf.owner, group)
-                for group in leaf.owner.like_components()
-            )
+        if isinstance(leaf.owner, Combination):
+            yield from ((leaf, leaf.owner, group) for group in leaf.owner.like_components())
 
 
-def _strength(component: Copula, prefix: str, values: Mapping[str, Array], d: int) -> Array:
-    """Kendall's tau, averaged over the first few pairs; or, if that is fixed, the first free parameter."""
-    own = {path: value for path, value in values.items() if path.startswith(prefix)}
-    bound = component.with_values({path: value[:, None] for path, value in own.items()}, prefix)
-    tau = sum(bound.of_factors(pair).pair_tau() for pair in itertools.combinations(range(min(d, 8)), 2))
-    first = next(iter(own.values()))
-    return np.ravel(tau) if np.size(tau) == len(first) else first.reshape(len(first), -1)[:, 0]
+def strength(owner: Combination, k: int, prefix: str, values: Mapping[str, Array], x: Array) -> Array:
+    """A component's Kendall's tau in each draw, summed over the first few pairs of the data x in their directions."""
+    prefix, directions = f"{prefix}components.{k}.", owner.pair_directions(score_correlation(x[:8]))
+    own = {path: value[:, None] for path, value in values.items() if path.startswith(prefix)}
+    component, pairs = (
+        owner.components[k].with_values(own, prefix),
+        itertools.combinations(range(len(directions)), 2),
+    )
+    return np.ravel(sum(directions[pair] * component.of_factors(pair).pair_tau() for pair in pairs))
 
 
-def ordered(law: Law, values: Mapping[str, Array]) -> dict[str, Array]:
+def _sorting_key(owner: Combination, k: int, prefix: str, values: Mapping[str, Array], x: Array) -> Array:
+    """The strength; or, if that is fixed, the first free parameter."""
+    first = next(value for path, value in values.items() if path.startswith(f"{prefix}components.{k}."))
+    tau = strength(owner, k, prefix, values, x)
+    return tau if tau.size == len(first) else first.reshape(len(first), -1)[:, 0]
+
+
+def ordered(law: Law, values: Mapping[str, Array], x: Array) -> dict[str, Array]:
     """The draws, with like components in order of dependence. Their posterior is symmetric, so this is exact."""
     values = dict(values)
-    for prefix, mixture, group in _groups(law):
-        prefixes, component = [f"{prefix}components.{k}." for k in group], mixture.components[group[0]]
-        order = np.argsort(
-            [_strength(component, each, values, len(law.margins)) for each in prefixes], axis=0
-        )
+    for own, owner, group in _groups(law):
+        prefix = own.path.removesuffix(own.name)
+        order = np.argsort([_sorting_key(owner, k, prefix, values, x) for k in group], axis=0)
         draws = np.arange(order.shape[1])
-        for leaf in component.all_parameters():
+        for leaf in owner.components[group[0]].all_parameters():
             if leaf.free:
-                stacked = np.stack([values[each + leaf.path] for each in prefixes])
-                values |= {
-                    each + leaf.path: row for each, row in zip(prefixes, stacked[order, draws], strict=True)
-                }
-        if (path := f"{prefix}weights") in values:
-            values[path] = values[path].copy()
-            values[path][:, group] = values[path][:, group].T[order, draws].T
+                paths = [f"{prefix}components.{k}.{leaf.path}" for k in group]
+                values |= dict(
+                    zip(paths, np.stack([values[path] for path in paths])[order, draws], strict=True)
+                )
+        if own.path in values:
+            values[own.path] = values[own.path].copy()
+            values[own.path][:, group] = values[own.path][:, group].T[order, draws].T
     return values
 
 

@@ -16,7 +16,7 @@ _LOG_WEIGHTS = np.log(0.1 * np.pi * np.cosh(_STEPS) * special.expit(-np.pi * np.
 def pointwise(law: Law, v: Tensor, logpdf: Tensor, censored: Array | None) -> Tensor:
     """A censored value gives the probability of lying beyond it, given the rest of its row, instead of a density."""
     if censored is None:
-        return logpdf.sum(axis=0) + law.copula_term(v)
+        return logpdf.sum(axis=0) + law.history_term(v)
     if len(censored) == 1 or isinstance(law.copula, Independence):
         return xp.where(censored, xp.log_sigmoid(-v), logpdf).sum(axis=0)
     pattern, terms, order = censored[0] + 2 * censored[1], [], []

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from bayescop.copulas import Copula, Flipped, Independence, Mixture
+from bayescop.copulas import Copula, Flipped, Independence
+from bayescop.copulas.combination import Combination
 from bayescop.copulas.correlation import nearest_correlation
 from bayescop.data.observations import Observations
 from bayescop.inference.labels import log_orderings, ordered
@@ -55,7 +56,7 @@ def maximum_likelihood(law: Law, data: Observations, joint: bool, errors: bool =
         z, settled = _climb(first.program.gradient("log_likelihood"), [first.start("log_likelihood")], rows)
     if size < target.space.size:
         starts = [target.space.guess()[size:]]
-        several_peaks = any(isinstance(leaf.owner, Mixture) for leaf in law.all_parameters())
+        several_peaks = any(isinstance(leaf.owner, Combination) for leaf in law.all_parameters())
         if several_peaks:
             starts += list(starts[0] + np.random.default_rng(0).standard_normal((6, starts[0].size)))
         rest, also = _climb(holding(gradient, z), starts, rows)
@@ -63,7 +64,7 @@ def maximum_likelihood(law: Law, data: Observations, joint: bool, errors: bool =
     if joint:
         z, settled = _climb(gradient, [z], rows)
     if log_orderings(law):
-        again = target.space.inverse(ordered(law, target.values(z[None])))[0]
+        again = target.space.inverse(ordered(law, target.values(z[None]), data.x))[0]
         z = again if np.isfinite(again).all() else z
     draws, notes = Draws(law, data.factors, target.values(z[None])), []
     variables = Variables(law, data.factors)
@@ -160,9 +161,13 @@ def _rank_influence(target: Target, z: Array, ranked: list[int]) -> Array:
         moved = z + sign * h * np.eye(z.size)[k]
         law = Draws(target.space.law, (), target.values(moved[None])).at(0)
         v, _ = law.observed(x)
+        # What a rank does to the copulas of later rows is left out.
+        copula = law.copula.along(v).on_paths(np.arange(target.rows), 1)
         for j in ranked:
             step = h * np.eye(len(x))[:, j, None]
-            by_logit = (law.copula_term(v + step) - law.copula_term(v - step)) / (2 * h)
+            by_logit = (
+                copula.logpdf_at_logits(v + step, len(x)) - copula.logpdf_at_logits(v - step, len(x))
+            ) / (2 * h)
             by_uniform = by_logit * (2 + 2 * np.cosh(v[j]))
             effect = _mean_from_each_up(by_uniform, x[j])
             influence[k] += sign * (effect - effect.mean()) / (2 * h)
@@ -175,6 +180,10 @@ def from_kendall_tau(copula: Copula, x: Array) -> tuple[Copula, list[str]]:
     tau = np.eye(d)
     for i, j in itertools.combinations(range(d), 2):
         tau[i, j] = tau[j, i] = stats.kendalltau(x[i], x[j]).statistic
+    if copula.conditional_on_past:
+        raise InputError(
+            "Kendall's tau does not determine a copula that moves over time: use method='two-stage'."
+        )
     if isinstance(copula, Flipped):
         base, notes = from_kendall_tau(copula.base, x * copula.axis_signs(d)[:, None])
         return copula.with_fields(base=base), notes

@@ -28,6 +28,12 @@ class Mapped(NamedTuple):
     log_jacobian: Tensor
     operand: Any = None
 
+    def times(self, factor: Tensor) -> "Mapped":
+        """That of a multiple of a single number."""
+        return Mapped(
+            self.value * factor, self.log_prior - xp.log(factor), self.log_jacobian + xp.log(factor)
+        )
+
 
 def _limits(density: Density, frame: Frame) -> tuple[Tensor, Tensor]:
     """The tighter of the prior's and the frame's limits; None where there is none."""

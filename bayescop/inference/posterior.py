@@ -7,9 +7,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from bayescop.copulas import Independence
+from bayescop.copulas.combination import Combination
 from bayescop.core.parallel import single_threaded_blas
 from bayescop.data.observations import Observations
-from bayescop.inference import cut, nuts
+from bayescop.inference import brief, cut, nuts
 from bayescop.inference.diagnostics import Diagnostics
 from bayescop.inference.labels import ordered
 from bayescop.inference.laplace import find_mode
@@ -25,12 +26,18 @@ T = TypeVar("T")
 
 
 class Request(NamedTuple):
-    """How to sample. `given` holds the `Settings` that the user chose; the others may be raised."""
+    """How to sample. `given` holds the `Settings` that the user chose; the others may be raised.
+
+    `earlier` are the settings to try first, if a fit to fewer of the rows has shown what it takes. `brief`
+    asks for no more effort than convergence needs.
+    """
 
     given: Mapping[str, object]
     seed: int
     workers: int | None = None
     progress: bool = False
+    earlier: Settings | None = None
+    brief: bool = False
 
 
 class Sampled(NamedTuple):
@@ -49,7 +56,7 @@ def until_converged(
     """Sample `size` parameters; and again, harder, if that went badly and the user left the effort to us."""
     # Among hundreds of parameters, the largest R-hat of short chains passes its limit by chance.
     usual = Settings(draws=1000 if size > 60 else 500, target_accept=target_accept)
-    settings = dataclasses.replace(usual, **request.given)  # type: ignore[arg-type]
+    settings = dataclasses.replace(request.earlier or usual, **request.given)  # type: ignore[arg-type]
     for left in reversed(range(_ATTEMPTS)):
         if request.progress:
             announce(
@@ -67,7 +74,7 @@ def _target_accept(law: Law, data: Observations) -> float:
     """Higher where the posterior bends sharply: at a moving end of the support, or a mixture's small weight."""
     if any(margin.needs_small_steps(x) for margin, x in zip(law.margins, data.x, strict=True)):
         return 0.95
-    return 0.9 if any(leaf.parameter.kind == "weights" for leaf in law.free()) else Settings.target_accept
+    return 0.9 if any(isinstance(leaf.owner, Combination) for leaf in law.free()) else Settings.target_accept
 
 
 @single_threaded_blas()
@@ -101,17 +108,28 @@ def sample_posterior(
         )
         if first is not target:
             trace = cut.sample_copula(target, trace, settings, request.seed, request.workers)
+        return checked(trace, settings)
+
+    def checked(trace: Trace, settings: Settings) -> tuple[tuple[Draws, Trace], Diagnostics]:
         z = trace.z.reshape(-1, target.space.size)
-        trace.stats["log_prior"] = target.evaluate(["log_prior"], z, 1)["log_prior"].reshape(
-            trace.z.shape[:2]
-        )
         # By way of the saved form, so that a fit is the same to the last bit once it is loaded.
-        values = variables.values(variables.dataset(ordered(law, target.values(z)), settings.chains))
+        values = variables.values(variables.dataset(ordered(law, target.values(z), data.x), settings.chains))
         samples = variables.matrix(values).reshape(*trace.z.shape[:2], -1)
         diagnostics = Diagnostics.of(samples, variables.labels(), trace.stats["diverging"], settings)
         return (Draws(law, data.factors, values, settings.chains), trace), diagnostics
 
-    accept = _target_accept(law, data)
-    (draws, trace), diagnostics = until_converged(attempt, request, target.space.size, accept)
+    def briefly() -> tuple[tuple[Draws, Trace], Diagnostics] | None:
+        for run in brief.longer_and_longer(target.program.gradient("log_posterior"), mode, request.seed):
+            result, diagnostics = checked(*run)
+            if diagnostics.divergences or not diagnostics.problems:
+                return None if diagnostics.divergences else (result, diagnostics)
+        return None
+
+    accept, size = _target_accept(law, data), target.space.size
+    plain = first is target and accept == Settings.target_accept and size <= brief.MOST_PARAMETERS
+    found = briefly() if request.brief and plain and not request.given else None
+    (draws, trace), diagnostics = found or until_converged(attempt, request, size, accept)
     stats = {name: np.asarray(value) for name, value in trace.stats.items()}
+    log_prior = target.evaluate(["log_prior"], trace.z.reshape(-1, size), 1)["log_prior"]
+    stats["log_prior"] = log_prior.reshape(trace.z.shape[:2])
     return Sampled(draws, stats, diagnostics, target.space.priors())

@@ -114,6 +114,14 @@ class Space:
             for leaf in law.copula.all_parameters("copula.")
             if leaf.free
         }
+        #: For a parameter that is a share of what another leaves of 1, that other's path.
+        self.left_by = {
+            leaf.path: other
+            for leaf in law.copula.all_parameters("copula.")
+            if leaf.free
+            and (other := leaf.path.removesuffix(leaf.name) + str(leaf.parameter.shares_one_with))
+            in self.blocks
+        }
         self.margin_size = sum(group.size for group in self.groups)
         self.size = self.margin_size + sum(block.size for block in self.blocks.values())
 
@@ -135,6 +143,8 @@ class Space:
             margins.append(group.margin.with_values({path: value[:, None] for path, value in known.items()}))
         for path, block in self.blocks.items():
             mapped, start = block.forward(z[start : start + block.size]), start + block.size
+            if path in self.left_by:
+                mapped = mapped.times(1 - values[self.left_by[path]])
             values[path], operands[path] = mapped.value, mapped.operand or mapped.value
             log_prior, log_jacobian = log_prior + mapped.log_prior, log_jacobian + mapped.log_jacobian
         return SymbolicModel(
@@ -147,7 +157,10 @@ class Space:
                 {path: np.stack([values[full] for full in group.paths(path)], -1) for path in group.densities}
             )
         for path, block in self.blocks.items():
-            yield block.inverse(np.asarray(values[path], dtype=float))
+            yield block.inverse(np.asarray(values[path], dtype=float) / self._room(path, values))
+
+    def _room(self, path: str, values: Mapping[str, Array]) -> Any:
+        return 1 - values[self.left_by[path]] if path in self.left_by else 1.0
 
     def inverse(self, values: Mapping[str, Array]) -> Array:
         """The vectors, one a row, for draws of every free parameter."""
@@ -159,7 +172,9 @@ class Space:
         for group in self.groups:
             for path, drawn in group.draw(rng, count).items():
                 values |= dict(zip(group.paths(path), drawn.T, strict=True))
-        return values | {path: block.draw(rng, count) for path, block in self.blocks.items()}
+        for path, block in self.blocks.items():
+            values[path] = block.draw(rng, count) * self._room(path, values)
+        return values
 
     def priors(self) -> dict[str, str]:
         """Each free parameter's prior in words, by path."""
@@ -169,7 +184,10 @@ class Space:
             for path, density in group.densities.items()
             for k, full in enumerate(group.paths(path))
         }
-        return margins | {path: block.describe() for path, block in self.blocks.items()}
+        shares = {path: f", times 1 - {other.rpartition('.')[2]}" for path, other in self.left_by.items()}
+        return margins | {
+            path: block.describe() + shares.get(path, "") for path, block in self.blocks.items()
+        }
 
     def guess(self) -> Array:
         """A rough vector for these data. Where a guess is outside its prior's support, the element is 0."""

@@ -13,7 +13,19 @@ from bayescop.law import Law
 from bayescop.runtime.library_lock import library_lock
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
-from bayescop.tape import build_program
+from bayescop.tape import Program, build_program
+
+
+def evaluated(program: Program, names: Sequence[str], points: Array, workers: int | None) -> dict[str, Array]:
+    """A program's named outputs at each row of `points`, on several threads."""
+    parts, results = slices(len(points), 64), {}
+    found = thread_map(lambda part: program.evaluate(names, points[part]), parts, workers)
+    for part, result in zip(parts, found, strict=True):
+        for name, values in result.items():
+            if name not in results:
+                results[name] = np.empty((len(points), *values.shape[1:]))
+            results[name][part] = values
+    return results
 
 
 class Target:
@@ -67,15 +79,7 @@ class Target:
 
     def evaluate(self, names: Sequence[str], z: Array, workers: int | None = None) -> dict[str, Array]:
         """The named outputs at each row of z."""
-        parts, results = slices(len(z), 64), {}
-        for part, result in zip(
-            parts, thread_map(lambda part: self.program.evaluate(names, z[part]), parts, workers), strict=True
-        ):
-            for name, values in result.items():
-                if name not in results:
-                    results[name] = np.empty((len(z), *values.shape[1:]))
-                results[name][part] = values
-        return results
+        return evaluated(self.program, names, z, workers)
 
     def values(self, z: Array) -> dict[str, Array]:
         """The parameters at each row of z, by path."""

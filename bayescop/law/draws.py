@@ -16,7 +16,7 @@ from bayescop.runtime.types import Array
 class Draws:
     """Values of a law's free parameters by path, each with one row a draw, chain after chain.
 
-    A law with no free parameter has one draw.
+    They include the state of a copula that moves over time. A law with no free parameter has one draw.
     """
 
     law: Law
@@ -56,6 +56,9 @@ class Draws:
         return Draws(
             self.law, self.factors, {path: value[index] for path, value in self.values.items()}, chains
         )
+
+    def with_more(self, values: Mapping[str, Array]) -> "Draws":
+        return dataclasses.replace(self, values={**self.values, **values})
 
     def thinned(self, most: int) -> "Draws":
         return self if self.size <= most else self.take(evenly(self.size, most))

@@ -36,6 +36,38 @@ class Law(Family):
         d = len(self.margins)
         return (self.copula if d > 1 else Independence()).logpdf_at_logits(v, d)
 
+    def history_term(self, v: Tensor) -> Tensor:
+        """`copula_term` for rows in order of time, each given those before it."""
+        d = len(self.margins)
+        return (self.copula if d > 1 else Independence()).history_logpdf(v, d)
+
+    def states(self, v: Tensor, rows: int) -> dict[str, Tensor]:
+        """What the copula remembers of a history with these logits, by path."""
+        return {
+            f"copula.{path}": x for path, x in self.copula.state_after(v, len(self.margins), rows).items()
+        }
+
+    def after(self, x: Array) -> "Law":
+        """The law of the row after this history, for parameters that are numbers."""
+        each = zip(self.margins, x, strict=True)
+        law = self.with_fields(
+            margins=tuple(m.given_data(row) if m.conditional_on_past else m for m, row in each)
+        )
+        if not self.copula.conditional_on_past:
+            return law
+        return law.with_values(self.states(self.observed(x)[0], x.shape[1]))
+
+    def along(self, x: Array) -> "Law":
+        """The law of each row of a history and then of the next, from which `on_paths` picks."""
+        margins = tuple(margin.along(row) for margin, row in zip(self.margins, x, strict=True))
+        copula = self.copula.along(self.observed(x)[0]) if self.copula.conditional_on_past else self.copula
+        return self.with_fields(margins=margins, copula=copula)
+
+    def on_paths(self, rows: Array, each: int) -> "Law":
+        """The law of a run of `each` paths for every one of these rows."""
+        margins = tuple(margin.on_paths(rows, each) for margin in self.margins)
+        return self.with_fields(margins=margins, copula=self.copula.on_paths(rows, each))
+
     def observed(self, x: Array) -> tuple[Array, Array]:
         """The logit and the margin's log-density of each value of a history, with the factors on the first axis."""
         terms = [margin.history_terms(row) for margin, row in zip(self.margins, x, strict=True)]
@@ -48,9 +80,9 @@ class Law(Family):
         )
         return sum(logpdfs, self.copula_term(xp.stack(logits)))
 
-    def _uniforms(self, size: int, rng: np.random.Generator) -> Array:
-        d = len(self.margins)
-        return self.copula.sample_uniforms(size, d, rng) if d > 1 else rng.random((1, size))
+    def _uniforms(self, size: int, rng: np.random.Generator, in_series: bool = False) -> Array:
+        d, draw = len(self.margins), self.copula.series_uniforms if in_series else self.copula.sample_uniforms
+        return draw(size, d, rng) if d > 1 else rng.random((1, size))
 
     def quantiles(self, u: Array) -> Array:
         return np.stack(
@@ -63,8 +95,8 @@ class Law(Family):
 
     def history(self, size: int, rng: np.random.Generator) -> Array:
         """Draws that follow each other in time, as the rows of a table do."""
-        logits = _logits(self._uniforms(size, rng))
+        logits = _logits(self._uniforms(size, rng, in_series=True))
         return np.stack([margin.series_at_logits(v) for margin, v in zip(self.margins, logits, strict=True)])
 
     def conditional(self) -> bool:
-        return any(margin.conditional_on_past for margin in self.margins)
+        return self.copula.conditional_on_past or any(margin.conditional_on_past for margin in self.margins)

@@ -4,6 +4,7 @@ from typing import Any
 
 from bayescop.core.family import construct
 from bayescop.core.outside import with_outside
+from bayescop.margins.adaptive import EWMA, AdaptiveGJR
 from bayescop.margins.base import Margin
 from bayescop.margins.empirical import Empirical
 from bayescop.margins.gamma import Gamma
@@ -20,10 +21,12 @@ from bayescop.margins.student import StudentT
 from bayescop.margins.truncated import Truncated
 
 __all__ = [
+    "EWMA",
     "GARCH",
     "GEV",
     "GJR",
     "GPD",
+    "AdaptiveGJR",
     "Empirical",
     "Gamma",
     "Laplace",
@@ -46,6 +49,8 @@ _REGISTRY: dict[str, type[Margin]] = {
     "empirical": Empirical,
     "garch": GARCH,
     "gjr": GJR,
+    "adaptive_gjr": AdaptiveGJR,
+    "ewma": EWMA,
     "gev": GEV,
     "gpd": GPD,
     "lognormal": LogNormal,

@@ -119,6 +119,14 @@ class Margin(Family, ABC):
         """`logit_cdf_and_logpdf` for a history whose last axis is time: each value under its law given those before."""
         return self.logit_cdf_and_logpdf(x)
 
+    def along(self, x: Array) -> "Margin":
+        """The law of each row of a history and then of the next, as if those rows were paths."""
+        return self
+
+    def on_paths(self, rows: Array, each: int) -> "Margin":
+        """From what `along` gave, the law of a run of `each` paths for every one of these rows."""
+        return self
+
     def after_row(self, x: Array) -> "Margin":
         """The law of the following row on each of some paths, where this row's values were x."""
         return self

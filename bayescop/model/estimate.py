@@ -110,6 +110,7 @@ def estimate(
     params = variables.matrix({leaf.path: np.asarray(leaf.value)[None] for leaf in fitted.all_parameters()})[
         0
     ]
+    fitted = fitted.after(data.x)
     model = model_of(dict(zip(data.factors, fitted.margins, strict=True)), fitted.copula)
     model.__dict__.update(problems=tuple(problems), _fitted_to=data)
     loglik = float(maximum.log_likelihood(fitted, data).sum())

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -12,19 +13,24 @@ import xarray as xr
 
 from bayescop._version import __version__
 from bayescop.core import compat
+from bayescop.core.family import seed_of
+from bayescop.core.parallel import worker_count
+from bayescop.data.appending import appended
 from bayescop.data.observations import Observations
 from bayescop.inference.diagnostics import Diagnostics
 from bayescop.inference.nuts import Settings
+from bayescop.inference.reweighting import can_reweight
 from bayescop.inference.variables import Variables
 from bayescop.law import Draws
 from bayescop.model import predictive, storage
 from bayescop.model.encoding import decode, encode
 from bayescop.model.posterior import Posterior
 from bayescop.model.row_labels import decode_index, encode_index
+from bayescop.model.updating import Origin, reweighted
 from bayescop.risk.measures import Measure
 from bayescop.risk.record import Evidence
-from bayescop.runtime.errors import ConvergenceWarning, warn
-from bayescop.runtime.types import Array
+from bayescop.runtime.errors import ConvergenceWarning, InputError, announce, warn
+from bayescop.runtime.types import Array, Seed
 
 if TYPE_CHECKING:
     from bayescop.inference.target import Target
@@ -42,6 +48,8 @@ class Fit(Posterior):
     saved_kind: ClassVar[str] = "model.fit"
     #: False for a fit of default counts.
     has_margins: ClassVar[bool] = True
+    #: What `update` reweighted, if it did.
+    origin: Origin | None = None
 
     def __init__(
         self,
@@ -58,6 +66,10 @@ class Fit(Posterior):
         versions: Mapping[str, str] | None = None,
         extra: Mapping[str, Any] | None = None,
     ) -> None:
+        if draws.law.copula.conditional_on_past:
+            from bayescop.inference.rows import with_states
+
+            draws = with_states(draws, observations)
         super().__init__(draws, diagnostics.problems)
         self.model, self.method, self.observations, self.priors_by_path = (
             model,
@@ -183,8 +195,68 @@ class Fit(Posterior):
             groups |= predictive.prior_groups(self.draws.law, data, predictive.table_count(data), rng)
         return groups
 
+    @property
+    def reweighted_rows(self) -> int:
+        """How many of the last rows `update` took in by reweighting; 0 if the sampler has seen them all."""
+        return 0 if self.origin is None else len(self.observations.index) - self.origin.rows
+
+    @property
+    def pareto_k(self) -> float:
+        """That of the weights which those rows gave; NaN if there are none."""
+        return math.nan if self.origin is None else self.origin.pareto_k
+
+    def update(
+        self,
+        new_rows: Any,
+        *,
+        censored: Mapping[Any, Any] | None = None,
+        seed: Seed = None,
+        workers: int | None = None,
+        progress: bool = True,
+    ) -> "Fit":
+        """A new fit that has also seen these rows, which must follow those of this one.
+
+        The draws are reweighted. They are sampled afresh if Pareto k passes 0.7, if too few effective ones would be
+        left for a band, or if the fit is in two stages or uses ranks. `seed` is for that; by default, this fit's.
+        """
+        if self.saved_kind != Fit.saved_kind:
+            raise InputError(
+                "A fit of extremes or of default counts cannot be updated: fit the longer record again."
+            )
+        return self.extended_to(appended(self.observations, new_rows, censored), seed, workers, progress)
+
+    def extended_to(self, data: Observations, seed: Seed, workers: int | None, progress: bool) -> "Fit":
+        """`update`, given the fit's own rows and the new ones together."""
+        from bayescop.inference.posterior import Request, sample_posterior
+
+        seed, workers = seed_of(self.seed if seed is None else seed), worker_count(workers)
+        law, data, notes = self.model.prepared(data, None, self.method, [self.method])
+        values = {leaf.path: self.draws.values[leaf.path] for leaf in law.free()}
+        origin = self.origin or Origin(
+            values, self.sampler_stats, self.diagnostics, len(self.observations.index)
+        )
+        if can_reweight(law, self.method):
+            sampled, k = reweighted(origin, law, data, self.priors_by_path, workers)
+            if sampled is not None:
+                fit = Fit(self.model, data, *sampled, method=self.method, seed=self.seed, notes=notes)
+                fit.origin = origin._replace(pareto_k=k)
+                return fit.announced()
+            if progress:
+                announce(f"the new rows move the posterior too far to reweight it (Pareto k {k:.2f})")
+        if not self.priors_known:
+            raise InputError(
+                "These rows need a new run of the sampler, which only your own PyMC model can make."
+            )
+        request = Request({}, seed, workers, progress, earlier=self.diagnostics.settings)
+        sampled = sample_posterior(law, data, request, self.method == "two-stage", self.draws.mean())
+        return Fit(self.model, data, *sampled, method=self.method, seed=seed, notes=notes).announced()
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` and ArviZ can open. An existing file is replaced whole or not at all."""
+        storage.write(path, *self.saved_form())
+
+    def saved_form(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+        """The record and the groups that `restored` takes."""
         run = {
             "kind": self.saved_kind,
             "seed": self.seed,
@@ -193,7 +265,10 @@ class Fit(Posterior):
             "versions": self.versions,
             "extra": encode(self.extra),
         }
-        storage.write(path, run | self._record(), self._groups())
+        record, groups = run | self._record(), self._groups()
+        if self.origin is not None:
+            record["origin"], groups["origin"] = self.origin.record(), self.origin.group(self._variables)
+        return record, groups
 
     def _record(self) -> dict[str, Any]:
         """What this kind of fit saves besides its run and its groups."""
@@ -236,6 +311,8 @@ class Fit(Posterior):
             **{name: record[name] for name in ("method", "seed", "notes", "versions")},
         )
         fit.log_likelihood = groups["log_likelihood"]["x"].to_numpy().reshape(draws.size, x.shape[1])
+        if "origin" in record:
+            fit.origin = Origin.restored(record["origin"], groups["origin"], variables, fit.diagnostics)
         return fit
 
     def announced(self) -> Self:

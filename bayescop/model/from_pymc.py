@@ -163,7 +163,7 @@ class PyMCTrace:
             Target(freed, data, flat=bool(theirs)),
             tuple(self.posterior.sizes[k] for k in ("chain", "draw")),
         )
-        values = values if theirs else ordered(law, values)
+        values = values if theirs else ordered(law, values, data.x)
         heights = target.evaluate(["log_prior", "log_likelihood"], target.space.inverse(values))
         if not np.isfinite(heights["log_likelihood"]).all():
             raise InputError(

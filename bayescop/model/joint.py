@@ -106,10 +106,10 @@ def _observed_width(margins: Any, observed: Tensor, numbers: Array | None) -> in
 
 
 def _require_plain_margins(law: Law) -> None:
-    if not all(margin.is_continuous and not margin.conditional_on_past for margin in law.margins):
+    if law.conditional() or not all(margin.is_continuous for margin in law.margins):
         raise InputError(
-            "Joint takes margins with a density and independent rows, so not Empirical or GARCH. For those, "
-            "call Model.to_pymc."
+            "Joint takes margins with a density and independent rows, so not Empirical or GARCH, nor a copula that "
+            "moves over time. For those, call Model.to_pymc."
         )
 
 

@@ -79,7 +79,9 @@ def _log_density(law: Law, x: Tensor) -> Tensor:
 def _log_density_of_table(law: Law, x: Tensor, censored: Array | None) -> Tensor:
     """Each row's term where it depends on the other rows or on its flags, and so needs the table's numbers."""
     if (numbers := user_variables.current_value(x)) is None:
-        raise InputError("With a GARCH or empirical margin, or censoring, the rows must be observed.")
+        raise InputError(
+            "With a GARCH or empirical margin, a moving copula or censoring, the rows must be observed."
+        )
     if censored is not None and censored.shape != numbers.shape:
         raise InputError(
             "The censoring flags are those of the first data: call to_pymc again for other data."

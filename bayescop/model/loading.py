@@ -2,6 +2,7 @@
 
 import importlib
 import os
+from typing import Any
 
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model
@@ -9,9 +10,12 @@ from bayescop.model.storage import reading
 
 #: The subpackages that have kinds of fit of their own. No other name in a file is imported.
 _WITH_KINDS = {"extremes": "bayescop.extremes", "credit": "bayescop.credit.fit"}
+_ENSEMBLE = "comparison.ensemble"
 
 
-def _class_of(kind: str) -> type[Fit]:
+def _class_of(kind: str) -> Any:
+    if kind == _ENSEMBLE:
+        return importlib.import_module(f"bayescop.{_ENSEMBLE}").EnsembleFit
     if module := _WITH_KINDS.get(kind.partition(".")[0]):
         importlib.import_module(module)
     classes = [Fit]
@@ -20,7 +24,7 @@ def _class_of(kind: str) -> type[Fit]:
     return {each.saved_kind: each for each in reversed(classes)}[kind]
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
+def load(path: str | os.PathLike[str]) -> Any:
     """Open a fit that its `save` wrote. Nothing in the file is run as code."""
     with reading(path) as (record, groups):
         return _class_of(record["kind"]).restored(record, groups, Model)

@@ -15,7 +15,7 @@ from bayescop.data.observations import Observations, observations_of
 from bayescop.inference.nuts import Settings
 from bayescop.law import Draws, Law
 from bayescop.margins import Empirical, Margin
-from bayescop.margins.garch import Volatility
+from bayescop.margins.volatility import Volatility
 from bayescop.model.posterior import Drawn
 from bayescop.model.predictive import prior_groups
 from bayescop.model.suitability import doubts, refuse_unsuitable
@@ -200,7 +200,8 @@ class Model(Drawn):
         from bayescop.model.fit import Fit
 
         if start is not None and not (
-            isinstance(start, Fit) and start.draws.values.keys() == {x.path for x in law.free()}
+            isinstance(start, Fit)
+            and {x.path for x in start.draws.law.free()} == {x.path for x in law.free()}
         ):
             raise InputError("start must be a fit of the same model.")
         request, near = (

@@ -129,6 +129,10 @@ class Drawn:
         other = drawn(source, "with_margins takes a fit or a dict of margins")
         return Posterior(swaps.margins_from(self.row_draws, other.row_draws, factors), _both(self, other))
 
+    def crisis(self) -> "Posterior":
+        """These margins under the crisis state of their `Switching` copula, for as long as any horizon lasts."""
+        return Posterior(swaps.in_crisis(self.row_draws), self.problems)
+
 
 def drawn(source: Any, expectation: str) -> Drawn:
     source = source if isinstance(source, Drawn) else getattr(source, "model", source)

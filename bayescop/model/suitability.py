@@ -23,9 +23,10 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
     elif not isinstance(law.copula, Independence):
         raise InputError(f"A copula joins two or more columns, but the data has only {data.factors[0]!r}.")
     if law.conditional():
-        data.require_order("A GARCH margin")
+        who = "A copula that moves over time" if law.copula.conditional_on_past else "A GARCH margin"
+        data.require_order(who)
         if data.censored is not None:
-            raise InputError("A GARCH margin needs every past move, so the data cannot be censored.")
+            raise InputError(f"{who} needs every past move, so the data cannot be censored.")
     for margin, name, x in zip(law.margins, data.factors, data.x, strict=True):
         zeros = int(np.sum(x == 0))
         if x.min() == 0 and zeros >= max(3, (0.01 if margin.for_losses else 0.05) * n):

@@ -1,11 +1,12 @@
 """Draws whose margins come from one place and whose copula from another."""
 
 import math
+import operator
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bayescop.copulas import Copula
+from bayescop.copulas import Copula, Switching, name_of
 from bayescop.law import Draws, Law, evenly
 from bayescop.margins import Margin
 from bayescop.runtime.errors import InputError, unknown
@@ -35,6 +36,12 @@ def _part(draws: Draws, prefix: str) -> dict[str, Array]:
     return {path: value for path, value in draws.values.items() if path.startswith(prefix)}
 
 
+def _states(draws: Draws) -> dict[str, Array]:
+    """What a moving copula remembers of its own fit's rows. It goes with that copula through a swap."""
+    free = {leaf.path for leaf in draws.law.free()}
+    return {path: value for path, value in draws.values.items() if path not in free}
+
+
 def _joined(
     ours: Draws, law: Law, kept: Mapping[str, Array], taken: Mapping[str, Array], other: Draws
 ) -> Draws:
@@ -55,11 +62,10 @@ def copula_from(ours: Draws, other: Draws, names: Mapping[str, str] | None) -> D
     if axes != list(range(len(other.factors))) and len(axes) > 1:
         # The subset of all draws at once says which of its parameters vary, and what their draws are.
         subset = other.at(slice(None)).copula.of_factors(axes)
-        values = {
-            leaf.path: np.ascontiguousarray(leaf.value[:, 0])
-            for leaf in subset.all_parameters("copula.")
-            if values and np.shape(leaf.value)[:2] == (other.size, 1)
-        }
+        fields = {leaf.path: leaf.value for leaf in subset.all_parameters("copula.")}
+        fields |= {path: operator.attrgetter(path.removeprefix("copula."))(subset) for path in _states(other)}
+        varying = {path: x for path, x in fields.items() if values and np.shape(x)[:2] == (other.size, 1)}
+        values = {path: np.ascontiguousarray(x[:, 0]) for path, x in varying.items()}
         copula = subset.with_values(dict.fromkeys(values), "copula.")
     return _joined(ours, ours.law.with_fields(copula=copula), _part(ours, "margins."), values, other)
 
@@ -78,6 +84,7 @@ def margins_from(ours: Draws, other: Draws, names: Mapping[str, str] | None) -> 
 
 def _only(ours: Draws, law: Law) -> Draws:
     values = {leaf.path: ours.values[leaf.path] for leaf in law.free()}
+    values |= _states(ours) if law.copula is ours.law.copula else {}
     return Draws(law, ours.factors, values, math.gcd(ours.chains, ours.size if values else 1))
 
 
@@ -100,3 +107,16 @@ def fixed_margins(ours: Draws, margins: Mapping[str, Margin]) -> Draws:
         margin.require_values(numbers_only=True)
         chosen[str(name)] = margin
     return _only(ours, ours.law.with_fields(margins=tuple(chosen.values())))
+
+
+def in_crisis(ours: Draws) -> Draws:
+    """The margins under the second component of their switching copula."""
+    if not isinstance(ours.law.copula, Switching):
+        raise InputError(
+            f"Only a Switching copula has a crisis state; this one is {name_of(ours.law.copula)}."
+        )
+    prefix = "copula.components.1."
+    values = {"copula." + path.removeprefix(prefix): value for path, value in _part(ours, prefix).items()}
+    values = _part(ours, "margins.") | values
+    law = ours.law.with_fields(copula=ours.law.copula.components[1])
+    return Draws(law, ours.factors, values, ours.chains if values else 1)

@@ -26,6 +26,8 @@ def blame(record: Record, measure: Measure, forecast: float, side: int) -> str:
     axes, moved = record.tails.axes, record.remargined()
     between = figure(moved)
     by_margins, by_copula = max(figure(record.today) - between, 0.0), max(between - side * forecast, 0.0)
+    if record.dependence_moves:
+        return "Each row has its own dependence, so margins and copula cannot be told apart here: see their checks."
     if len(axes) == 1 and record.engine.horizon == 1:
         by_margins, by_copula = 1.0, 0.0
     found = []

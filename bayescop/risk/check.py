@@ -52,6 +52,7 @@ class Check:
     record: Record
     chances: Chances
     law: LossLaw | None
+    _dependence_moves: bool
 
     @classmethod
     def of(cls, records: Sequence[Record], shares: Array, law: LossLaw | None) -> "Check":
@@ -61,7 +62,10 @@ class Check:
         each = [record.chances for record in records if record.direct == main.direct]
         chances = Chances.mixed(each, shares[alike] / shares[alike].sum()) if len(each) > 1 else each[0]
         moving = [record for record in records if record.conditional and record.direct == main.direct]
-        return cls(next(iter(moving), main), chances, law if main.direct and alike.all() else None)
+        exact = law if main.direct and alike.all() else None
+        return cls(
+            next(iter(moving), main), chances, exact, any(record.dependence_moves for record in moving)
+        )
 
     @property
     def _size(self) -> int:
@@ -70,6 +74,14 @@ class Check:
     @property
     def _asked(self) -> list[Measure]:
         return self.record.engine.measures
+
+    @functools.cached_property
+    def _bounds(self) -> tuple[Array, Array]:
+        """The cases' losses as of the next row. Under a moving copula, those as rare in its law as in their own."""
+        if not self._dependence_moves:
+            return self.record.bounds
+        as_rare = self.chances.sample.quantile(np.maximum(self.chances.beyond, 0.01 / self._size))
+        return as_rare, as_rare
 
     def _exact(self, measure: Measure) -> LossLaw | None:
         return self.law if any(measure.level == asked.level for asked in self._asked) else None
@@ -81,7 +93,7 @@ class Check:
 
     def _counts(self, level: float) -> Counts:
         measure, (sample, at_least, beyond) = Measure("VaR", level), self.chances
-        var, (low, high) = self._forecast(measure), self.record.bounds
+        var, (low, high) = self._forecast(measure), self._bounds
         if (law := self._exact(measure)) is not None:
             near = law.locate(level)[1]
             chance, atom = near.above[0, 0], near.atom[0, 0]
@@ -119,13 +131,13 @@ class Check:
 
     def _trial(self, measure: Measure, alarms: float, material: float) -> Trial:
         forecast, (above, below) = self._forecast(measure), self._chances_of_worse(measure)
-        low, high = (historical(np.clip(x, -1e300, 1e300), [measure])[0] for x in self.record.bounds)
+        low, high = (historical(np.clip(x, -1e300, 1e300), [measure])[0] for x in self._bounds)
         side = 0
         if above < alarms / 2 and low - forecast > material * abs(forecast):
             side = 1
         elif below < alarms / 2 and forecast - high > material * abs(high):
             side = -1
-        empirical = low if low == high else _product_limit(*self.record.bounds, measure)
+        empirical = low if low == high else _product_limit(*self._bounds, measure)
         return Trial(measure, forecast, float(empirical), min(2 * min(above, below), 1.0), side)
 
     @functools.cached_property
@@ -227,9 +239,10 @@ class Check:
         """How to read the table."""
         indirect = (
             f"This check is of one row with no scenario. A scenario or a horizon is checked itself only on "
-            f"{FEWEST_CASES} or more cases of it, with no censoring and no GARCH margin."
+            f"{FEWEST_CASES} or more cases of it, with no censoring and no model that follows the past."
         )
-        moving = "Each row meets its own forecast. The empirical figure is of the rows at the next row's volatility."
+        moving = "Each row meets its own forecast. The empirical figure is of the rows at the next row's volatility"
+        moving += " and dependence." if self._dependence_moves else "."
         censored = "An undecided row is censored, and may or may not be an exception. p allows for both."
         found = [indirect] * (not self.record.direct) + [moving] * self.record.conditional
         return found + [censored] * (self.record.data.censored is not None)

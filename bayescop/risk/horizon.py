@@ -53,14 +53,15 @@ class Horizon(Design):
         return Steps(self, super().base(size, seed), seed)
 
     def moves(self, law: Law, base: Any) -> tuple[Array, Array]:
-        margins = [law.margins[axis] for axis in self.axes]
+        margins, copula = [law.margins[axis] for axis in self.axes], self.copula_of(law)
         total = np.zeros((len(margins), base.pushed.logit.size))
         ratio, simple = (
             np.zeros(total.shape[1]),
             [j for j, axis in enumerate(self.axes) if law.change(axis) == "simple"],
         )
         for step in base:
-            v = self.logits(law, step, step.logit)
+            v = self.logits(copula, step, step.logit)
+            copula = copula.after_row(v)
             x = [margin.quantile_at_logit(row) for margin, row in zip(margins, v, strict=True)]
             margins = [margin.after_row(row) for margin, row in zip(margins, x, strict=True)]
             for j in simple:  # a price that has fallen to 0 stays there

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescop.copulas import Independence
+from bayescop.copulas import Copula, Independence
 from bayescop.copulas.points import PathUniforms, place
 from bayescop.law import Law
 from bayescop.risk import sobol
@@ -52,6 +52,12 @@ class PathBase(NamedTuple):
     points: PathUniforms
     cut_short: Array
     weight: Array | None = None
+
+    def repeated(self, times: int) -> "PathBase":
+        """These paths, which have no condition, once for each of several rows."""
+        cut_short = (self.cut_short + self.logit.size * np.arange(times)[:, None]).ravel()
+        points = PathUniforms(np.tile(self.points.uniform, times), self.points.d)
+        return PathBase(np.tile(self.axis, times), np.tile(self.logit, times), points, cut_short)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -96,8 +102,10 @@ class Design:
         )
         return PathBase(given, logits[0], _FarUniforms(logits[1:], len(self.axes)), cut_short, weight)
 
-    def logits(self, law: Law, base: PathBase, given: Array) -> Array:
-        copula = law.copula.of_factors(self.axes) if len(self.axes) > 1 else Independence()
+    def copula_of(self, law: Law) -> Copula:
+        return law.copula.of_factors(self.axes) if len(self.axes) > 1 else Independence()
+
+    def logits(self, copula: Copula, base: PathBase, given: Array) -> Array:
         v = copula.logits_given(base.axis, given, base.points)
         return np.clip(v, -FAR, FAR, out=v)
 
@@ -109,7 +117,7 @@ class Design:
     def moves(self, law: Law, base: PathBase) -> tuple[Array, Array]:
         """The factors' moves, one row a factor, and each path's probability."""
         given = base.logit if self.condition is None else _conditioned(law, self.condition, base.logit)
-        v = self.logits(law, base, given)
+        v = self.logits(self.copula_of(law), base, given)
         x = np.stack(
             [law.margins[axis].quantile_at_logit(row) for axis, row in zip(self.axes, v, strict=True)]
         )

@@ -15,7 +15,6 @@ from bayescop.risk.engine import Engine
 from bayescop.risk.sample import Sample, resolution
 from bayescop.risk.tails import Tails
 from bayescop.runtime.types import Array
-from bayescop.special.skewt import simulating
 
 #: A scenario or a horizon is held against the data only if they have this many cases of it.
 FEWEST_CASES = 30
@@ -77,7 +76,13 @@ class Record:
 
     @property
     def conditional(self) -> bool:
-        return any(self.law.margins[axis].conditional_on_past for axis in self.tails.axes)
+        return self.dependence_moves or any(
+            self.law.margins[axis].conditional_on_past for axis in self.tails.axes
+        )
+
+    @property
+    def dependence_moves(self) -> bool:
+        return len(self.tails.axes) > 1 and self.law.copula.conditional_on_past
 
     @functools.cached_property
     def _volatility(self) -> tuple[Array, Array]:
@@ -128,20 +133,21 @@ class Record:
         return Chances(sample, sample.chance_above(low, ties=True), sample.chance_above(high))
 
     def _own_chances(self) -> Array:
-        """Each row's chances at its own volatility, by the posterior mean. All rows share the innovations."""
-        axes, valuation, seen = self.tails.axes, self.tails.valuation, self.losses(self.data.x)
-        centre, ratio = (each[axes, :, None] for each in self._volatility)
-        simulation, gap = self.engine.simulation(self.tails), resolution(seen, valuation.scale)
-        chances = np.zeros((2, seen.size))
+        """Each row's chances under its own forecast, by the posterior mean. All rows share their random numbers."""
+        simulation, seen = self.engine.simulation(self.tails), self.losses(self.data.x)
+        along, growth = self.law.along(self.data.x), float(np.median(self.tails.heaviest()))
+        gap, chances = resolution(seen, self.tails.valuation.scale), np.zeros((2, seen.size))
         for size, rarest in _STAGES:
-            with np.errstate(all="ignore"), simulating():
-                moves, weights = simulation.design.moves(self.law, simulation.base(size, 4))
-            wanted = np.flatnonzero(chances[1] <= rarest)
-            for part in slices(wanted.size, max((1 << 17) // (size * len(axes)), 1)):
+            wanted, repeated = (
+                np.flatnonzero(chances[1] <= rarest),
+                functools.cache(simulation.base(size, 4).repeated),
+            )
+            for part in slices(wanted.size, max((1 << 17) // (size * len(self.tails.axes)), 1)):
                 rows = wanted[part]
-                x = centre + ratio[:, rows] * (moves[:, None] - centre)
-                over = valuation.losses(x.reshape(len(x), -1))[1].reshape(-1, size) - seen[rows, None]
-                chances[:, rows] = (over >= -gap[rows, None]) @ weights, (over > gap[rows, None]) @ weights
+                losses, weights = simulation.on_rows(along, growth, rows, repeated(rows.size))
+                over = losses - seen[rows, None]
+                chances[0, rows] = np.vecdot(over >= -gap[rows, None], weights)
+                chances[1, rows] = np.vecdot(over > gap[rows, None], weights)
         return np.where(np.isnan(seen), [[1.0], [0.0]], chances)
 
     def remargined(self) -> Array:

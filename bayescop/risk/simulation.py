@@ -15,7 +15,7 @@ import numpy as np
 
 from bayescop.core.parallel import keep_freed_memory, slices
 from bayescop.core.scheduling import Spread
-from bayescop.law import Draws
+from bayescop.law import Draws, Law
 from bayescop.risk.distribution import VARIANTS, add_up
 from bayescop.risk.figures import by_weight
 from bayescop.risk.histogram import Histogram, knots_for
@@ -69,18 +69,36 @@ class Simulation:
     def base(self, size: int, *key: int) -> PathBase:
         return self.design.base(size, np.random.SeedSequence(self.seed, spawn_key=key))
 
-    def sample(self, draw: int, base: PathBase) -> Sample:
+    def _valued(self, law: Law, growth: float, base: PathBase) -> tuple[Array, Array, Array]:
+        """Each position's losses, the book's, and the paths' probabilities."""
         with np.errstate(all="ignore"), simulating():
-            x, weights = self.design.moves(self.draws.at(int(draw)), base)
-        weights[base.cut_short] *= self.design.beyond_the_last_logit(self.growth[draw])
+            x, weights = self.design.moves(law, base)
+        weights[base.cut_short] *= self.design.beyond_the_last_logit(growth)
         losses, total = self.valuation.losses(x)
         if not np.isfinite(total).all():
             self._refuse_undefined(x, np.isnan(losses) & np.isnan(total), weights)
             losses, total = (
                 np.nan_to_num(each, nan=0.0, posinf=1e300, neginf=-1e300) for each in (losses, total)
             )
+        return losses, total, weights
+
+    def _normalised(self, weights: Array) -> Array:
+        """Upper levels are read from the top, where the raw weights are the more accurate."""
         low = any(measure.level < 0.5 for measure in self.measures)
-        return Sample(losses, weights / weights.sum() if low else weights, total, self.valuation.scale)
+        return weights / weights.sum(axis=-1, keepdims=True) if low else weights
+
+    def sample(self, draw: int, base: PathBase) -> Sample:
+        losses, total, weights = self._valued(self.draws.at(int(draw)), self.growth[draw], base)
+        return Sample(losses, self._normalised(weights), total, self.valuation.scale)
+
+    def on_rows(self, along: Law, growth: float, rows: Array, base: PathBase) -> tuple[Array, Array]:
+        """The book's losses on paths for some rows of a history, and their probabilities, with one row a row.
+
+        `along` is from `Law.along`, and `base` is `repeated` for each of the rows.
+        """
+        law = along.on_paths(rows, base.logit.size // rows.size)
+        _, total, weights = self._valued(law, growth, base)
+        return total.reshape(rows.size, -1), self._normalised(weights.reshape(rows.size, -1) * rows.size)
 
     def _refuse_undefined(self, x: Array, undefined: Array, weights: Array) -> None:
         """Some paths lie absurdly far out, where a pricing formula may well fail. Those alone are let pass."""

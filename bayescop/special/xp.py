@@ -96,8 +96,8 @@ def stack(values: Sequence[Tensor]) -> Tensor:
     return np.stack(np.broadcast_arrays(*values))
 
 
-def concatenate(values: Sequence[Tensor]) -> Tensor:
-    return _pytensor().concatenate(values) if is_symbolic(*values) else np.concatenate(values)
+def concatenate(values: Sequence[Tensor], axis: int = 0) -> Tensor:
+    return (_pytensor() if is_symbolic(*values) else np).concatenate(values, axis=axis)
 
 
 def cholesky(matrix: Tensor) -> Tensor:

@@ -3,7 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -35,6 +35,16 @@ class _Operand:
     extent: int
 
 
+class Call(NamedTuple):
+    """A filter's kernels, and the address and shape of its series, its parameters and its output."""
+
+    kernels: Any
+    arrays: list[tuple[int, tuple[int, ...]]]
+
+    def views(self, buffer: Array) -> list[Array]:
+        return [buffer[start : start + math.prod(shape)].reshape(shape) for start, shape in self.arrays]
+
+
 class Builder:
     """Collects instructions, writing each distinct one once."""
 
@@ -43,6 +53,7 @@ class Builder:
         self.tables = 0
         self.constants: dict[bytes, int] = {}
         self.indices: list[Array] = []
+        self.calls: list[Call] = []
         #: Each instruction, with the addresses that it reads and the end of those that it writes.
         self.steps: list[tuple[list[int], list[Array | slice], int]] = []
         self._written: dict[tuple[object, ...], int] = {}
@@ -151,6 +162,16 @@ class Builder:
         """An instruction whose operands each have one row, or one number, for each row of its matrix output."""
         operands = [self._operand(value, value.shape, shape[0], dense=True) for value in values]
         return [Slot(out.reshape(shape)) for out in self._emit(code, shape[0], shape[1], operands, extra)]
+
+    def call(self, kernels: Any, series: Value, parameters: Value) -> Slot:
+        shape = kernels.outputs, series.shape[1]
+        operands = [self._operand(value, value.shape, 1, dense=True) for value in (series, parameters)]
+        out = self._emit(codes.CALL, *shape, operands, extra=len(self.calls))
+        starts = [operands[0].address, operands[1].address, int(out[0, 0])]
+        self.calls.append(
+            Call(kernels, list(zip(starts, (series.shape, parameters.shape, shape), strict=True)))
+        )
+        return Slot(out.reshape(shape))
 
     def program(self, wanted: Array) -> Array:
         """The instructions that the wanted addresses depend on."""

@@ -42,7 +42,12 @@ FIELDS = 18
     SOLVE_LOWER,
     GATHER,
     RECURSION,
+    # Not the machine's: the program pauses, and the call at position EXTRA runs a kernel of its own.
+    CALL,
     # Two outputs, then eight lanes a point. EXTRA says whether alpha matters.
     SKEWT,
     SKEWT_INVERSE,
-) = range(30)
+) = range(31)
+
+#: The passes that a run makes, as bits.
+FORWARD, REVERSE = 1, 2

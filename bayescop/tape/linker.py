@@ -210,6 +210,8 @@ def _link(b: Builder, node: Any, inputs: list[Any]) -> Sequence[Value | None]:
         return [_cholesky(b, inputs[0])]
     if name == "Recursion":
         return b.by_rows(codes.RECURSION, inputs[0].shape, *inputs)
+    if name == "Filtered":
+        return [b.call(op.kernels, *inputs)]
     if name == "SkewT":
         skewed = isinstance(inputs[1], Slot) or bool(inputs[1].any())
         code = codes.SKEWT_INVERSE if op.inverted else codes.SKEWT

@@ -332,20 +332,24 @@ def run(
     wanted: Array,
     results: Array,
     gradients: Array,
+    passes: int,
 ) -> None:
     """For each row of `points`, write the numbers at the `wanted` addresses to that row of `results`.
 
-    If `gradients` has rows, they get the gradient of the first wanted number. The point sits at address 0.
+    The reverse pass writes the gradient of the first wanted number to `gradients`. The point sits at address 0.
+    A part of a program runs with no wanted number or no point, and takes up the buffers as they are.
     """
     value, slope, adjoint, spare = buffers[0], buffers[1], buffers[2], buffers[3]
     for row in range(points.shape[0]):
         for j in range(points.shape[1]):
             value[j] = points[row, j]
-        _forward(program, indices, value, slope, tables, work)
+        if passes & codes.FORWARD:
+            _forward(program, indices, value, slope, tables, work)
         for j in range(wanted.size):
             results[row, j] = value[np.uint64(wanted[j])]
-        if gradients.shape[0]:
-            adjoint[wanted[0]] = 1.0
+        if passes & codes.REVERSE:
+            if wanted.size:
+                adjoint[wanted[0]] = 1.0
             _reverse(program, indices, value, slope, adjoint, spare)
-            for j in range(points.shape[1]):
+            for j in range(gradients.shape[1]):
                 gradients[row, j], adjoint[j] = adjoint[j], 0.0

@@ -14,9 +14,9 @@ from bayescop.runtime.library_lock import library_lock
 from bayescop.runtime.types import Array, Gradient, Tensor
 from bayescop.special.simd import aligned
 from bayescop.special.skewt_table import CAPACITY, WORKSPACE
-from bayescop.tape import machine
 from bayescop.tape.builder import Builder, Slot
 from bayescop.tape.linker import UnsupportedOpError, link
+from bayescop.tape.runner import Runner
 
 
 class Program(ABC):
@@ -66,13 +66,14 @@ class Tape(Program):
             buffers[0, start : start + len(data) // 8] = np.frombuffer(data)
         return self._indices, buffers, aligned(self._builder.tables, CAPACITY), aligned(WORKSPACE)
 
-    def evaluate(self, names: Sequence[str], points: Array) -> dict[str, Array]:
+    def _runner(self, names: Sequence[str], memory: tuple[Array, ...]) -> Runner:
         program, wanted = self._program(names)
-        results = np.empty((len(points), wanted.size))
+        return Runner(program, self._builder.calls, wanted, memory)
+
+    def evaluate(self, names: Sequence[str], points: Array) -> dict[str, Array]:
         if not hasattr(self._local, "memory"):
             self._local.memory = self._new_memory()
-        points = np.array(points, dtype=float, order="C")
-        machine.run(program, *self._local.memory, points, wanted, results, np.empty((0, 0)))
+        results = self._runner(names, self._local.memory).evaluate(np.array(points, dtype=float, order="C"))
         shapes = [self._addresses[name].shape for name in names]
         parts = np.split(results, np.cumsum([math.prod(shape) for shape in shapes])[:-1], axis=1)
         return {
@@ -81,13 +82,12 @@ class Tape(Program):
         }
 
     def gradient(self, name: str) -> Gradient:
-        program, wanted = self._program([name])
+        runner = self._runner([name], self._new_memory())
         point, result = np.empty((1, self._builder.inputs)), np.empty((1, 1))
-        memory = self._new_memory()
 
         def function(z: Array) -> tuple[float, Array]:
-            point[0], gradient = z, np.empty_like(point)
-            machine.run(program, *memory, point, wanted, result, gradient)
+            point[0] = z
+            gradient = runner.gradient(point, result)
             return result.item(), gradient[0]
 
         return function

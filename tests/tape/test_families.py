@@ -6,6 +6,7 @@ from scipy import special
 
 import bayescop as bc
 from bayescop.data.observations import observations_of
+from bayescop.extend.shared_contract import freed
 from bayescop.inference.target import Target
 from bayescop.law import Law
 from bayescop.tape.program import Tape
@@ -21,9 +22,9 @@ CASES += [pytest.param(example, True, marks=pytest.mark.slow) for example in ALL
 
 def law_and_data(example):
     if isinstance(example, bc.margins.Margin):
-        return Law((margins.freed(example),), bc.copulas.Independence()), example.sample(12, seed=1)
+        return Law((freed(example),), bc.copulas.Independence()), example.sample(12, seed=1)
     x = special.ndtri(example.sample(12, seed=1))
-    return Law((bc.margins.Normal(sigma=1),) * x.shape[1], copulas.freed(example)[0]), x
+    return Law((bc.margins.Normal(sigma=1),) * x.shape[1], freed(example)), x
 
 
 @pytest.mark.parametrize(("example", "with_gradient"), CASES, ids=repr)

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayescop.comparison import scores
-from bayescop.comparison.averaging import NEGLIGIBLE, AveragedRisk, model_weights
+from bayescop.comparison.averaging import model_weights
 from bayescop.comparison.candidates import attempt, collected
+from bayescop.comparison.mixed_risk import NEGLIGIBLE, AveragedRisk
 from bayescop.comparison.stressing import split_change
 from bayescop.comparison.table import compare
 from bayescop.core import scheduling

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop.comparison import checks, dependence
-from bayescop.comparison.averaging import AveragedRisk
+from bayescop.comparison.mixed_risk import AveragedRisk
 from bayescop.comparison.practice import conventional_table
 from bayescop.margins import name_of
 from bayescop.model.fit import Fit
