@@ -41,6 +41,8 @@ def books():
         "Nasdaq against S&P 500, 2003-2018": Book(_changes(technology, "2018"), [500, -500], "2003", True),
         "US stocks and bonds, 1985-2005": Book(_changes(us, "2005", 1), [500, -350], "1985", False),
         "Stocks and oil, 2008-2018": Book(_changes(oil, "2018"), [500, 200], "2008", False),
-        "Euro, yen and bonds, 2016-2025": Book(_changes(currencies, "2025", 1), [500, 500, -25], "2016", False),
+        "Euro, yen and bonds, 2016-2025": Book(
+            _changes(currencies, "2025", 1), [500, 500, -25], "2016", False
+        ),
         "Four Dow stocks, 2012-2015": Book(_changes(dow, "2015"), [250] * 4, "2012-03", False),
     }

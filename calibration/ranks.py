@@ -29,6 +29,25 @@ SKEW_T = bc.margins.SkewT(
 )
 RHO = bc.Prior("LKJCorr", eta=2)
 THETA = bc.Prior("Gamma", alpha=2, beta=2, shift=1)
+
+
+def beta(alpha, beta):
+    return bc.Prior("Beta", alpha=alpha, beta=beta)
+
+
+NORMAL = bc.margins.Normal(0, bc.Prior("LogNormal", mu=0, sigma=0.5))
+GARCH = bc.margins.GARCH(
+    0,
+    bc.Prior("LogNormal", mu=-2, sigma=0.5),
+    beta(4, 30),
+    beta(30, 15),
+    0,
+    bc.Prior("Gamma", alpha=4, beta=0.8, shift=3),
+)
+STATES = [
+    bc.copulas.Gaussian(bc.Prior("Uniform", lower=low, upper=high))
+    for low, high in ((-0.4, 0.3), (0.5, 0.95))
+]
 CASES = {
     "t": lambda: Law((SKEW_T,) * 2, bc.copulas.StudentT(RHO, bc.Prior("Gamma", alpha=2, beta=0.2, shift=2))),
     "gumbel": lambda: Law((SKEW_T,) * 2, bc.copulas.Gumbel(THETA)),
@@ -38,6 +57,9 @@ CASES = {
         bc.copulas.Independence(),
     ),
     "wrong-density": lambda: Law((SKEW_T,) * 2, WrongGumbel(THETA)),
+    "garch": lambda: Law((GARCH,), bc.copulas.Independence()),
+    "dcc": lambda: Law((NORMAL,) * 2, bc.copulas.Gaussian(bc.copulas.DCC(beta(3, 30), beta(12, 2), RHO))),
+    "switching": lambda: Law((NORMAL,) * 2, bc.copulas.Switching(STATES, beta(20, 1.5))),
 }
 
 
@@ -56,8 +78,13 @@ def replicate(case, seed):
     # These priors do not depend on the data, so any table serves to draw from them.
     rising = np.sort(rng.random((len(factors), ROWS)), axis=1)
     values = ordered(law, Space(law, rising).draw(rng, 1), rising)
-    truth = Draws(law, factors, values)
-    data = pd.DataFrame(truth.at(0).sample(ROWS, rng).T, columns=factors)
+    truth = Draws(law, factors, values).at(0)
+    data = pd.DataFrame(truth.history(ROWS, rng).T, columns=factors)
+    x = data.to_numpy().T
+    states = truth.states(truth.observed(x)[0], ROWS) if truth.copula.conditional_on_past else {}
+    truth = Draws(
+        law if states else law.after(x), factors, values | {k: np.array([v]) for k, v in states.items()}
+    )
     fit = bc.Model(law.margins, law.copula).fit(
         data, seed=seed, chains=2, tune=150, draws=200, target_accept=0.8, workers=1, progress=False
     )

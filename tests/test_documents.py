@@ -12,6 +12,8 @@ from bayescop.core import outside
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+LONG = {"shared_prior.py": pytest.mark.slow, "comparison.py": pytest.mark.once}
+EXAMPLES = [pytest.param(path, marks=LONG.get(path.name, ())) for path in sorted(ROOT.glob("examples/*.py"))]
 pytestmark = [
     pytest.mark.filterwarnings("error::bayescop.ConvergenceWarning"),
     pytest.mark.filterwarnings("ignore:Volatility clusters"),
@@ -28,7 +30,7 @@ def blocks(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
 def test_an_example_runs(path, capsys):
     runpy.run_path(str(path), run_name="__main__")
     assert re.search(r"\d\.\d", capsys.readouterr().out)

@@ -8,14 +8,15 @@ import pandas as pd
 from scipy import special, stats
 
 from bayescop.comparison import goodness, scores
-from bayescop.comparison.dependence import CORNERS, Pairs, pair_axes
+from bayescop.comparison.dependence import CORNERS
+from bayescop.comparison.pairs import Pairs, pair_axes, some_pairs
 from bayescop.copulas import Copula, Independence
 from bayescop.core import psis
 from bayescop.core.family import generator, whole_number
 from bayescop.core.scheduling import quietly
 from bayescop.core.summary import Table, band_levels, marked, significant
 from bayescop.data.wording import first_few
-from bayescop.law import evenly
+from bayescop.law import Law, evenly
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model
 from bayescop.risk.book_risk import BookRisk
@@ -31,7 +32,9 @@ _MOST_PAIRS = 10
 
 def _checked(fit: Any) -> Fit:
     if not isinstance(fit, Fit):
-        raise InputError(f"A check takes a fit, which holds its data; got {type(fit).__name__}.")
+        raise InputError(
+            f"A check takes a fit, which holds its data, or a member of an ensemble; got {type(fit).__name__}."
+        )
     return fit
 
 
@@ -106,6 +109,15 @@ def _discrepancies(u: Array, pair: Copula, level: float) -> list[float]:
     return [stats.kendalltau(*u).statistic, *counts, np.sum((cells - cells.mean()) ** 2) / cells.mean()]
 
 
+def _of_each_row(law: Law, x: Array) -> Copula:
+    """A copula that moves meets each row as it stood after the rows before."""
+    return (
+        law.along(x).copula.on_paths(np.arange(x.shape[1]), 1)
+        if law.copula.conditional_on_past
+        else law.copula
+    )
+
+
 def copula(
     fit: Fit,
     *,
@@ -123,13 +135,14 @@ def copula(
     u, rng, level = scores.ranks(_checked(fit)), generator(seed), checked_level("level", level)
     draws, n, parts = fit.draws, u.shape[1], {}
     chosen = pair_axes(fit.factors, pairs)
-    copulas = [
-        draws.at(int(k)).copula for k in evenly(draws.size, whole_number("replicates", replicates, 19))
-    ]
+    laws = (draws.at(int(k)) for k in evenly(draws.size, whole_number("replicates", replicates, 19)))
+    chosen = chosen if pairs else list(some_pairs(len(u), _MOST_PAIRS))
+    copulas = (_of_each_row(law, fit.observations.x) for law in laws)
+    by_draw = [[each.of_factors(pair) for pair in chosen] for each in copulas]
     labels = pd.Index(["tau", *(f"both beyond, {name}" for name in CORNERS), "Rosenblatt"], name="check")
-    for i, j in chosen if pairs else scores.some_pairs(len(u), _MOST_PAIRS):
+    for (i, j), replicas in zip(chosen, zip(*by_draw, strict=True), strict=True):
         found = []
-        for pair in (each.of_factors([i, j]) for each in copulas):
+        for pair in replicas:
             again = (pair.sample_uniforms(n, 2, rng).argsort(axis=1).argsort(axis=1) + 1) / (n + 1)
             found.append([_discrepancies(u[[i, j]], pair, level), _discrepancies(again, pair, level)])
         observed, replicated = np.moveaxis(np.array(found), 1, 0)

@@ -6,15 +6,17 @@ level t on that side, given that the other is.
 """
 
 import dataclasses
-import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special, stats
 
+from bayescop.comparison.ensemble import Pool
+from bayescop.comparison.over_time import correlation_path, crisis_probability
+from bayescop.comparison.pairs import Pairs, pair_axes
 from bayescop.copulas import Clayton, Copula, Flipped, Frank, Gaussian, from_name
 from bayescop.core.summary import Table, describe, marked
 from bayescop.data.observations import observations_of
@@ -24,7 +26,7 @@ from bayescop.risk.measures import Levels, checked_level
 from bayescop.runtime.errors import InputError, unknown
 from bayescop.runtime.types import Array
 
-__all__ = ["asymptotic_tail", "calibrate", "summary", "tail"]
+__all__ = ["asymptotic_tail", "calibrate", "correlation_path", "crisis_probability", "summary", "tail"]
 
 CORNERS = {
     "upper": (True, True),
@@ -34,7 +36,6 @@ CORNERS = {
 }
 _LEVELS = (0.8, 0.9, 0.95, 0.99, 0.995, 0.999)
 _DRAWS, _RESAMPLES = 400, 400
-Pairs = Sequence[tuple[Any, Any]] | None
 
 
 def _corner(name: str) -> tuple[bool, bool]:
@@ -68,18 +69,6 @@ def _observed_coefficient(
         return np.vstack([both / rows, rng.beta(both + 0.5, rows - both + 0.5, (_RESAMPLES, levels.size))])
 
 
-def pair_axes(factors: Sequence[str], pairs: Pairs) -> list[tuple[int, ...]]:
-    if len(factors) < 2:
-        raise InputError("Dependence needs two or more factors.")
-    for pair in pairs or ():
-        if isinstance(pair, str) or len(pair) != 2 or pair[0] == pair[1]:
-            raise InputError(f"pairs must be a list of pairs of different factors; got {pair!r} in it.")
-        for name in set(map(str, pair)) - set(factors):
-            raise unknown("factor", name, factors)
-    chosen = [tuple(factors.index(str(name)) for name in pair) for pair in pairs or ()]
-    return chosen or list(itertools.combinations(range(len(factors)), 2))
-
-
 def _table(
     source: Any,
     pairs: Pairs,
@@ -89,13 +78,17 @@ def _table(
     of_ranks: Callable[[Array, np.random.Generator], Array],
 ) -> Table:
     """One block of rows a pair. `of_ranks` gives a row of estimates, and then rows of draws for their band."""
-    parts: dict[str, pd.DataFrame] = {}
+    parts, notes = dict[str, pd.DataFrame](), []
+    if isinstance(source, Pool):
+        raise InputError("An ensemble has a copula for each of its members: give one of those.")
     if isinstance(source, Copula | Drawn) or hasattr(source, "loglik"):
         if isinstance(source, Copula):
             source.require_values(numbers_only=True)
             draws, problems = Draws(Law((), source), tuple(map(str, range(source.fixed_dim() or 2))), {}), ()
         else:
             draws, problems = drawn(source, "").draws.thinned(_DRAWS), source.problems
+        if draws.law.copula.conditional_on_past:
+            notes.append("The copula moves over time: this is the next row's.")
         for i, j in pair_axes(draws.factors, pairs):
             values = [
                 draws.column(x, slice(None))
@@ -111,6 +104,7 @@ def _table(
                 mean=found[0]
             )
     table = pd.concat(parts, names=["pair"]).drop(columns="median").rename(columns={"mean": "value"})
+    table.attrs |= {"notes": notes} if notes else {}
     return marked(table, problems)
 
 
@@ -171,6 +165,10 @@ def asymptotic_tail(
     Gaussian, `terms=2`:    √((1+ρ)³/(2π(1−ρ))) exp(−s²(1−ρ)/(2(1+ρ))) (1/s − (1+2ρ−ρ²)/((1−ρ)s³))
     """
     copula.require_values(numbers_only=True)
+    if copula.conditional_on_past:
+        raise InputError(
+            "A copula that moves over time has no one asymptotic form: give one with fixed dependence."
+        )
     at, where, base = _levels(levels), np.array(_corner(corner)), copula.of_factors([0, 1])
     while isinstance(base, Flipped):
         where, base = where != (base.axis_signs(2) < 0), base.base

@@ -15,6 +15,7 @@ from bayescop.core.family import generator, seed_of, whole_number
 from bayescop.core.scheduling import quietly
 from bayescop.core.summary import NOT_CONVERGED, marked
 from bayescop.data.appending import appended
+from bayescop.data.observations import Observations
 from bayescop.law import Law
 from bayescop.model import storage
 from bayescop.model.fit import Fit
@@ -39,6 +40,10 @@ class Pool:
         return tuple(
             f"{name}: {problem}" for name, member in self.members.items() for problem in member.problems
         )
+
+    @property
+    def draws(self) -> Any:
+        raise InputError("An ensemble has no draws of its own: give one of its members.")
 
     @property
     def converged(self) -> bool:
@@ -178,6 +183,9 @@ class EnsembleFit(Pool):
         """The weights that the rows before gave each fitted row."""
         rows = [self._weights_before(row) for row in range(len(self.observations.index))]
         return pd.DataFrame(rows, self.observations.index, list(self.members))
+
+    def whole_rows(self) -> Observations:
+        return self.observations
 
     def summary(self, band: float = 0.9) -> pd.DataFrame:
         """One row a member and parameter."""

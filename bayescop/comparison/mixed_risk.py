@@ -19,6 +19,7 @@ from bayescop.risk.check import Check
 from bayescop.risk.distribution import Mixed
 from bayescop.risk.figures import Figures, by_weight
 from bayescop.risk.measures import Levels
+from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.result import Risk
 from bayescop.runtime.errors import InputError, unknown, warn
 from bayescop.runtime.types import Array, Seed
@@ -33,6 +34,8 @@ class AveragedRisk(Risk):
 
     Under a scenario, a model's weight is multiplied by how likely it makes the scenario.
     """
+
+    book: Portfolio
 
     def __init__(self, risks: Mapping[str, BookRisk], weights: pd.Series) -> None:
         self.weights, self.risks = weights, dict(risks)

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from bayescop.comparison.ensemble import EnsembleFit, Pool
+from bayescop.comparison.mixed_risk import AveragedRisk
 from bayescop.core.summary import Table, marked
 from bayescop.data.observations import Observations, observations_of
 from bayescop.model.fit import Fit
@@ -38,18 +40,21 @@ def conventional(
     the others, pass as `model` a fit, an estimate or a fixed model of those factors.
     """
     book, measures = as_portfolio(book), measures_of(var, es)
-    model = data if model is None and isinstance(data, Fit) else model
-    if model is not None:
+    model = data if model is None and isinstance(data, Fit | EnsembleFit) else model
+    if not isinstance(model, Pool | None):
         model = drawn(model, "model must be a fit, an estimate or a fixed model")
-    factors = None if model is None else model.draws.factors
-    observations = observations_of(data.whole_rows() if isinstance(data, Fit) else data, factors)
+    first = next(iter(model.members.values())) if isinstance(model, Pool) else model
+    factors = None if first is None else first.draws.factors
+    observations = observations_of(
+        data.whole_rows() if isinstance(data, Fit | EnsembleFit) else data, factors
+    )
     book = book.for_changes(observations.changes)
     risk = None if model is None else model.risk(book, var, es, seed=seed)
     return conventional_table(observations, book if risk is None else risk.book, measures, risk)
 
 
 def conventional_table(
-    data: Observations, book: Portfolio, measures: list[Measure], risk: BookRisk | None
+    data: Observations, book: Portfolio, measures: list[Measure], risk: BookRisk | AveragedRisk | None
 ) -> Table:
     losses = book.losses_on_rows(data)
     rows = {
@@ -60,14 +65,17 @@ def conventional_table(
         alone, moving = risk.standalone_figures.predictive[:, :-1], np.ptp(losses, axis=1) > 0
         correlation = np.eye(len(losses))
         correlation[np.ix_(moving, moving)] = np.corrcoef(losses[moving])
-        margins = risk.engine.draws.mean().margins
+        main = risk.risks[risk.weights.idxmax()] if isinstance(risk, AveragedRisk) else risk
+        margins = main.engine.draws.mean().margins
+        axes = [main.engine.draws.factors.index(name) for name in data.factors]
+        margins = tuple(margins[axis] for axis in axes)
         residuals = [margin.standardised(x)[1] for margin, x in zip(margins, data.x, strict=True)]
         v = special.logit(stats.rankdata(residuals, axis=1) / (data.x.shape[1] + 1))
         x = np.array([margin.quantile_at_logit(row) for margin, row in zip(margins, v, strict=True)])
         with np.errstate(invalid="ignore"):
             joined = np.sqrt(np.einsum("mi,ij,mj->m", alone, correlation, alone))
         rows = {
-            "Bayesian predictive" if risk.engine.draws.values else "model": risk.figures.predictive[:, 0]
+            "Bayesian predictive" if main.engine.draws.values else "model": risk.figures.predictive[:, 0]
         } | {
             "simple sum": alone.sum(axis=1),
             **rows,

@@ -1,7 +1,6 @@
 """One fit's scores. Each is computed once and kept with the fit."""
 
 import functools
-import itertools
 import math
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -10,6 +9,8 @@ import numpy as np
 from scipy import special, stats
 
 from bayescop.comparison import bridge
+from bayescop.comparison.over_time import pair_over_the_rows
+from bayescop.comparison.pairs import some_pairs
 from bayescop.core import psis
 from bayescop.core.scheduling import quietly
 from bayescop.inference.labels import log_orderings, ordered
@@ -80,21 +81,16 @@ def ranks(fit: Fit) -> Array:
     return stats.rankdata(residuals, axis=1) / (x.shape[1] + 1)
 
 
-def some_pairs(d: int, most: int) -> list[tuple[int, int]]:
-    pairs = list(itertools.combinations(range(d), 2))
-    return pairs if len(pairs) <= most else [pairs[k] for k in evenly(len(pairs), most)]
-
-
 @_kept
 def distance(fit: Fit) -> float:
     """The root mean square gap between the empirical copula and the fitted one, at the data, over pairs of factors."""
-    u, copula, gaps = ranks(fit), fit.draws.mean().copula, []
+    u, gaps = ranks(fit), []
     for pair in some_pairs(len(u), 20):
         both = u[list(pair)]
         points = both[:, np.lexsort(both)[evenly(both.shape[1], min(both.shape[1], 500))]]
         empirical = np.array([np.mean((both[0] <= a) & (both[1] <= b)) for a, b in points.T])
         gaps.append(
-            empirical - copula.of_factors(pair).orthant_probability(special.logit(points), np.ones(2))
+            empirical - pair_over_the_rows(fit, pair).orthant_probability(special.logit(points), np.ones(2))
         )
     return float(np.sqrt(np.mean(np.square(gaps)))) if gaps else math.nan
 

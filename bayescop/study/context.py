@@ -52,25 +52,38 @@ class Context:
 
     def saved(self, name: str, inputs: Any, make: Callable[[], F]) -> F:
         """The fit saved under this name, if its `inputs` (plain values and families) are unchanged; or a new one."""
-        key = key_of(inputs)
-        path = self.out / "fits" / f"{file_name(name)}.nc"
+        return self._kept(name, key_of(inputs), lambda _: make())
+
+    def _kept(self, name: str, key: str, make: Callable[[Fit | None], F]) -> F:
+        """`make` is given the fit that was saved for other inputs, if there is one."""
+        path, found = self.out / "fits" / f"{file_name(name)}.nc", None
         if path.exists():
             try:
-                if (found := load(path)).extra.get("study_key") == key:
+                if isinstance(found := load(path), Fit) and found.extra.get("study_key") == key:
                     announce(f"reusing the saved fit of {name}")
                     return cast(F, found)
             except InputError as error:
                 announce(f"fitting again: {error}")
-        fit = make()
+        fit = make(found if isinstance(found, Fit) else None)
         fit.extra["study_key"] = key
         fit.save(path)
         return fit
 
     def fitted(self, name: str, model: Model, data: Observations, workers: int | None, **options: Any) -> Fit:
-        """`model.fit`, through `saved`."""
-        inputs = [model.margins, model.copula, data.digest(), data.where(0), dict(sorted(options.items()))]
-        inputs.append(dict(data.changes))
-        return self.saved(name, inputs, lambda: model.fit(data, workers=workers, progress=False, **options))
+        """`model.fit`, through `saved`. A saved fit to the first of these rows is updated with the others."""
+        model_key = key_of([model.margins, model.copula, dict(sorted(options.items())), dict(data.changes)])
+
+        def key_for(rows: Observations) -> str:
+            return key_of([model_key, rows.digest(), rows.where(0)])
+
+        def make(earlier: Fit | None) -> Fit:
+            count = len(earlier.observations.index) if earlier else 0
+            if earlier and earlier.extra.get("study_key") == key_for(data.rows(slice(count))):
+                announce(f"updating the saved fit of {name} with {len(data.index) - count:,} more rows")
+                return earlier.extended_to(data, options.get("seed"), workers, progress=False)
+            return model.fit(data, workers=workers, progress=False, **options)
+
+        return self._kept(name, key_for(data), make)
 
 
 def file_name(name: str) -> str:

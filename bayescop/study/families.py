@@ -5,10 +5,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from bayescop import copulas, margins
+from bayescop.comparison.daily_model import daily_model
+from bayescop.comparison.ensemble import Ensemble
 from bayescop.comparison.margin_choice import BUILT, listed_candidates
 from bayescop.copulas.correlation import Correlation
 from bayescop.core.family import construct
 from bayescop.core.priors import Prior
+from bayescop.model.model import Model
 from bayescop.study.schema import REQUIRED, Node
 
 
@@ -73,6 +76,28 @@ def margin_or_candidates(node: Node, key: str, default: Any) -> Any:
 
 def copula_of(node: Node, key: str, default: Any) -> Any:
     return _family(node, key, node.values[key], copulas.from_name) if key in node else default
+
+
+def model_of(node: Node, margins: Mapping[str, Any]) -> Model:
+    """A table with a `margin` and a `copula`, which by default are these margins and the t."""
+    margin = margin_of(node.only(["margin", "copula"]), "margin", None)
+    usual = copulas.StudentT() if len(margins) > 1 else copulas.Independence()
+    with node.at():
+        return Model(
+            {factor: margin or own for factor, own in margins.items()}, copula_of(node, "copula", usual)
+        )
+
+
+def ensemble_of(node: Node, margins: Mapping[str, Any]) -> Ensemble | None:
+    """`ensemble = "daily"`, or a table of named models."""
+    if "ensemble" not in node:
+        return None
+    if isinstance(node.values["ensemble"], dict):
+        with node.at("ensemble"):
+            return Ensemble({name: model_of(own, margins) for name, own in node.tables("ensemble").items()})
+    node.choice("ensemble", ["daily"])
+    members = daily_model(len(margins)).members
+    return Ensemble({name: Model(dict.fromkeys(margins, x.margins), x.copula) for name, x in members.items()})
 
 
 def prior_of(node: Node, key: str) -> Prior | None:

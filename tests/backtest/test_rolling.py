@@ -7,15 +7,21 @@ import distributed
 import numpy as np
 import pandas as pd
 import pytest
+from arch import arch_model
 
 import bayescop as bc
+from bayescop.backtest.baselines import gjr_volatility
 from bayescop.backtest.forecast import Task
 from bayescop.core import scheduling
 
 GARCH = bc.margins.GARCH(0, 0.05, 0.1, 0.85, 0, 6)
 BOOK = {"a": bc.Linear("a", 1), "b": bc.Linear("b", -2)}
 PLAIN = bc.Model(bc.margins.Normal(), bc.copulas.Gaussian())
-MOVING = bc.Model(bc.margins.GARCH(mu=0, beta=0.85, skew=0, nu=6), bc.copulas.Gaussian(0.3))
+MOVING = bc.Model(
+    bc.margins.GARCH(mu=0, beta=0.85, skew=0, nu=6), bc.copulas.Gaussian(bc.copulas.DCC(rho=0.3))
+)
+STATES = [bc.copulas.Gaussian(0.0), bc.copulas.Gaussian(0.7)]
+SWITCHING = bc.Model(bc.margins.EWMA(mu=0, skew=0, nu=6), bc.copulas.Switching(STATES, 0.9))
 
 
 @pytest.fixture(scope="module")
@@ -34,25 +40,65 @@ def plain(days):
     return run(days)
 
 
+@pytest.mark.once
 def test_no_forecast_sees_its_own_day_or_a_later_one(days):
     altered, day = days[:112].copy(), days.index[108]
     altered.loc[day:] *= -7
-    models = {"plain": PLAIN, "moving": MOVING}
-    before, after = (
-        run(data, models, refit=4).forecasts.drop(columns="loss") for data in (days[:112], altered)
+    models = {"plain": PLAIN, "ensemble": bc.Ensemble({"dcc": MOVING, "switching": SWITCHING})}
+    before, after, cut = (
+        run(data, models, refit=6).forecasts.drop(columns="loss")
+        for data in (days[:112], altered, days[:109])
     )
     known = before.index.get_level_values(2) <= day
     assert before[known].equals(after[known])
-    assert (before[~known] != after[~known])["predictive"]["moving"].all()
+    pd.testing.assert_frame_equal(before[known], cut, rtol=1e-9)
+    assert (before[~known] != after[~known])["predictive"]["ensemble"].all()
 
 
-def test_forecasts_are_those_of_a_fit_to_the_window(days, plain):
-    ours = plain.forecasts.sort_index().loc[(slice(None), "VaR 99%", days.index[105])]
+def test_without_learning_forecasts_are_those_of_a_fit_to_the_window(days):
+    result = run(days[:110], learn=False)
     fit = PLAIN.fit(days[5:105], seed=1, progress=False)
     expected = bc.conventional(fit, BOOK, 0.99)["VaR 99%"].rename({"Bayesian predictive": "model"})
-    np.testing.assert_allclose(ours["predictive"], expected[ours.index], rtol=0.01)
-    np.testing.assert_allclose(plain.losses, 2 * days["b"][100:] - days["a"][100:])
-    assert list(plain.summary().loc["VaR 99%"].index) == ["model", "historical", "variance-covariance"]
+    ours = result.forecasts.sort_index().loc[(slice(None), "VaR 99%", days.index[105])]["predictive"]
+    shared = ["model", "historical", "variance-covariance"]
+    np.testing.assert_allclose(ours[shared], expected[shared], rtol=0.01)
+    assert result.forecasts["predictive"]["model"]["VaR 99%"][5:].nunique() == 1
+    np.testing.assert_allclose(result.losses, (2 * days["b"] - days["a"])[100:110])
+    assert result.models == (*shared, "filtered historical", "exponential weights")
+
+
+@pytest.mark.parametrize("model", [PLAIN, MOVING], ids=["plain", "moving"])
+def test_a_days_forecast_is_that_of_a_fit_to_all_the_days_before(days, model):
+    wild = days * np.where(np.arange(130) >= 100, 1.8, 1)[:, None]
+    result, fit = run(wild, model, refit=30), model.fit(wild[:129], seed=1, progress=False)
+    found = result.forecasts.loc["model"].xs(days.index[-1], level=1).loc[["VaR 99%", "ES 97.5%"]]
+    expected = fit.risk(BOOK).summary()
+    np.testing.assert_allclose(found["predictive"], expected["predictive"], rtol=0.03)
+    np.testing.assert_allclose(found[["lower", "upper"]], expected[["lower", "upper"]], rtol=0.06)
+    laws = [fit.draws.at(k).after(wild[:129].to_numpy().T) for k in range(0, 2000, 10)]
+    density = np.mean([np.exp(law.logpdf(wild[129:].to_numpy().T)) for law in laws])
+    assert result.log_scores["model"].iloc[-1] == pytest.approx(np.log(density), abs=0.05)
+
+
+def test_weights_that_wear_out_bring_a_further_fit(days):
+    wild = days * np.where(np.arange(130) >= 110, 6, 1)[:, None]
+    assert run(wild, refit=30).windows["fits"].item() > 1
+
+
+def test_the_rivals_are_those_of_other_packages(days, plain):
+    forecasts = plain.forecasts["predictive"]
+    spread = np.sqrt(((2 * days["b"] - days["a"]) ** 2).ewm(alpha=0.06).mean())[99:-1]
+    np.testing.assert_allclose(forecasts["exponential weights"]["VaR 99%"], 2.326348 * spread, rtol=1e-6)
+    x = bc.Model({"a": GARCH}).simulate(1500, seed=2)["a"]
+    theirs = arch_model(x - x[:1000].mean(), mean="Zero", o=1, dist="t").fit(disp="off", last_obs=1000)
+    volatility = theirs.model.fix(theirs.params).conditional_volatility
+    assert np.mean(np.abs(gjr_volatility(x.to_numpy(), 1000)[1] / volatility - 1)[100:]) < 0.03
+    table = plain.comparison()
+    assert len(table.loc["ES 97.5%"]) == 4 and "By the score of ES 97.5%" in table.attrs["verdict"]
+    scores = plain.summary()["joint_score"]["ES 97.5%"]
+    assert table["gap"]["ES 97.5%", "model", "historical"] == pytest.approx(
+        scores["model"] - scores["historical"]
+    )
 
 
 def test_volatility_follows_the_data_between_fits(days):
@@ -98,6 +144,7 @@ def test_processes_give_the_same_results(days, plain):
     assert run(days, workers=2).forecasts.equals(plain.forecasts)
 
 
+@pytest.mark.once
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(days, plain, fit, book, tmp_path):
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with distributed.LocalCluster(n_workers=2, **options) as cluster, distributed.Client(cluster) as client:
@@ -145,6 +192,12 @@ def test_a_cluster_that_cannot_be_reached(days, monkeypatch):
         (slice(None), {"start": "2021-02-01"}, "earliest start is 2021-05-21"),
         (slice(None), {"start": "2030-01-01"}, "data ends"),
         (slice(None), {"refit": "quartely"}, "Did you mean 'quarterly'"),
+        (slice(None), {"learn": True, "method": "two-stage"}, "cannot learn by reweighting"),
+        (
+            slice(None),
+            {"models": bc.Ensemble({"a": PLAIN, "b": MOVING}), "method": "ranks"},
+            "Give it weights",
+        ),
         (slice(None), {"models": MOVING, "window": 50}, "In the window from 2021-01-01.*needs 100"),
     ],
 )

@@ -20,6 +20,7 @@ def test_each_column_gets_its_own_family_by_its_exact_score():
     )
 
 
+@pytest.mark.once
 def test_a_heavy_tail_is_spliced_to_a_light_body_in_any_unit():
     x = Spliced(LogNormal(0, 0.4), 1.7, 2.0, 0.5, 0.1).sample(800, seed=1)
     chosen = bc.choose_margins(

@@ -9,10 +9,16 @@ from bayescop.extend.checking import checks_for
 MATRIX = [[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]]
 BLOCKS = bc.copulas.Blocks(list("abac"), [0.6, 0.3, 0.5], MATRIX)
 FACTORS = bc.copulas.Factors(2, [[0.7, 0.2], [0.5, -0.4], [0.6, 0.5], [-0.3, 0.4], [0.8, 0.0]])
+MOVING = bc.copulas.DCC(0.05, 0.9, 0.3, state=[[1.2, -0.4], [-0.4, 0.8]])
 EXAMPLES = {
     "independence": [{}, {"dim": 3}],
     "gaussian": [{"rho": -0.6}, {"rho": MATRIX}, {"rho": 0.4, "dim": 4}, {"rho": FACTORS}],
-    "t": [{"rho": 0.5, "nu": 3.5}, {"rho": MATRIX, "nu": 6}, {"rho": BLOCKS, "nu": 6}],
+    "t": [
+        {"rho": 0.5, "nu": 3.5},
+        {"rho": MATRIX, "nu": 6},
+        {"rho": BLOCKS, "nu": 6},
+        {"rho": MOVING, "nu": 5},
+    ],
     "skew_t": [
         {"rho": 0.3, "alpha": [-2, 0.5], "nu": 4},
         {"rho": 0.4, "alpha": -1, "nu": 5},
@@ -28,11 +34,13 @@ EXAMPLES = {
     "mixture": [
         {"components": [bc.copulas.Clayton(2), bc.copulas.Gumbel(1.5).flip(0)], "weights": [0.6, 0.4]}
     ],
+    "switching": [{"components": [bc.copulas.Gaussian(0.1), bc.copulas.Clayton(2)], "stay": [0.9, 0.8]}],
     "comonotone": [{}, {"dim": 3}],
     "countermonotone": [{}],
 }
 PLAIN = [bc.copulas.from_name(name, **given) for name, examples in EXAMPLES.items() for given in examples]
-FLIPPED = [bc.copulas.from_name(name, **examples[0]).flip(0) for name, examples in EXAMPLES.items()]
+FIRST = [bc.copulas.from_name(name, **examples[0]) for name, examples in EXAMPLES.items()]
+FLIPPED = [copula.flip(0) for copula in FIRST if not copula.conditional_on_past]
 ALL = [*PLAIN, *FLIPPED, bc.copulas.Gumbel(1.5).flip(), bc.copulas.Clayton(1.0, dim=3).flip(0, 2)]
 SMOOTH = [copula for copula in ALL if copula.has_density]
 PAIRS = [copula for copula in SMOOTH if (copula.fixed_dim() or 2) == 2]

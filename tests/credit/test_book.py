@@ -75,6 +75,7 @@ def test_a_small_unequal_book_agrees_with_listing_its_outcomes(copula):
 
 
 @pytest.mark.parametrize("copula", FAMILIES, ids=repr)
+@pytest.mark.once
 def test_an_unequal_book_agrees_with_drawing_every_loan(copula):
     rng, paths = np.random.default_rng(1), 60_000
     p, exposure, group = rng.uniform(0.005, 0.1, 80), rng.lognormal(0, 0.8, 80), rng.integers(3, size=80)
@@ -96,6 +97,7 @@ def test_an_unequal_book_agrees_with_drawing_every_loan(copula):
 
 @pytest.mark.parametrize("nudge", [0.0, 1e-7], ids=["on a lattice", "off it"])
 @pytest.mark.parametrize(("rho", "highest"), [(0.0, 0.05), (0.2, 0.05), (0.7, 0.95)])
+@pytest.mark.once
 def test_hundreds_of_unequal_loans_agree_with_direct_convolution(nudge, rho, highest):
     rng = np.random.default_rng(3)
     p, units = rng.uniform(0.001, highest, 200), np.append(rng.integers(1, 25, 199), 300)

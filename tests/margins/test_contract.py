@@ -6,6 +6,7 @@ import bayescop as bc
 from bayescop.extend.checking import checks_for
 from bayescop.margins import _REGISTRY
 
+HISTORY = [0.5, -1.2, 0.3, 2.0, -0.7]
 EXAMPLES = {
     "skew_t": [
         {"mu": 1, "sigma": 2, "alpha": -0.8, "nu": 3.5},
@@ -17,6 +18,20 @@ EXAMPLES = {
     "empirical": [],
     "garch": [{"mu": 0.1, "omega": 0.05, "alpha": 0.1, "beta": 0.85, "skew": -0.5, "nu": 5}],
     "gjr": [{"mu": 0, "omega": 2, "alpha_up": 0.02, "alpha_down": 0.2, "beta": 0.8, "skew": 0.3, "nu": 8}],
+    "ewma": [{"mu": 0, "decay": 0.94, "skew": -0.3, "nu": 6, "history": HISTORY}],
+    "adaptive_gjr": [
+        {
+            "mu": 0,
+            "pull": 0.04,
+            "alpha_up": 0.02,
+            "alpha_down": 0.1,
+            "beta": 0.9,
+            "decay": 0.99,
+            "skew": 0,
+            "nu": 6,
+        }
+        | {"history": HISTORY}
+    ],
     "gev": [{"mu": 3, "sigma": 0.2, "xi": xi} for xi in (-0.3, 0, 0.6)],
     "gpd": [{"sigma": 7, "xi": xi} for xi in (-0.3, 0, 1.2)],
     "lognormal": [{"mu": 9, "sigma": 1.6}],

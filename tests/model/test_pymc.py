@@ -45,6 +45,7 @@ CASES = [
     ),
     (bc.Model([Normal(), GJR(nu=6, skew=0), Normal(mu=0)], copulas.Gaussian()), table(3), None),
     (bc.Model(Normal(), copulas.Gaussian(copulas.Factors(1))), table(3), None),
+    (bc.Model(Normal(), copulas.Gaussian(copulas.DCC())), table(3), None),
     (bc.Model(GPD(), copulas.Gumbel()), table(2, True), {"a": table(2, True)["a"] > 3}),
 ]
 

@@ -10,7 +10,7 @@ from bayescop.copulas import Comonotone, Independence
 from bayescop.law import Draws, Law
 from bayescop.margins import GJR, GPD, Empirical, LogNormal, Normal, StudentT
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")
+pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")]
 T4 = StudentT(0, 0.012, 4)
 QUIET = {"seed": 1, "progress": False}
 

@@ -8,9 +8,9 @@ import bayescop as bc
 from bayescop import copulas, margins
 from bayescop.law import Draws, Law
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")
+pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")]
 LEVELS = {"var": [0.95, 0.99], "es": [0.95, 0.99], "seed": 1}
-SEEDS = range(12)
+SEEDS = [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 12))]
 
 
 def random_margin(rng):

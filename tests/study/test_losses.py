@@ -106,6 +106,7 @@ def test_a_study_of_componentwise_maxima(run, folder):
     assert "Pickands" in (folder / "maxima" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.once
 def test_the_claims_study_sets_the_copula_beside_the_formula(run, folder):
     done = run(
         model("claims_expenses")
@@ -233,6 +234,7 @@ def test_a_refuted_answer_says_so_everywhere_and_exits_as_usual(run, folder, flo
     assert column(done, "capital", "measure", of="refuted").all()
 
 
+@pytest.mark.once
 def test_margins_are_chosen_by_default_and_the_choice_is_reused(run, floored):
     done, again = run(FLOORED, "chosen"), run(FLOORED, "chosen")
     row = done.result["risk"]["VaR 99.5%"]
@@ -257,6 +259,7 @@ def test_a_choice_that_cannot_be_made_is_refused(run, floored, more, message):
     assert done.code == 2 and message in done.err
 
 
+@pytest.mark.once
 def test_the_gross_figure_is_averaged_as_the_net_one_is(run):
     cover = '[positions.all]\ntype = "quota_share"\nbusiness = "loss"\nceded = 0.5\n'
     models = '[model]\nmargin = "gpd"\ncandidates = ["gumbel", "gaussian"]\nuse = "probability"\n'

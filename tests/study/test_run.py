@@ -64,6 +64,7 @@ def test_the_page_in_a_browser(finished, tmp_path, width):
     assert b"<title>0,0,true,0</title>" in shown.stdout
 
 
+@pytest.mark.once
 def test_a_new_position_costs_no_refit_but_a_new_prior_does(finished, bayescop, write_study):
     for old, new, reused in (
         ("value = 500", "value = 900", 2),
@@ -158,6 +159,7 @@ def test_help_and_import_do_not_load_pymc():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
+@pytest.mark.once
 def test_the_demo_sets_the_truth_beside_the_bands(bayescop, tmp_path):
     result = bayescop("demo", "--out", tmp_path, "--workers", 1)
     assert result.code == 0

@@ -83,6 +83,7 @@ def test_overlapping_downloads_of_a_gauge_are_not_taken_for_claims(init):
     assert "300 rows of 'rain' repeat" in done.err
 
 
+@pytest.mark.once
 def test_the_study_of_a_claims_listing_gives_a_var_among_its_largest_claims(init, run):
     figures = run(init(claims()).text)["risk"]
     assert claims()["Paid"].quantile(0.98) < figures["VaR 99.5%"]["predictive"] < 2 * claims()["Paid"].max()

@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayescop.backtest import Backtest
-from bayescop.report.plots.style import BAND, MARK, MODEL, axes, finish
+from bayescop.report.plots.style import BAND, MARK, MODEL, axes, finish, time_axis
 from bayescop.runtime.errors import InputError, unknown
 
 
@@ -22,8 +21,7 @@ def forecasts(
     if (model, measure) not in backtest.parts:
         raise unknown("measure", measure, (label for name, label in backtest.parts if name == model))
     ax, table = axes(ax), backtest.parts[model, measure]
-    dated = isinstance(table.index, pd.DatetimeIndex)
-    days = table.index.tz_localize(None).to_numpy() if dated else np.arange(len(table))
+    days, x_label = time_axis(ax, table.index)
     loss, forecast, lower, upper = (
         table[name].replace(np.inf, np.nan).to_numpy() for name in ("loss", "predictive", "lower", "upper")
     )
@@ -34,9 +32,5 @@ def forecasts(
     beyond = loss > forecast
     ax.plot(days[beyond], loss[beyond], ".", color=MARK, markersize=4, label=f"{beyond.sum()} beyond it")
     ax.set_ylim(bottom=min(0.0, np.nanmin(forecast, initial=0.0)))
-    if dated:
-        from matplotlib import dates
-
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.legend(frameon=False, fontsize="small", ncols=2)
-    return finish(ax, "" if dated else "day", "loss", model, problems=not table["converged"].all())
+    return finish(ax, x_label, "loss", model, problems=not table["converged"].all())

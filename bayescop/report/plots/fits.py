@@ -8,6 +8,8 @@ import pandas as pd
 from scipy import special, stats
 
 from bayescop.comparison import checks, dependence, scores
+from bayescop.comparison.over_time import pair_over_the_rows
+from bayescop.comparison.pairs import pair_axes
 from bayescop.core.scheduling import quietly
 from bayescop.core.summary import band_levels
 from bayescop.model.fit import Fit
@@ -24,7 +26,7 @@ def factor_axis(fit: Fit, factor: object) -> int:
 
 
 def _pair(fit: Fit, pair: Sequence[object] | None) -> list[int]:
-    return list(dependence.pair_axes(fit.factors, None if pair is None else [tuple(pair)])[0])  # type: ignore[list-item]
+    return list(pair_axes(fit.factors, None if pair is None else [tuple(pair)])[0])  # type: ignore[list-item]
 
 
 def _label(fit: Fit, axis: int) -> str:
@@ -93,9 +95,7 @@ def contours(fit: Fit, pair: Sequence[object] | None = None, *, ax: Any = None) 
     x = special.ndtri(scores.ranks(fit)[chosen])[:, :: 1 + len(fit.observations.index) // 3000]
     grid = np.array(np.meshgrid(*[np.linspace(-4.2, 4.2, 90)] * 2))
     v = special.log_ndtr(grid) - special.log_ndtr(-grid)
-    copula_term = (
-        fit.draws.mean().copula.of_factors(chosen).logpdf_at_logits(v.reshape(2, -1), 2).reshape(v.shape[1:])
-    )
+    copula_term = pair_over_the_rows(fit, chosen).logpdf_at_logits(v.reshape(2, -1), 2).reshape(v.shape[1:])
     heights = np.exp(copula_term + stats.norm.logpdf(grid).sum(axis=0))
     ordered = np.sort(heights, axis=None)
     levels = np.unique(ordered[np.searchsorted(np.cumsum(ordered) / ordered.sum(), [0.01, 0.1, 0.5])])
@@ -114,17 +114,17 @@ def tail_dependence(
     band: float = 0.9,
     ax: Any = None,
 ) -> Any:
-    """λ(t) with its band, against the data's as far out as ten rows reach."""
+    """λ(t) with its band, against the data's as far out as ten rows reach. A moving copula's is the next row's."""
     chosen, ax = _pair(fit, pair), axes(ax)
     names = [(fit.factors[chosen[0]], fit.factors[chosen[1]])]
-    chances = np.geomspace(0.3, 1e-3, 13)
+    chances, moving = np.geomspace(0.3, 1e-3, 13), fit.draws.law.copula.conditional_on_past
     with quietly():
         table = dependence.tail(fit, 1 - chances, corner, pairs=names, band=band)
     ax.fill_between(
         chances, table["lower"], table["upper"], color=BAND, linewidth=0, label=f"{100 * band:g}% band"
     )
-    ax.plot(chances, table["value"], color=MODEL, label="fit")
-    if (seen := chances[chances * len(fit.observations.index) >= 10]).size:
+    ax.plot(chances, table["value"], color=MODEL, label="next row" if moving else "fit")
+    if not moving and (seen := chances[chances * len(fit.observations.index) >= 10]).size:
         data = dependence.tail(scores.ranks(fit)[chosen].T, 1 - seen, corner, band=band)
         ax.vlines(seen, data["lower"], data["upper"], color=DATA, linewidth=0.7)
         ax.plot(seen, data["value"], "o", color=DATA, markersize=3.5, label="data")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayescop.core.summary import NOT_CONVERGED, REFUTED
 from bayescop.data.wording import printable, shorten
@@ -67,6 +68,17 @@ def finish(
             fontweight="bold",
         )
     return ax
+
+
+def time_axis(ax: Any, index: pd.Index) -> tuple[Array, str]:
+    """Where to draw each of these rows, and the axis' label."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return np.arange(len(index)), "day"
+    from matplotlib import dates
+
+    locator = dates.AutoDateLocator()
+    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    return index.tz_localize(None).to_numpy(), ""
 
 
 def log_axis(axis: Any) -> None:

@@ -4,38 +4,44 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayescop.backtest import rolling, schedule
-from bayescop.copulas import Independence, StudentT
+from bayescop.comparison.ensemble import Ensemble
+from bayescop.copulas import StudentT
 from bayescop.model.model import Model
 from bayescop.report.content import Report
 from bayescop.study.backtest import sections as reporting
 from bayescop.study.context import Context
-from bayescop.study.families import copula_of, margin_of
+from bayescop.study.families import ensemble_of, model_of
 from bayescop.study.portfolio import keys as portfolio
 from bayescop.study.portfolio.keys import PortfolioStudy
 from bayescop.study.schema import Node
 
 
-def _models(node: Node, study: PortfolioStudy, listed: bool) -> Mapping[str, Model]:
-    """Those under `[backtest.models]`; or else the study's margins with each candidate that it lists, or with the t."""
-    usual = StudentT() if len(study.margins) > 1 else Independence()
-    models = {}
-    for name, own in node.tables("models").items():
-        margin = margin_of(own.only(["margin", "copula"]), "margin", None)
-        with own.at():
-            margins = {factor: margin or given for factor, given in study.margins.items()}
-            models[name] = Model(margins, copula_of(own, "copula", usual))
-    copulas = study.candidates if listed or len(study.margins) == 1 else {"t": usual}
-    if study.to_choose and not (models and all("margin" in own for own in node.tables("models").values())):
+def _models(node: Node, study: PortfolioStudy, listed: bool) -> Mapping[str, Model | Ensemble]:
+    """Those under `[backtest.models]`; or the study's ensemble, its listed candidates, or its margins with the t."""
+    tables = node.tables("models")
+    if study.to_choose and not (
+        tables and all("margin" in own or "ensemble" in own for own in tables.values())
+    ):
         raise node.error(
             "Margins that are chosen on all the rows would look ahead. Name a margin in [model], or one for each "
             "of [backtest.models]."
         )
-    return models or {name: Model(study.margins, copula) for name, copula in copulas.items()}
+    if tables:
+        return {name: _model(own, study) for name, own in tables.items()}
+    if study.ensemble is not None:
+        return {"ensemble": study.ensemble}
+    copulas = study.candidates if listed or len(study.margins) == 1 else {"t": StudentT()}
+    return {name: Model(study.margins, copula) for name, copula in copulas.items()}
+
+
+def _model(node: Node, study: PortfolioStudy) -> Model | Ensemble:
+    ensemble = ensemble_of(node.only(["ensemble"]), study.margins) if "ensemble" in node else None
+    return ensemble or model_of(node, study.margins)
 
 
 def run(node: Node, context: Context) -> Report:
     node.choice("kind", ["portfolio"])
-    own = node.table("backtest").only(["window", "refit", "growing", "start", "models"])
+    own = node.table("backtest").only(["window", "refit", "growing", "start", "learn", "models"])
     # Stresses play no part, so their files need not be there.
     unstressed = {key: value for key, value in node.values.items() if key != "stress"}
     study = portfolio.read(Node(unstressed, node.file, node.text), context)
@@ -58,6 +64,7 @@ def run(node: Node, context: Context) -> Report:
         study.book,
         study.risk.var,
         study.risk.es,
+        learn=own.get("learn", bool, None),
         band=study.risk.band,
         method=study.method,
         folder=context.out / "windows",

@@ -8,6 +8,7 @@ from bayescop.backtest import Backtest
 from bayescop.core.summary import NOT_CONVERGED
 from bayescop.report import plots
 from bayescop.report.content import Block, Plot, Report, Section, Sheet, number
+from bayescop.study.context import file_name
 
 _VAR_COLUMNS = {
     "exceptions": "exceptions",
@@ -76,6 +77,13 @@ def report(title: str, backtest: Backtest) -> Report:
             if len(table)
         ),
     ]
+    comparison = backtest.unmarked_comparison()
+    caption = (
+        "Diebold–Mariano tests of the scores. A negative gap says that the model is better than its rival. The "
+        "density is that of all the factors' moves."
+    )
+    columns = {"gap": "gap in score", "se": "standard error", "p": "p", "verdict": "verdict"}
+    results.append(Sheet("rivals", comparison, caption, columns, most=len(comparison), decimals={"p": 3}))
     days: list[Block] = [
         Plot(functools.partial(plots.forecasts, backtest, name), f"Losses against {first} under {name}.")
         for name in backtest.models
@@ -84,10 +92,12 @@ def report(title: str, backtest: Backtest) -> Report:
         years = backtest.by_year().rename(index=str, level="year")
         shown = len(years) // years.index.get_level_values(0).nunique()
         days.append(Sheet("exceptions_by_year", years, "Exceptions by year.", most=shown, decimals=_DECIMALS))
+    days += [Sheet(f"weights_{file_name(name)}", table, most=0) for name, table in backtest.weights.items()]
     days.append(Sheet("forecasts", backtest.forecasts, most=0))
-    how = {"fits": ("rows", "size"), "converged": ("converged", "all")}
+    how = {"converged": ("converged", "all")}
     if "r_hat" in backtest.windows:
         how |= {
+            "fits": ("fits", "sum"),
             "r_hat": ("r_hat", "max"),
             "ess_bulk": ("ess_bulk", "min"),
             "divergences": ("divergences", "sum"),
@@ -110,6 +120,10 @@ def report(title: str, backtest: Backtest) -> Report:
         title,
         answer if backtest.converged else f"{NOT_CONVERGED} in some windows: {answer}",
         [Section("Tests and scores", results), Section("Day by day", days), Section("Diagnostics", fits)],
-        {"days": len(backtest.losses), "models": list(backtest.models)},
+        {
+            "days": len(backtest.losses),
+            "models": list(backtest.models),
+            "verdict": comparison.attrs["verdict"],
+        },
         backtest.converged,
     )

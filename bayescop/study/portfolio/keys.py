@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayescop.comparison.candidates import standard_copulas
-from bayescop.copulas import Copula, Independence, StudentT
+from bayescop.comparison.ensemble import Ensemble
+from bayescop.copulas import Copula, Independence, StudentT, Switching
 from bayescop.data.observations import Observations
 from bayescop.margins import GPD, Margin, SkewT
 from bayescop.model.model import FIT_METHODS, Model
@@ -16,7 +17,7 @@ from bayescop.runtime.errors import warn
 from bayescop.study import sources
 from bayescop.study.book import RiskSettings, book_of, risk_settings
 from bayescop.study.context import COMMON_KEYS, Context, sampler_of
-from bayescop.study.families import candidates_of, copula_of, margin_or_candidates
+from bayescop.study.families import candidates_of, copula_of, ensemble_of, margin_or_candidates
 from bayescop.study.schema import NUMBER, REQUIRED, Node
 
 KEYS = (*COMMON_KEYS, "data", "factors", "model", "positions", "risk", "stress", "scenarios", "backtest")
@@ -31,6 +32,8 @@ class Stress:
     copula: Copula
     data: Observations | None
     swap: str
+    #: Whether the fitted copula is taken in its crisis state.
+    in_crisis: bool = False
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,12 +53,33 @@ class PortfolioStudy:
     stresses: Mapping[str, Stress] = dataclasses.field(default_factory=dict)
     scenarios: Mapping[str, Scenario] = dataclasses.field(default_factory=dict)
     to_choose: Mapping[str, list[Margin | str]] = dataclasses.field(default_factory=dict)
+    #: If there is one, its members are the candidates, each with its own margins, and their mix is the answer.
+    ensemble: Ensemble | None = None
+
+
+def _ensemble(
+    model: Node, factors: Mapping[str, sources.Factor], margins: Mapping[str, Any]
+) -> Ensemble | None:
+    if "ensemble" not in model:
+        return None
+    for key in ("candidates", "use"):
+        if key in model:
+            raise model.error("An ensemble has its own members and weights: remove this.", key)
+    for node in (model, *(factor.node for factor in factors.values())):
+        given = node.values.get("margin")
+        if given and (model.values["ensemble"] == "daily" or given == "auto" or isinstance(given, list)):
+            raise node.error(
+                "This ensemble has its own margins: remove this, or name one for each member.", "margin"
+            )
+    return ensemble_of(model, margins)
 
 
 def read(study: Node, context: Context) -> PortfolioStudy:
     """Check everything that can be checked without a fit."""
     data, model = study.only(KEYS).table("data").only(sources.DATA_KEYS), study.table("model")
-    method = model.only(["margin", "candidates", "method", "use"]).choice("method", FIT_METHODS, "joint")
+    method = model.only(["margin", "candidates", "method", "use", "ensemble"]).choice(
+        "method", FIT_METHODS, "joint"
+    )
     settings, sampler, candidates = (
         risk_settings(study),
         sampler_of(study),
@@ -78,6 +102,12 @@ def read(study: Node, context: Context) -> PortfolioStudy:
     lowest = dict(zip(observations.factors, observations.x.min(axis=1), strict=True))
     margins |= {name: GPD() if lowest[name] >= 0 else SkewT() for name in to_choose}
     Model(margins).law_for(observations)
+    if (ensemble := _ensemble(model, factors, margins)) is not None:
+        candidates = {name: member.copula for name, member in ensemble.members.items()}
+        with model.at("ensemble"):
+            ensemble.require_scores(
+                [x.law_for(observations, method == "ranks") for x in ensemble.members.values()]
+            )
     if not candidates:
         candidates = (
             standard_copulas(observations.x) if len(factors) > 1 else {"independence": Independence()}
@@ -87,7 +117,7 @@ def read(study: Node, context: Context) -> PortfolioStudy:
             Model(margins, copula)
     stresses = {}
     for name, node in study.tables("stress").items():
-        stresses[name] = stress = _stress(node, factors, tables, context)
+        stresses[name] = stress = _stress(node, factors, tables, context, observations)
         if stress.data is not None:
             with node.at():
                 law = Model(margins, stress.copula).law_for(stress.data, method == "ranks")
@@ -114,18 +144,28 @@ def read(study: Node, context: Context) -> PortfolioStudy:
         stresses,
         scenarios,
         to_choose,
+        ensemble,
     )
 
 
 def _stress(
-    node: Node, factors: Mapping[str, sources.Factor], tables: Mapping[str, Any], context: Context
+    node: Node,
+    factors: Mapping[str, sources.Factor],
+    tables: Mapping[str, Any],
+    context: Context,
+    own_rows: Observations,
 ) -> Stress:
-    swap = node.only(["data", "factors", "copula", "swap"]).choice(
+    swap = node.only(["data", "factors", "copula", "swap", "state"]).choice(
         "swap", ["copula", "margins", "both"], "copula"
     )
-    if "data" not in node and "copula" not in node:
+    in_crisis = "state" in node and bool(node.choice("state", ["crisis"]))
+    if not in_crisis and "data" not in node and "copula" not in node:
         raise node.error("A stress needs data to fit, or a copula with numbers for its parameters.")
-    copula = copula_of(node, "copula", StudentT())
+    copula = copula_of(node, "copula", Switching() if in_crisis else StudentT())
+    if in_crisis and not (isinstance(copula, Switching) and swap != "margins"):
+        raise node.error("A crisis state is that of a switching copula, which must be swapped in.", "state")
+    if in_crisis and "data" not in node and swap == "copula":
+        return Stress(copula, own_rows, swap, in_crisis)
     if "data" not in node:
         if swap != "copula":
             raise node.error("Margins can be swapped only for those fitted to other data.", "swap")
@@ -146,7 +186,10 @@ def _stress(
     }
     tables = sources.read_files(data, context, main=False) if own_files else tables
     return Stress(
-        copula, sources.observations_from(data, theirs, tables, context, f"rows of {node.path[-1]}"), swap
+        copula,
+        sources.observations_from(data, theirs, tables, context, f"rows of {node.path[-1]}"),
+        swap,
+        in_crisis,
     )
 
 

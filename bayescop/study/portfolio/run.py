@@ -9,6 +9,7 @@ import pandas as pd
 from bayescop.comparison import scores
 from bayescop.comparison.averaging import model_weights
 from bayescop.comparison.candidates import attempt, collected
+from bayescop.comparison.ensemble import EnsembleFit
 from bayescop.comparison.mixed_risk import NEGLIGIBLE, AveragedRisk
 from bayescop.comparison.stressing import split_change
 from bayescop.comparison.table import compare
@@ -47,9 +48,9 @@ def _tasks_of(study: PortfolioStudy, context: Context) -> tuple[list[_Task], pd.
     """Every fit, and the table of the choice of margins if there was one."""
     choice = chosen_margins(study, study.data, "margins", context) if study.to_choose else None
     margins = {**study.margins, **(choice or {})}
-    tasks = [
-        _Task(False, name, Model(margins, copula), study.data) for name, copula in study.candidates.items()
-    ]
+    models = {name: Model(margins, copula) for name, copula in study.candidates.items()}
+    models |= study.ensemble.members if study.ensemble else {}
+    tasks = [_Task(False, name, model, study.data) for name, model in models.items()]
     for name, stress in study.stresses.items():
         if stress.data is not None:
             own = chosen_margins(study, stress.data, f"margins of {name}", context) if choice else {}
@@ -89,7 +90,7 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
     stress_fits = {}
     for stressed, name, *_ in tasks:
         result = done[stressed, name]
-        if isinstance(result, str) and (stressed or name == study.use):
+        if isinstance(result, str) and (stressed or name == study.use or study.ensemble):
             raise InputError(f"{name} could not be fitted: {result}")
         if stressed:
             stress_fits[name] = result[0]
@@ -101,10 +102,13 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
     for each in risks.values():
         each.engine = dataclasses.replace(each.engine, workers=context.workers)
     if len(fits) > 1:
-        weights = model_weights(fits, study.use if study.use in AVERAGES else AVERAGES[0])
+        if study.ensemble is not None:
+            weights = EnsembleFit(study.ensemble, fits).weights
+        else:
+            weights = model_weights(fits, study.use if study.use in AVERAGES else AVERAGES[0])
         averaged = AveragedRisk({name: risks[name] for name in weights.index[weights > NEGLIGIBLE]}, weights)
     for name, stress in study.stresses.items():
-        source: Any = stress_fits.get(name, stress.copula)
+        source: Any = stress_fits[name].crisis() if stress.in_crisis else stress_fits.get(name, stress.copula)
         if stress.swap == "both":
             cases = [
                 fit.with_copula(source),
@@ -122,7 +126,7 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
         table,
         chosen,
         averaged,
-        study.use in AVERAGES,
+        study.use in AVERAGES or study.ensemble is not None,
         stresses,
         splits,
         scenarios,
@@ -130,6 +134,7 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
         study.risk.band,
         study.unit,
         margin_choice,
+        ensemble=study.ensemble is not None,
     )
     return found, not fits.failures
 

@@ -3,13 +3,17 @@
 import dataclasses
 import functools
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescop.comparison import checks, dependence
 from bayescop.comparison.mixed_risk import AveragedRisk
+from bayescop.comparison.over_time import moving_part
 from bayescop.comparison.practice import conventional_table
+from bayescop.copulas import DCC, Switching
+from bayescop.data.wording import count
 from bayescop.margins import name_of
 from bayescop.model.fit import Fit
 from bayescop.report import plots, sections
@@ -26,6 +30,20 @@ from bayescop.report.content import (
 from bayescop.report.sections import forests, main_labels, stacked
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.result import Risk
+from bayescop.study.context import file_name
+
+_PATHS: dict[type, tuple[Any, Any, str]] = {
+    DCC: (
+        plots.correlation_path,
+        dependence.correlation_path,
+        "Each row's correlation, given the rows before",
+    ),
+    Switching: (
+        plots.crisis_probability,
+        dependence.crisis_probability,
+        "The probability of a crisis on each row",
+    ),
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,6 +64,8 @@ class Findings:
     unit: str
     margin_choice: pd.DataFrame | None = None
     truth: BookRisk | None = None
+    #: Whether the fits are an ensemble's members, and `averaged` has its weights.
+    ensemble: bool = False
 
     @property
     def answer(self) -> Risk:
@@ -57,7 +77,11 @@ class Findings:
     def model(self) -> str:
         """What the answer comes from, in words."""
         if self.answer is self.averaged:
-            return "the average of the fitted copulas"
+            return (
+                f"the ensemble of {' and '.join(self.fits)}"
+                if self.ensemble
+                else "the average of the fitted copulas"
+            )
         law = self.fits[self.chosen].draws.law
         return f"the {self.chosen} copula" if law.margins[1:] else f"the margin “{name_of(law.margins[0])}”"
 
@@ -117,8 +141,13 @@ def _capital(found: Findings) -> Section:
 def _comparison(found: Findings) -> Section:
     risks: dict[str, Risk] = {name: found.risks[name] for name in found.comparison.index}
     extra: list[Block] = []
+    kind = "model" if found.ensemble else "copula"
     if found.averaged is not None:
         risks["model average"] = found.averaged
+        if found.ensemble:
+            caption = "The ensemble's own weights, which the answer uses. They follow the members' recent forecasts."
+            weights = found.averaged.weights.rename_axis("model").to_frame()
+            extra.append(Sheet("ensemble_weights", weights, caption, decimals={"weight": 2}))
         shares = ["margins", "copula", "family"]
         caption = "Where the model average's uncertainty comes from, as shares of its variance."
         table = found.averaged.sources().rename_axis("measure")
@@ -129,8 +158,8 @@ def _comparison(found: Findings) -> Section:
             table.index.get_level_values(0)
         ].to_numpy()
         columns["true"] = "true"
-    sheet = Sheet("risk", table, "The risk under each copula.", columns, in_terminal=True)
-    drawn = forests(risks, found.band, "under each copula") if len(risks) > 1 else []
+    sheet = Sheet("risk", table, f"The risk under each {kind}.", columns, in_terminal=True)
+    drawn = forests(risks, found.band, f"under each {kind}") if len(risks) > 1 else []
     return Section("Comparison", [*sections.comparison(found.comparison).blocks, *drawn, sheet, *extra])
 
 
@@ -173,6 +202,26 @@ def _loss_corner(fit: Fit, risk: BookRisk) -> tuple[tuple[str, str], str]:
     return (data.factors[i], data.factors[j]), next(
         name for name, at in dependence.CORNERS.items() if at == sides
     )
+
+
+def _over_time(found: Findings) -> Section:
+    fits = {**found.fits, **{f"the stress {name}": fit for name, fit in found.stress_fits.items()}}
+    blocks: list[Block] = []
+    for name, fit in fits.items():
+        if fit.reweighted_rows:
+            blocks.append(
+                f"{name} is an earlier run's fit, updated with the last {count(fit.reweighted_rows, 'row')} by "
+                f"reweighting its draws (Pareto k {fit.pareto_k:.2f}). Delete the saved fits to sample afresh."
+            )
+    for name, fit in fits.items():
+        if (moving := moving_part(fit)) is not None:
+            plot, table, what = _PATHS[type(moving)]
+            draw = functools.partial(plot, fit, band=found.band)
+            blocks += [
+                Plot(draw, f"{what}, under {name}.", 3.0),
+                Sheet(f"{table.__name__}_{file_name(name)}", table(fit, band=found.band), most=0),
+            ]
+    return Section("Over time", blocks)
 
 
 def _checks(found: Findings) -> Section:
@@ -233,7 +282,12 @@ def report(title: str, found: Findings) -> Report:
     sentence = f"{horizon}{' and '.join(figures)}, under {found.model}, fitted to {rows:,} rows."
     fits = {**found.fits, **{f"stress: {name}": each for name, each in found.stress_fits.items()}}
     parts = [_capital(found), _comparison(found), sections.margin_choice(found.margin_choice), _stress(found)]
-    parts += [_checks(found), sections.diagnostics(fits), sections.parameters(found.chosen, fit, found.band)]
+    parts += [
+        _over_time(found),
+        _checks(found),
+        sections.diagnostics(fits),
+        sections.parameters(found.chosen, fit, found.band),
+    ]
     headline = {
         "model": found.chosen if answer is risk else "model average",
         "margins": {

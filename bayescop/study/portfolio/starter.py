@@ -24,6 +24,9 @@ _MODEL = """
 # candidates = ["t", "gaussian", "gumbel180"]
 margin = "skew_t"
 use = "stacking"  # the average over the candidates; or "best", or a candidate's name
+# That gives the risk of an average day of the sample. For tomorrow's, from daily data, put this line
+# in place of margin and use. Volatility and correlation then follow the market.
+# ensemble = "daily"
 
 [risk]
 var = 0.99
