@@ -8,13 +8,17 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*.py"))
+NAMES = sorted(
+    path.stem
+    for path in Path(__file__).parent.glob("[a-z]*.py")
+    if path.stem not in ("baseline_dcc", "panel")
+)
 #: These take ten minutes or more, so they run only when named.
-OPTIONAL = ["sampling", "wide"]
+OPTIONAL = ["backtest", "forecasts", "sampling", "wide"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument(
-    "names", nargs="*", help=f"any of {', '.join(NAMES)}; by default all but {' and '.join(OPTIONAL)}"
+    "names", nargs="*", help=f"any of {', '.join(NAMES)}; by default all but {', '.join(OPTIONAL)}"
 )
 chosen = parser.parse_args().names or [name for name in NAMES if name not in OPTIONAL]
 for name in set(chosen) - set(NAMES):

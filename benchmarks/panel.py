@@ -1,11 +1,12 @@
 """Eight real books on which daily forecasts are judged. They were fixed, and split in half, before any tuning."""
 
-import os
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+import bayescop as bc
+from benchmarks._common import DATA
 
 
 class Book(NamedTuple):
@@ -15,8 +16,12 @@ class Book(NamedTuple):
     tuned_on: bool
 
 
+def positions(book):
+    return {name: bc.Linear(name, size) for name, size in zip(book.changes, book.exposures, strict=True)}
+
+
 def _levels(name):
-    return pd.read_csv(Path(os.environ["BAYESCOP_DATA"]) / name, index_col=0, parse_dates=True)
+    return pd.read_csv(DATA / name, index_col=0, parse_dates=True)
 
 
 def _changes(levels, last, yields=0):
