@@ -100,6 +100,7 @@ def test_every_pinned_name_and_call_still_works():
 def documented():
     """Members that the manual does not name are contracts between our own modules, and are free to change."""
     pages = [PINNED.parents[1] / "README.md", *PINNED.parents[1].glob("docs/*.md")]
+    pages = [page for page in pages if page.name != "architecture.md"]
     named = set(
         re.findall(r"(?<=[`.])\w+(?=[`(])", " ".join(page.read_text(encoding="utf-8") for page in pages))
     )

@@ -181,6 +181,10 @@ class Copula(Family, ABC):
         """What this copula remembers of a history of n rows, by the path of the field that holds it."""
         return {}
 
+    def resumed(self) -> "Copula":
+        """This copula, with a history starting from its state instead of from the long run."""
+        return self
+
     def along(self, v: Array) -> "Copula":
         """The copula of each row of a history and then of the next, as if those rows were paths."""
         return self

@@ -45,6 +45,7 @@ class DCC(Correlation):
     #: Inside the package it may have a first axis, of equal runs of paths.
     state: Any = dataclasses.field(default=None, kw_only=True)
 
+    _start: ClassVar[Any] = None
     parameters: ClassVar = {
         "a": Parameter(0.0, 1.0, lambda *_: Prior.unchecked("Beta", alpha=1.5, beta=30.0), closed=True),
         "b": Parameter(
@@ -146,9 +147,16 @@ class DCC(Correlation):
 
     # The recursion.
 
+    def resumed(self) -> Self:
+        return self.with_fields(_start=self.state)
+
+    def _first_state(self, d: int) -> Tensor:
+        return self._long_run.full_matrix(d) if self._start is None else self._start
+
     def _packed(self, d: int) -> Tensor:
         """The kernels' parameters."""
-        return xp.concatenate([xp.stack([self.a, self.b]), self._long_run.full_matrix(d).ravel()])
+        matrices = self._long_run.full_matrix(d), self._first_state(d)
+        return xp.concatenate([xp.stack([self.a, self.b]), *(matrix.ravel() for matrix in matrices)])
 
     def _states(self, d: int) -> Array:
         q = self._long_run.full_matrix(d) if self.state is None else self.state
@@ -160,7 +168,9 @@ class DCC(Correlation):
 
     def state_after(self, v: Tensor, d: int, n: int) -> Tensor:
         z, weights = _normal_scores(v), self.a * self.b ** np.arange(n - 1.0, -1.0, -1.0)
-        return (1 - weights.sum()) * self._long_run.full_matrix(d) + xp.dot(z * weights, z.T)
+        left = self.b ** np.float64(n)
+        long_run = (1 - left - weights.sum()) * self._long_run.full_matrix(d)
+        return left * self._first_state(d) + long_run + xp.dot(z * weights, z.T)
 
     def along(self, v: Array) -> Self:
         from bayescop.special.dcc_kernels import states_along

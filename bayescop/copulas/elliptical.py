@@ -71,6 +71,9 @@ class Correlated(Copula):
     def state_after(self, v: Tensor, d: int, n: int) -> dict[str, Tensor]:
         return {"rho.state": self.rho.state_after(v, d, n)} if self.conditional_on_past else {}
 
+    def resumed(self) -> Copula:
+        return self.with_fields(rho=self.rho.resumed()) if self.conditional_on_past else self
+
     def along(self, v: Array) -> Copula:
         return self.with_fields(rho=self.rho.along(v)) if self.conditional_on_past else self
 

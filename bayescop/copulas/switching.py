@@ -30,6 +30,7 @@ class Switching(Combination):
     stay: Any = None
     crisis: Any = dataclasses.field(default=None, kw_only=True)
 
+    _start: ClassVar[Any] = None
     parameters: ClassVar = {
         "stay": Parameter(0.0, 1.0, lambda *_: Prior.unchecked("Beta", alpha=20.0, beta=1.2), kind="vector")
     }
@@ -54,10 +55,16 @@ class Switching(Combination):
     def conditional_on_past(self) -> bool:
         return True
 
-    def shares(self) -> list[Tensor]:
+    def _long_run_share(self) -> Tensor:
         entering, leaving = 1 - self.stay[..., 0], 1 - self.stay[..., 1]
-        p = entering / (entering + leaving) if self.crisis is None else self.crisis
+        return entering / (entering + leaving)
+
+    def shares(self) -> list[Tensor]:
+        p = self._long_run_share() if self.crisis is None else self.crisis
         return [1 - p, p]
+
+    def resumed(self) -> Self:
+        return self.with_fields(_start=self.crisis)
 
     def _distinctions(self) -> Any:
         if isinstance(self.stay, Prior):
@@ -82,7 +89,9 @@ class Switching(Combination):
         from bayescop.special.filters import filtered
 
         log_ratio = xp.maximum(crisis, -1e300) - xp.maximum(calm, -1e300)
-        return filtered("chain", xp.concatenate([log_ratio, np.zeros(1)])[None], self.stay)[0]
+        start = self._long_run_share() if self._start is None else self._start
+        parameters = xp.stack([self.stay[0], self.stay[1], start])
+        return filtered("chain", xp.concatenate([log_ratio, np.zeros(1)])[None], parameters)[0]
 
     def history_logpdf(self, v: Tensor, d: int) -> Tensor:
         calm, crisis = self._logpdfs(v, d)

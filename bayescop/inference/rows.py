@@ -22,10 +22,9 @@ class RowTerms(NamedTuple):
 
 
 def row_terms(draws: Draws, data: Observations, first: int = 0, workers: int | None = None) -> RowTerms:
-    """For the rows from `first` on, each given all those before it."""
-    if not draws.law.conditional():
-        data, first = data.rows(slice(first, None)), 0
-    values = {leaf.path: draws.values[leaf.path] for leaf in draws.law.free()}
+    """For the rows from `first` on, each given all those before it. The draws' states must be those at that row."""
+    values = draws.values if first else {leaf.path: draws.values[leaf.path] for leaf in draws.law.free()}
+    later = data.rows(slice(first, None))
     points = np.hstack([np.zeros((draws.size, 1)), *(x.reshape(draws.size, -1) for x in values.values())])
     with library_lock:
         vector, start, symbols = pt.vector("values", shape=points.shape[1:], dtype="float64"), 1, {}
@@ -35,9 +34,11 @@ def row_terms(draws: Draws, data: Observations, first: int = 0, workers: int | N
             )
             start += x[0].size
         law = draws.law.with_values(symbols)
-        v, logpdf = law.observed(data.x)
-        outputs = {"rows": likelihood.pointwise(law, v, logpdf, data.censored)[first:]}
-        outputs |= law.states(v, len(data.index))
+        law = law.with_fields(copula=law.copula.resumed()) if first else law
+        v, logpdf = law.observed(data.x, first)
+        outputs = {"rows": likelihood.pointwise(law, v, logpdf, later.censored)} | law.states(
+            v, len(later.index)
+        )
         outputs = {name: pt.as_tensor(output) for name, output in outputs.items()}
     found = evaluated(build_program(vector, points.shape[1], outputs), list(outputs), points, workers)
     by_row = found.pop("rows")
@@ -48,4 +49,4 @@ def with_states(draws: Draws, data: Observations) -> Draws:
     """The draws, with their copula's state after these rows if it has one and they lack it."""
     if not draws.law.copula.conditional_on_past or len(draws.values) > len(draws.law.free()):
         return draws
-    return draws.with_more(row_terms(draws, data, len(data.index) - 1).states)
+    return draws.with_more(row_terms(draws, data).states)

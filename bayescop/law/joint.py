@@ -68,9 +68,9 @@ class Law(Family):
         margins = tuple(margin.on_paths(rows, each) for margin in self.margins)
         return self.with_fields(margins=margins, copula=self.copula.on_paths(rows, each))
 
-    def observed(self, x: Array) -> tuple[Array, Array]:
-        """The logit and the margin's log-density of each value of a history, with the factors on the first axis."""
-        terms = [margin.history_terms(row) for margin, row in zip(self.margins, x, strict=True)]
+    def observed(self, x: Array, first: int = 0) -> tuple[Array, Array]:
+        """The logit and the margin's log-density of a history's values from row `first` on, with one row a factor."""
+        terms = [margin.later_terms(row, first) for margin, row in zip(self.margins, x, strict=True)]
         return xp.stack([logit for logit, _ in terms]), xp.stack([logpdf for _, logpdf in terms])
 
     def logpdf(self, x: Tensor) -> Tensor:

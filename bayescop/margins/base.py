@@ -119,6 +119,13 @@ class Margin(Family, ABC):
         """`logit_cdf_and_logpdf` for a history whose last axis is time: each value under its law given those before."""
         return self.logit_cdf_and_logpdf(x)
 
+    def later_terms(self, x: Array, first: int) -> tuple[Tensor, Tensor]:
+        """`history_terms` for the values from `first` on alone."""
+        if not self.conditional_on_past:
+            return self.history_terms(x[first:])
+        v, logpdf = self.history_terms(x)
+        return v[first:], logpdf[first:]
+
     def along(self, x: Array) -> "Margin":
         """The law of each row of a history and then of the next, as if those rows were paths."""
         return self

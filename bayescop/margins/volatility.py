@@ -179,6 +179,9 @@ class Volatility(Margin):
     def history_terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
         return self._scaled_terms(x, self._variances(x)[..., :-1])
 
+    def later_terms(self, x: Array, first: int) -> tuple[Tensor, Tensor]:
+        return self._scaled_terms(x[first:], self._variances(x)[first:-1])
+
     def quantile_at_logit(self, v: Tensor) -> Tensor:
         return self.mu + xp.sqrt(self._variance) * self._standard.quantile_at_logit(v)
 

@@ -231,9 +231,8 @@ class Fit(Posterior):
 
         seed, workers = seed_of(self.seed if seed is None else seed), worker_count(workers)
         law, data, notes = self.model.prepared(data, None, self.method, [self.method])
-        values = {leaf.path: self.draws.values[leaf.path] for leaf in law.free()}
         origin = self.origin or Origin(
-            values, self.sampler_stats, self.diagnostics, len(self.observations.index)
+            self.draws.values, self.sampler_stats, self.diagnostics, len(self.observations.index)
         )
         if can_reweight(law, self.method):
             sampled, k = reweighted(origin, law, data, self.priors_by_path, workers)

@@ -58,10 +58,10 @@ def reweighted(
 ) -> "tuple[Sampled | None, float]":
     """The posterior given all the rows, or None if the weights are not good enough for it; and their Pareto k."""
     from bayescop.inference.posterior import Sampled
-    from bayescop.inference.rows import row_terms
+    from bayescop.inference.rows import row_terms, with_states
 
     draws = Draws(law, data.factors, origin.values, len(origin.stats["diverging"]))
-    terms = row_terms(draws, data, origin.rows, workers)
+    terms = row_terms(with_states(draws, data.rows(slice(origin.rows))), data, origin.rows, workers)
     weights = Weights.of(terms.log_likelihood.sum(axis=1)[None])
     diagnostics = thinned_by(origin.diagnostics, weights)
     if weights.worn_out.item() or (diagnostics.problems and not origin.diagnostics.problems):

@@ -1,7 +1,7 @@
-"""Hamilton's filter for a Markov chain of two states, which starts from its stationary law.
+"""Hamilton's filter for a Markov chain of two states.
 
 `series` has one row: the log of how much likelier each observation is in the second state than in the first.
-`stay` has each state's probability of lasting for another observation.
+`stay` has each state's probability of lasting for another observation, and then the second's at the first.
 """
 
 import math
@@ -19,7 +19,7 @@ def _given(p: float, log_ratio: float) -> float:
 @kernel
 def forecasts(series: Array, stay: Array, out: Array) -> None:
     """The second state's probability at each observation, given those before it."""
-    p = (1.0 - stay[0]) / (2.0 - stay[0] - stay[1])
+    p = stay[2]
     for t in range(series.shape[1]):
         out[0, t] = p
         p = 1.0 - stay[0] + (stay[0] + stay[1] - 1.0) * _given(p, series[0, t])
@@ -39,6 +39,4 @@ def forecasts_back(
         to_stay[0] -= later * (1.0 - given)
         to_stay[1] += later * given
         later = adjoint[0, t] + by_logit / (p * (1.0 - p))
-    leaving = 2.0 - stay[0] - stay[1]
-    to_stay[0] -= later * (1.0 - stay[1]) / leaving**2
-    to_stay[1] += later * (1.0 - stay[0]) / leaving**2
+    to_stay[2] += later

@@ -1,8 +1,8 @@
 """Engle's recursion for a moving correlation matrix R, which is Q scaled to a unit diagonal:
 
-    Q[t + 1] = (1 − a − b) S + a z[t] z[t]ᵀ + b Q[t],    Q[0] = S
+    Q[t + 1] = (1 − a − b) S + a z[t] z[t]ᵀ + b Q[t]
 
-`parameters` holds a, b and then S row by row. The likelihood's kernels work on `_TILE` rows of data at a
+`parameters` holds a, b, and then S and Q[0] row by row. The likelihood's kernels work on `_TILE` rows of data at a
 time, which lie along the last axis so that the loops are vectorised for any number of factors.
 """
 
@@ -65,10 +65,10 @@ def _fill_tile(series: Array, parameters: Array, start: int, q: Array, m: Array,
 
 
 @helper
-def _long_run(parameters: Array, q: Array) -> None:
+def _first_state(parameters: Array, q: Array) -> None:
     for i in range(q.shape[0]):
         for j in range(q.shape[0]):
-            q[i, j] = parameters[2 + i * q.shape[0] + j]
+            q[i, j] = parameters[2 + (q.shape[0] + i) * q.shape[0] + j]
 
 
 @kernel
@@ -77,7 +77,7 @@ def forms(series: Array, parameters: Array, out: Array) -> None:
     d, n = series.shape[0] // 2, series.shape[1]
     q, m, work = np.empty((d, d)), np.empty((d + 1, d + 1, _TILE)), np.empty((3, d + 1, _TILE))
     variance, determinant = work[0], work[0, d]
-    _long_run(parameters, q)
+    _first_state(parameters, q)
     for start in range(0, n, _TILE):
         _fill_tile(series, parameters, start, q, m, variance)
         for t in range(_TILE):
@@ -114,7 +114,7 @@ def forms_back(
     states, first_states, carried = np.empty((d, d, _TILE)), np.empty((tiles + 1, d, d)), np.zeros((d, d))
     variance, of_form, of_logdet, later = work[0], work[3, 0], work[3, 1], work[3, 2]
     q = first_states[tiles]
-    _long_run(parameters, q)
+    _first_state(parameters, q)
     for tile in range(tiles):
         for i in range(d):
             for j in range(i + 1):
@@ -151,7 +151,8 @@ def forms_back(
                 carried[i, j] = total
                 to_parameters[0] += by_a
                 to_parameters[1] += by_b
-                to_parameters[2 + i * d + j] += (1.0 - a - b) * by_pull + (total if tile == 0 else 0.0)
+                to_parameters[2 + i * d + j] += (1.0 - a - b) * by_pull
+                to_parameters[2 + (d + i) * d + j] += total if tile == 0 else 0.0
                 for own, other in ((i, j), (j, i)):
                     to_own, of_other = to_series[own, start:], series[other, start:]
                     for t in range(count):
@@ -185,7 +186,7 @@ def _root(q: Array, lower: Array) -> None:
 def states_along(z: Array, parameters: Array) -> Array:
     """Q for each row of a history, and then for the next."""
     q = np.empty((z.shape[1] + 1, z.shape[0], z.shape[0]))
-    _long_run(parameters, q[0])
+    _first_state(parameters, q[0])
     for t in range(z.shape[1]):
         _advance(q[t], z, t, parameters, q[t + 1])
     return q

@@ -6,7 +6,9 @@ import pytest
 from scipy import stats
 
 import bayescop as bc
-from bayescop.copulas import DCC, Gaussian
+from bayescop.copulas import DCC, Gaussian, Switching
+from bayescop.inference.rows import row_terms, with_states
+from bayescop.law import Draws
 from bayescop.margins import GARCH, Normal
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")
@@ -94,3 +96,19 @@ def test_rows_without_dates_give_an_overlap_away_by_their_numbers(days):
         with pytest.raises(bc.InputError, match="Give only the rows"):
             fit.update(rows)
     assert fit.update({"a": 0.1, "b": 0.2}).data.index[-1] == 400
+
+
+@pytest.mark.parametrize(
+    "copula", [Gaussian(DCC(0.1, 0.85, 0.2)), Switching([Gaussian(0.0), Gaussian(0.7)], 0.9)], ids=repr
+)
+def test_a_copula_that_resumes_from_its_state_is_one_that_ran_through(days, copula):
+    model = bc.Model(GARCH(0, None, 0.1, 0.85, 0, 6), copula)
+    data = model.observations_for(days)
+    draws = Draws(
+        model.law_for(data),
+        data.factors,
+        dict.fromkeys(["margins.0.omega", "margins.1.omega"], np.array([0.03, 0.08])),
+    )
+    whole, resumed = row_terms(draws, data), row_terms(with_states(draws, data.rows(slice(435))), data, 435)
+    np.testing.assert_allclose(resumed.log_likelihood, whole.log_likelihood[:, 435:])
+    np.testing.assert_allclose(*(list(each.states.values()) for each in (resumed, whole)))
