@@ -132,6 +132,13 @@ class Copula(Family, ABC):
         with numeric.roughly():
             return {self.main_parameter: self.main_parameter_at(float(np.clip(tau, low + 0.02, high - 0.02)))}
 
+    def stretched_parameter(self) -> str | None:
+        """The path of a parameter whose posterior is as wide as `sampler_stretch` says, given those before it."""
+        return None
+
+    def sampler_stretch(self) -> Tensor:
+        return 1.0
+
     def of_factors(self, axes: Sequence[int]) -> "Copula":
         """The copula of the given factors, in that order."""
         return self.with_fields(dim=len(axes))

@@ -64,6 +64,14 @@ class Correlated(Copula):
     def conditional_on_past(self) -> bool:
         return isinstance(self.rho, DCC)
 
+    def stretched_parameter(self) -> str | None:
+        return "rho.rho" if self.conditional_on_past and not xp.is_symbolic(self.rho.a, self.rho.b) else None
+
+    def sampler_stretch(self) -> Tensor:
+        """The long-run matrix shows only through its share in each row's, and in the first few rows."""
+        share = 1 - self.rho.a / (1 - self.rho.b)
+        return 1 / xp.sqrt(xp.square(share) + 0.02)
+
     def history_logpdf(self, v: Tensor, d: int) -> Tensor:
         over_rows = self.with_fields(rho=self.rho.over(v, d)) if self.conditional_on_past else self
         return over_rows.logpdf_at_logits(v, d)

@@ -16,6 +16,7 @@ from bayescop.law import Law
 from bayescop.margins import Margin
 from bayescop.margins.base import Frame, centre_and_spread
 from bayescop.runtime.types import Array, Tensor
+from bayescop.special import xp
 
 
 class MarginGroup:
@@ -122,6 +123,10 @@ class Space:
             and (other := leaf.path.removesuffix(leaf.name) + str(leaf.parameter.shares_one_with))
             in self.blocks
         }
+        #: The path of a parameter that moves about its guess in units that depend on others, which undoes a funnel.
+        self.stretched = next(
+            (path for path in self.blocks if path == f"copula.{law.copula.stretched_parameter()}"), None
+        )
         self.margin_size = sum(group.size for group in self.groups)
         self.size = self.margin_size + sum(block.size for block in self.blocks.values())
 
@@ -130,6 +135,10 @@ class Space:
         return {
             f"copula.{k}": v for k, v in self.law.copula.starting_values(score_correlation(self.x)).items()
         }
+
+    def _centre_and_stretch(self, path: str, values: Mapping[Any, Tensor]) -> tuple[Array, Tensor]:
+        centre = self.blocks[path].inverse(np.asarray(self._copula_guess[path])[None])[0]
+        return np.nan_to_num(centre), self.law.copula.with_values(values, "copula.").sampler_stretch()
 
     def forward(self, z: Tensor) -> SymbolicModel:
         start, margins, operands = 0, [], {}
@@ -142,7 +151,11 @@ class Space:
             start += group.size
             margins.append(group.margin.with_values({path: value[:, None] for path, value in known.items()}))
         for path, block in self.blocks.items():
-            mapped, start = block.forward(z[start : start + block.size]), start + block.size
+            own, start = z[start : start + block.size], start + block.size
+            if path == self.stretched:
+                centre, stretch = self._centre_and_stretch(path, values)
+                own, log_jacobian = centre + stretch * own, log_jacobian + xp.log(stretch) * float(block.size)
+            mapped = block.forward(own)
             if path in self.left_by:
                 mapped = mapped.times(1 - values[self.left_by[path]])
             values[path], operands[path] = mapped.value, mapped.operand or mapped.value
@@ -157,7 +170,11 @@ class Space:
                 {path: np.stack([values[full] for full in group.paths(path)], -1) for path in group.densities}
             )
         for path, block in self.blocks.items():
-            yield block.inverse(np.asarray(values[path], dtype=float) / self._room(path, values))
+            own = block.inverse(np.asarray(values[path], dtype=float) / self._room(path, values))
+            if path == self.stretched:
+                centre, stretch = self._centre_and_stretch(path, values)
+                own = (own - centre) / np.reshape(stretch, (-1, 1))
+            yield own
 
     def _room(self, path: str, values: Mapping[str, Array]) -> Any:
         return 1 - values[self.left_by[path]] if path in self.left_by else 1.0
