@@ -18,6 +18,7 @@ from bayescop.risk.measures import Measure
 from bayescop.risk.sample import Sample, figures_at
 from bayescop.risk.simulation import Simulation
 from bayescop.runtime.types import Array
+from bayescop.special.skewt import simulating
 
 _GROUPS, _PATHS = 8, 512
 #: A law that does not follow the past needs its paths once for all the days, so it can afford more draws.
@@ -59,7 +60,8 @@ def simulated_days(simulation: Simulation, x: Array, log_weights: Array) -> Days
     bases = [simulation.base(_PATHS, 5, first, group).repeated(rows.size) for group in range(_GROUPS)]
 
     def run(along: Law, draw: int, group: int) -> tuple[Array, Array, Array]:
-        losses, probabilities = simulation.on_rows(along, simulation.growth[draw], rows, bases[group])
+        with simulating(fewest=1):  # so that not even the sixth digit depends on how many days follow
+            losses, probabilities = simulation.on_rows(along, simulation.growth[draw], rows, bases[group])
         return losses, probabilities, _figures(losses, probabilities, measures)
 
     with np.errstate(all="ignore"):

@@ -7,6 +7,7 @@ out as v = logit F, which keeps its digits in both tails.
 """
 
 import contextlib
+import math
 import threading
 from collections.abc import Iterator
 
@@ -50,23 +51,25 @@ def t_quantile(v: Tensor, nu: Tensor) -> Tensor:
 
 
 @contextlib.contextmanager
-def simulating() -> Iterator[None]:
-    """Lets this thread's quantiles and CDFs of many points settle for the six digits that simulation needs."""
-    before, _scratch.simulating = getattr(_scratch, "simulating", False), True
+def simulating(fewest: int = _FEWEST_FOR_CUBICS) -> Iterator[None]:
+    """Lets this thread's quantiles and CDFs of `fewest` points or more settle for simulation's six digits."""
+    before = getattr(_scratch, "fewest", math.inf)
+    _scratch.fewest = min(before, fewest)
     try:
         yield
     finally:
-        _scratch.simulating = before
+        _scratch.fewest = before
 
 
 def _value(x: Tensor, alpha: Tensor, nu: Tensor, inverted: bool) -> Tensor:
-    if getattr(_scratch, "simulating", False) and isinstance(nu, float) and nu >= 1 and np.ndim(x):
-        if isinstance(alpha, float) and x.size >= _FEWEST_FOR_CUBICS:
+    fewest = getattr(_scratch, "fewest", math.inf)
+    if fewest < math.inf and isinstance(nu, float) and nu >= 1 and np.ndim(x):
+        if isinstance(alpha, float) and x.size >= fewest:
             from bayescop.special.skewt_cubics import read_cubics
 
             table = _tables(np.array([alpha, min(nu, NORMAL)]).tobytes())[0]
             return read_cubics(table, x, inverted, *_buffers())
-        if np.shape(alpha) == (len(x), 1) and x.ndim == 2 and x.shape[1] >= _FEWEST_FOR_CUBICS:
+        if np.shape(alpha) == (len(x), 1) and x.ndim == 2 and x.shape[1] >= fewest:
             return np.array([_value(row, own, nu, inverted) for row, own in zip(x, alpha[:, 0], strict=True)])
     return _apply(x, alpha, nu, inverted)[0]
 

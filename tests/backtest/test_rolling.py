@@ -46,12 +46,12 @@ def test_no_forecast_sees_its_own_day_or_a_later_one(days):
     altered.loc[day:] *= -7
     models = {"plain": PLAIN, "ensemble": bc.Ensemble({"dcc": MOVING, "switching": SWITCHING})}
     before, after, cut = (
-        run(data, models, refit=6).forecasts.drop(columns="loss")
+        run(data, models, refit=12, start=104).forecasts.drop(columns="loss")
         for data in (days[:112], altered, days[:109])
     )
     known = before.index.get_level_values(2) <= day
-    assert before[known].equals(after[known])
-    pd.testing.assert_frame_equal(before[known], cut, rtol=1e-9)
+    for other in (after[known], cut):
+        pd.testing.assert_frame_equal(before[known], other, rtol=1e-12, atol=0)
     assert (before[~known] != after[~known])["predictive"]["ensemble"].all()
 
 

@@ -227,3 +227,22 @@ def test_a_horizon_and_a_scenario_follow_the_chain():
 def test_what_cannot_be_is_refused(make, message, dcc):
     with pytest.raises(bc.InputError, match=message):
         make(dcc.data)
+
+
+CRISIS_STUDY = """
+data = { file = "x.csv", change = "none" }
+positions.all = { type = "linear", factor = "*", exposure = 1 }
+model = { margin = { family = "normal", mu = 0, sigma = 1 }, candidates = [{ family = "dcc_gaussian", b = 0.9 }] }
+stress.crisis = { state = "crisis" }
+"""
+
+
+@pytest.mark.once
+def test_a_study_takes_a_moving_correlation_and_a_crisis_as_a_stress(tmp_path):
+    truth = bc.Model(dict.fromkeys("ab", STANDARD), Switching([Gaussian(0.0), Gaussian(0.85)], 0.97))
+    truth.simulate(400, seed=1).to_csv(tmp_path / "x.csv", index=False)
+    (tmp_path / "study.toml").write_text(CRISIS_STUDY, encoding="utf-8")
+    tables = bc.run_study(tmp_path / "study.toml", out=tmp_path / "out", workers=1)["tables"]
+    stressed = next(row for row in tables["stress"] if row["stress"] == "crisis")
+    assert stressed["predictive"] == pytest.approx(2.326348 * np.sqrt(3.7), rel=0.02)
+    assert len(tables["correlation_path_dcc_gaussian"]) == 400

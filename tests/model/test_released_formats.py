@@ -63,3 +63,11 @@ def test_a_released_file_opens(name, tmp_path):
     assert fit.risk(book, 0.95, seed=1).summary()["predictive"].item() == pytest.approx(
         expected["var"], rel=0.01
     )
+
+
+def test_an_updated_ensemble_of_moving_copulas_opens(tmp_path):
+    fit = opened("format-2/ensemble", tmp_path)
+    assert fit.weights.to_dict() == pytest.approx({"dcc": 0.510701, "switching": 0.489299}, abs=1e-6)
+    assert [member.reweighted_rows for member in fit.members.values()] == [1, 1]
+    risk = fit.risk({factor: bc.Linear(factor, -1) for factor in "ab"}, 0.95)
+    assert risk.summary()["predictive"].item() == pytest.approx(2.3039, rel=1e-3)

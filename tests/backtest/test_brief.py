@@ -1,0 +1,20 @@
+"""The short runs that backtests use, against a law that is known."""
+
+import numpy as np
+from scipy import stats
+
+from bayescop.inference.brief import longer_and_longer
+from bayescop.inference.laplace import find_mode
+
+
+def test_the_draws_of_a_skewed_correlated_law_are_right():
+    shapes, mixing = np.array([3.0, 5.0, 20.0]), np.array([[1, 0.9, 0], [0, 0.2, 0], [0.5, 0, 3.0]])
+
+    def gradient(z):  # mixing @ z has the logarithms of gamma variables
+        y = mixing @ z
+        return float(shapes @ y - np.exp(y).sum()), (shapes - np.exp(y)) @ mixing
+
+    *_, (trace, settings) = longer_and_longer(gradient, find_mode(gradient, np.zeros(3), 10), 1)
+    assert trace.z.shape == (settings.chains, settings.draws, 3) and not trace.stats["diverging"].any()
+    for shape, draws in zip(shapes, np.exp(trace.z.reshape(-1, 3) @ mixing.T).T, strict=True):
+        assert stats.kstest(draws, stats.gamma(shape).cdf).statistic < 0.03
