@@ -127,6 +127,7 @@ def rolling(
     settings, observations = sampler_settings(settings), observations_of(data)
     if observations.censored is not None:
         raise InputError("A backtest needs each day's loss, so the data cannot be censored.")
+    named = {name: ensemble.for_columns(len(observations.factors)) for name, ensemble in named.items()}
     windows = schedule.windows(observations, window, refit, growing, start)
     losses = book.losses_on_rows(observations).sum(axis=0)
     # An ES is judged with the VaR at its level.

@@ -1,5 +1,6 @@
 """An average of unlike models, whose weights follow their recent forecasts."""
 
+import dataclasses
 import functools
 import os
 from collections.abc import Callable, Mapping
@@ -11,6 +12,7 @@ import xarray as xr
 
 from bayescop.comparison.mixed_risk import AveragedRisk, given_weights, risk_over
 from bayescop.comparison.recency import held_out, recent_weights
+from bayescop.copulas import Copula
 from bayescop.core.family import generator, seed_of, whole_number
 from bayescop.core.scheduling import quietly
 from bayescop.core.summary import NOT_CONVERGED, marked
@@ -24,6 +26,10 @@ from bayescop.model.posterior import Drawn
 from bayescop.risk.measures import Levels
 from bayescop.runtime.errors import ConvergenceWarning, InputError, warn
 from bayescop.runtime.types import Array, Seed
+
+
+def _one_at_a_time(*_: Any, **__: Any) -> Any:
+    raise InputError("An ensemble has no draws and no likelihood of its own: take each of its members.")
 
 
 class Pool:
@@ -41,9 +47,8 @@ class Pool:
             f"{name}: {problem}" for name, member in self.members.items() for problem in member.problems
         )
 
-    @property
-    def draws(self) -> Any:
-        raise InputError("An ensemble has no draws of its own: give one of its members.")
+    crisis = _one_at_a_time
+    draws = idata = property(_one_at_a_time)
 
     @property
     def converged(self) -> bool:
@@ -73,6 +78,10 @@ class Pool:
 
     def with_copula(self, source: Any, factors: Mapping[str, str] | None = None) -> "Pool":
         """Each member's margins under the copula of another fit, or under a fixed copula."""
+        if isinstance(source, Copula) and len({member.draws.factors for member in self.members.values()}) > 1:
+            raise InputError(
+                "A fixed copula takes the factors in order, but the members have them in different orders."
+            )
         return self._swapped(source, lambda member, own: member.with_copula(own, factors))
 
     def with_margins(self, source: Any, factors: Mapping[str, str] | None = None) -> "Pool":
@@ -113,6 +122,10 @@ class Ensemble(Pool):
     def __repr__(self) -> str:
         return f"Ensemble({self.members!r}{'' if self.learns_weights else f', weights={self.weights.to_dict()}'})"
 
+    def for_columns(self, count: int) -> "Ensemble":
+        """The ensemble for a table of this many columns."""
+        return self
+
     def require_scores(self, laws: list[Law]) -> None:
         """Raise an InputError if weights are to be learnt for laws whose rows have no density."""
         if self.learns_weights and laws[1:] and not all(x.is_continuous for law in laws for x in law.margins):
@@ -125,6 +138,9 @@ class Ensemble(Pool):
         self, data: Any, *, seed: Seed = None, start: "EnsembleFit | None" = None, **options: Any
     ) -> "EnsembleFit":
         """Fit each model. The arguments are those of `Model.fit`."""
+        first = next(iter(self.members.values())).observations_for(data, options.get("censored"))
+        if (suited := self.for_columns(len(first.factors))) is not self:
+            return suited.fit(data, seed=seed, start=start, **options)
         if start is not None and not (
             isinstance(start, EnsembleFit) and start.members.keys() == self.members.keys()
         ):
@@ -144,9 +160,6 @@ class Ensemble(Pool):
                 for name, model in self.members.items()
             }
         return EnsembleFit(self, fits).announced()
-
-    def _one_at_a_time(self, *_: Any, **__: Any) -> Any:
-        raise InputError("An Ensemble has no likelihood of its own: call this on each of its members.")
 
     mle = to_pymc = posterior = prior_predictive = _one_at_a_time
 
@@ -206,7 +219,8 @@ class EnsembleFit(Pool):
         progress: bool = True,
     ) -> "EnsembleFit":
         """Each member's `Fit.update`, and the weights that follow."""
-        data = appended(self.observations, new_rows, censored)
+        unlike = any(x.observations.reordered or x.factors != self.factors for x in self.members.values())
+        data = appended(dataclasses.replace(self.observations, reordered=unlike), new_rows, censored)
         with quietly():
             fits = {
                 name: fit.extended_to(data, seed, workers, progress) for name, fit in self.members.items()

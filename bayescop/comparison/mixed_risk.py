@@ -116,6 +116,8 @@ def _variance_from(risk: BookRisk, side: str) -> Array:
 
 
 def given_weights(weights: Mapping[str, float], names: Collection[str]) -> pd.Series:
+    if not isinstance(weights, Mapping | pd.Series):
+        raise InputError(f"The weights must be a dict from a model's name to its weight; got {weights!r}.")
     chosen = pd.Series(dict(weights), name="weight")
     for name in chosen.index.difference(list(names)):
         raise unknown("model", name, names)

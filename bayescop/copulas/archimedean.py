@@ -19,7 +19,7 @@ from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 from bayescop.special.quadrature import unit_integral
-from bayescop.special.taylor import scaled_derivatives
+from bayescop.special.taylor import Coefficient, scaled_derivatives
 
 #: log t stays within this, so that t is a number.
 _REACH = 690.0
@@ -67,9 +67,18 @@ class Archimedean(Copula):
                 log_t = _within(log_t + (xp.log_softplus(-v) - log_minus_log) / slope, _REACH)
         return log_t
 
+    def _derivatives(self, log_t: Tensor, order: int) -> list[Tensor]:
+        try:
+            return scaled_derivatives(self.generator, xp.exp(log_t), order)
+        except NotImplementedError:  # PyTensor's way to say that a parameter met a series on its right
+            symbolic = {
+                x.path: Coefficient(x.value) for x in self.all_parameters() if xp.is_symbolic(x.value)
+            }
+            return scaled_derivatives(self.with_values(symbolic).generator, xp.exp(log_t), order)
+
     def _log_minus_log(self, log_t: Tensor) -> tuple[Tensor, Tensor]:
         """log(−log ψ(t)), and its slope in log t. Where ψ rounds to 1, 1 − ψ is a power of t."""
-        value, first, second = scaled_derivatives(self.generator, xp.exp(log_t), 2)
+        value, first, second = self._derivatives(log_t, 2)
         first = xp.minimum(first, -_TINY)
         near_one, value = value > 1 - _SMALL, xp.maximum(value, _TINY)
         power = xp.where(near_one, 1 + 2 * second / first, 1.0)
@@ -83,7 +92,7 @@ class Archimedean(Copula):
     def _log_derivative(self, log_t: Tensor, order: int) -> Tensor:
         """log |ψ⁽ᵒʳᵈᵉʳ⁾(t)|"""
         log_t = _within(log_t, _REACH)
-        scaled = scaled_derivatives(self.generator, xp.exp(log_t), order)[order]
+        scaled = self._derivatives(log_t, order)[order]
         return (
             xp.log(xp.maximum(scaled * (-1.0) ** order, _TINY))
             + math.lgamma(order + 1)

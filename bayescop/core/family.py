@@ -108,7 +108,7 @@ class Family:
                 from bayescop.core.user_variables import understood
 
                 self.__dict__[name] = understood(f"{type(self).__name__}: {name}", parameter.kind, value)
-            elif not (value is None or isinstance(value, Family)):
+            elif not (value is None or (isinstance(value, Family) and parameter.kind == "correlation")):
                 object.__setattr__(self, name, self._checked(name, parameter, value))
                 if parameter.kind != "weights" and hasattr(value, "axes"):  # a pandas table or column
                     axes = value.axes if parameter.kind == "correlation" else value.axes[:1]

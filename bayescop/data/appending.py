@@ -1,5 +1,6 @@
 """Rows that follow those of a fit."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,7 +25,14 @@ _ONLY_NEW = "Give only the rows that the fit has not seen."
 def appended(seen: Observations, rows: Any, censored: Mapping[Any, Any] | None = None) -> Observations:
     """All the rows, checked as a whole. The new ones must come after the others, and repeat none of them."""
     table, flags = censoring_flags(_as_rows(rows, seen), censored)
-    table = chosen_columns(table, list(seen.factors), named=not isinstance(rows, np.ndarray | list | tuple))
+    named = not isinstance(rows, np.ndarray | list | tuple)
+    if seen.reordered and not named:
+        raise InputError(
+            "The model has its columns in another order than its data had: give the new rows as a table with names."
+        )
+    for name in (name for name in seen.factors if named and name not in table):
+        raise InputError(f"The new rows have no column {name!r}.")
+    table = chosen_columns(table, list(seen.factors), named)
     if table.empty:
         raise InputError("There are no new rows.")
     for name, kind in remembered(rows, {name: table[name].to_numpy() for name in table}).items():
@@ -32,13 +40,11 @@ def appended(seen: Observations, rows: Any, censored: Mapping[Any, Any] | None =
             raise InputError(
                 f"The fit has {seen.changes[name]!r} changes of {name!r}, but the new rows have {kind!r}."
             )
-    index = seen.index.append(_labels(seen, table.index)).rename(
-        seen.index.names[0] if seen.index.nlevels == 1 else seen.index.names
-    )
+    index = _labels(seen, table.index)
     whole = pd.concat([seen.frame(), table], ignore_index=True).set_axis(index)
     joined = observations_of(remembering(whole, seen.changes), seen.factors, _flags(seen, flags, len(table)))
     _refuse_repeats(joined, len(seen.index))
-    return joined
+    return dataclasses.replace(joined, reordered=seen.reordered)
 
 
 def _as_rows(rows: Any, seen: Observations) -> pd.DataFrame:
@@ -63,6 +69,7 @@ def _flags(seen: Observations, new: Mapping[str, Any], count: int) -> dict[str, 
 
 
 def _labels(seen: Observations, new: pd.Index) -> pd.Index:
+    """Those of all the rows."""
     old_dates, new_dates = dates_in(seen.index), dates_in(new)
     if (old_dates is None) != (new_dates is None):
         raise InputError(
@@ -71,15 +78,22 @@ def _labels(seen: Observations, new: pd.Index) -> pd.Index:
         )
     if old_dates is not None and new_dates is not None:
         _refuse_misplaced(old_dates, new_dates, ties=not old_dates.is_unique)
-        return new.tz_convert(old_dates.tz) if isinstance(new, pd.DatetimeIndex) and old_dates.tz else new
+        if not (isinstance(seen.index, pd.DatetimeIndex) or isinstance(new, pd.DatetimeIndex)):
+            return _joined(seen.index, new)
+        return _joined(old_dates, new_dates.tz_convert(old_dates.tz) if old_dates.tz else new_dates)
     if seen.index.dtype.kind in "iu" and new.dtype.kind in "iu":
         if new.equals(pd.RangeIndex(len(new))):  # numbered afresh
-            return new + (seen.index.max() + 1)
+            return _joined(seen.index, new + (seen.index.max() + 1))
         if seen.index.is_monotonic_increasing:
             _refuse_misplaced(seen.index, new, ties=not seen.index.is_unique)
     if seen.index.is_unique and (shared := new[new.isin(seen.index)]).size:
         raise InputError(f"The fit has seen {row_labels(shared[:1])[0]} already. {_ONLY_NEW}")
-    return new
+    return _joined(seen.index, new)
+
+
+def _joined(old: pd.Index, new: pd.Index) -> pd.Index:
+    joined = old.append(new)
+    return joined.set_names(old.names) if joined.nlevels == old.nlevels else joined
 
 
 def _refuse_misplaced(old: pd.Index, new: pd.Index, ties: bool) -> None:
@@ -87,7 +101,8 @@ def _refuse_misplaced(old: pd.Index, new: pd.Index, ties: bool) -> None:
     if (getattr(old, "tz", None) is None) != (getattr(new, "tz", None) is None):
         raise InputError("Either the fitted rows or the new ones have a time zone, and the others have none.")
     last, before = old[[old.argmax()]], np.less if ties else np.less_equal
-    if (early := before(new, last[0])).any():
+    whole_days = isinstance(old, pd.DatetimeIndex) and (old == old.normalize()).all()
+    if (early := before(new.normalize() if whole_days else new, last[0])).any():
         raise InputError(
             f"The new rows overlap the fitted ones, which end at {row_labels(last)[0]}: {early.sum():,} of them are "
             f"not later, starting with {row_labels(new[early][:1])[0]}. {_ONLY_NEW}"

@@ -25,7 +25,8 @@ class Observations:
     """`x` has one row a factor. Where `censored` is true, the real value is known only to be at least x.
 
     `changes` has the kind of change, such as "log", of each factor for which that is known. `screened`
-    marks rows, such as maxima, that were taken from others which have been through the screen.
+    marks rows, such as maxima, that were taken from others which have been through the screen. `reordered`
+    says that the columns were given in another order, so that further ones cannot be told by their position.
     """
 
     x: Array
@@ -34,6 +35,7 @@ class Observations:
     censored: Array | None = None
     changes: Mapping[str, str] = dataclasses.field(default_factory=dict)
     screened: bool = False
+    reordered: bool = False
 
     def frame(self) -> pd.DataFrame:
         return remembering(pd.DataFrame(self.x.T.copy(), self.index, list(self.factors)), self.changes)
@@ -108,6 +110,7 @@ def observations_of(
         named = () if data.censored is None else zip(data.factors, data.censored, strict=True)
         return observations_of(data.frame(), factors, dict(named))
     table, flags_by_name = censoring_flags(as_frame(data), censored)
+    given = list(table.columns)
     if factors is not None:
         table = chosen_columns(table, list(factors), named=not isinstance(data, np.ndarray | list))
     if table.shape[1] == 0 or len(table) < FEWEST_ROWS:
@@ -120,7 +123,10 @@ def observations_of(
     _check_distinct(x, list(table.columns))
     columns = dict(zip(table.columns, x, strict=True))
     at_limit = _censoring(table, flags_by_name)
-    return Observations(x, tuple(columns), table.index, at_limit, remembered(data, columns))
+    reordered = given != list(columns) and set(given) == set(columns)
+    return Observations(
+        x, tuple(columns), table.index, at_limit, remembered(data, columns), reordered=reordered
+    )
 
 
 def censoring_flags(table: pd.DataFrame, censored: Any) -> tuple[pd.DataFrame, dict[str, Any]]:

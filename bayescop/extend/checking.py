@@ -40,7 +40,7 @@ def _example_of(cls: Any) -> Any:
     if inspect.isabstract(cls):
         raise InputError(f"{cls.__name__} must define {' and '.join(sorted(cls.__abstractmethods__))}.")
     numbers = (
-        {name: _inside(each) for name, each in cls._parameters.items()} if issubclass(cls, Family) else {}
+        {name: _inside(each) for name, each in cls.parameters.items()} if issubclass(cls, Family) else {}
     )
     try:
         return cls(**numbers)

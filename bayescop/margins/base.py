@@ -200,6 +200,8 @@ class LocationScale(Margin):
     mu: Tensor = None
     sigma: Tensor = None
 
+    parameters: ClassVar = {"mu": LOCATION, "sigma": SCALE}
+
     @abstractmethod
     def standard_logit_cdf_and_logpdf(self, z: Tensor) -> tuple[Tensor, Tensor]:
         """logit F(z) and log f(z) of Z."""

@@ -16,7 +16,7 @@ from bayescop.core import compat
 from bayescop.core.family import seed_of
 from bayescop.core.parallel import worker_count
 from bayescop.data.appending import appended
-from bayescop.data.observations import Observations
+from bayescop.data.observations import Observations, observations_of
 from bayescop.inference.diagnostics import Diagnostics
 from bayescop.inference.nuts import Settings
 from bayescop.inference.reweighting import can_reweight
@@ -230,6 +230,7 @@ class Fit(Posterior):
         from bayescop.inference.posterior import Request, sample_posterior
 
         seed, workers = seed_of(self.seed if seed is None else seed), worker_count(workers)
+        data = observations_of(data, self.factors)
         law, data, notes = self.model.prepared(data, None, self.method, [self.method])
         origin = self.origin or Origin(
             self.draws.values, self.sampler_stats, self.diagnostics, len(self.observations.index)
@@ -277,6 +278,7 @@ class Fit(Posterior):
             "law": encode(self.draws.law),
             "factors": self.factors,
             "index": encode_index(self.observations.index),
+            "reordered": self.observations.reordered,
             "priors": self.priors_by_path,
             "method": self.method,
             "notes": self.notes,
@@ -302,7 +304,14 @@ class Fit(Posterior):
         draws = Draws(law, factors, variables.values(groups["posterior"]), groups["posterior"].sizes["chain"])
         fit = cls(
             model_of(decode(record["margins"]), decode(record["copula"])),
-            Observations(x, factors, decode_index(record["index"]), censored, draws.changes),
+            Observations(
+                x,
+                factors,
+                decode_index(record["index"]),
+                censored,
+                draws.changes,
+                reordered=record.get("reordered", False),
+            ),
             draws,
             *cls._saved_run(record, groups, variables.labels()),
             record["priors"],

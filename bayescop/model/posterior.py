@@ -135,6 +135,8 @@ class Drawn:
 
 
 def drawn(source: Any, expectation: str) -> Drawn:
+    if hasattr(source, "members"):
+        raise InputError(f"{expectation}. An ensemble has several: give one of its members.")
     source = source if isinstance(source, Drawn) else getattr(source, "model", source)
     if not isinstance(source, Drawn):
         raise InputError(f"{expectation}; got {source!r}.")

@@ -10,6 +10,8 @@ from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Tensor
 from bayescop.special import xp
 
+_ARITHMETIC = ("add", "sub", "mul", "truediv", "pow")
+
 
 class Series:
     """Σ c[k] εᵏ"""
@@ -24,11 +26,15 @@ class Series:
         return other if isinstance(other, Series) else Series([other, *[0.0] * (len(self.c) - 1)])
 
     def __add__(self, other: Any) -> "Series":
+        if isinstance(other, Coefficient):
+            return self + other.value
         if not isinstance(other, Series):
             return Series([self.c[0] + other, *self.c[1:]])
         return Series([a + b for a, b in zip(self.c, other.c, strict=True)])
 
     def __mul__(self, other: Any) -> "Series":
+        if isinstance(other, Coefficient):
+            return self * other.value
         if not isinstance(other, Series):
             return Series([a * other for a in self.c])
         return Series([sum(self.c[j] * other.c[k - j] for j in range(k + 1)) for k in range(len(self.c))])
@@ -105,6 +111,37 @@ class Series:
                 f"A generator may use arithmetic, exp, expm1, log, log1p, log1mexp and sqrt, not {name}."
             )
         return getattr(self, name)
+
+
+def _deferring(name: str) -> Callable[["Coefficient", Any], Any]:
+    def method(self: "Coefficient", other: Any) -> Any:
+        if isinstance(other, Series):
+            mirrored = name[1:] if name.startswith("r") else f"r{name}"
+            return getattr(other, f"__{mirrored}__")(self.value)
+        plain = other.value if isinstance(other, Coefficient) else other
+        return Coefficient(getattr(self.value, f"__{name}__")(plain))
+
+    return method
+
+
+class Coefficient:
+    """A PyTensor expression that may be divided by a series, or raised to one. By itself it refuses to be."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, value: Tensor) -> None:
+        self.value = value
+
+    __add__, __sub__, __mul__, __truediv__, __pow__ = map(_deferring, _ARITHMETIC)
+    __radd__, __rsub__, __rmul__, __rtruediv__, __rpow__ = map(
+        _deferring, (f"r{name}" for name in _ARITHMETIC)
+    )
+
+    def __neg__(self) -> "Coefficient":
+        return Coefficient(-self.value)
+
+    def taylor_function(self, name: str) -> Callable[[], "Coefficient"]:
+        return lambda: Coefficient(getattr(xp, "square" if name == "sqr" else name)(self.value))
 
 
 def scaled_derivatives(function: Callable[[Any], Any], t: Tensor, order: int) -> list[Tensor]:

@@ -96,7 +96,7 @@ def ensemble_of(node: Node, margins: Mapping[str, Any]) -> Ensemble | None:
         with node.at("ensemble"):
             return Ensemble({name: model_of(own, margins) for name, own in node.tables("ensemble").items()})
     node.choice("ensemble", ["daily"])
-    members = daily_model(len(margins)).members
+    members = daily_model().for_columns(len(margins)).members
     return Ensemble({name: Model(dict.fromkeys(margins, x.margins), x.copula) for name, x in members.items()})
 
 

@@ -116,3 +116,22 @@ def test_the_study_that_init_offers_is_updated_when_its_file_grows(tmp_path, cap
 def test_what_cannot_be_is_refused(both, make, message):
     with pytest.raises(bc.InputError, match=message):
         make(both)
+
+
+def test_members_may_have_their_columns_in_different_orders():
+    x = pd.DataFrame(np.random.default_rng(1).normal(size=(201, 2)) * [1, 3], columns=["a", "b"])
+    models = {"turned": bc.Model({"b": Normal(0), "a": Normal(0)}), "shared": bc.Model(Normal(0))}
+    fit = bc.Ensemble(models).fit(x[:200], seed=1, progress=False)
+    for member in fit.update(x[200:]).members.values():
+        assert member.reweighted_rows == 1
+        assert member.summary()["mean"]["margin_sigma[b]"] == pytest.approx(x["b"].std(), rel=0.03)
+    for each in (fit, fit.members["turned"]):
+        with pytest.raises(bc.InputError, match="another order"):
+            each.update(x[200:].to_numpy())
+    with pytest.raises(bc.InputError, match="different orders"):
+        fit.with_copula(bc.copulas.Clayton(2).flip(0))
+
+
+def test_the_daily_model_gives_a_single_column_no_copula(days):
+    fit = bc.daily_model().fit(days[:120], seed=1, draws=20, tune=20, progress=False)
+    assert {type(member.model.copula) for member in fit.members.values()} == {bc.copulas.Independence}

@@ -210,6 +210,7 @@ def test_a_horizon_and_a_scenario_follow_the_chain():
     [
         (lambda x: DCC(0.2, 0.8), "below 1"),
         (lambda x: DCC(state=[[1, 2], [2, 1]]), "positive definite"),
+        (lambda x: Clayton(DCC()), "must be a number"),
         (lambda x: Gaussian(DCC()).flip(), "cannot be flipped"),
         (lambda x: Switching([Gaussian(DCC()), Gaussian()]), "use an Ensemble"),
         (lambda x: Switching([Gaussian()] * 3), "two components"),

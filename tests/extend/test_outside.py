@@ -234,3 +234,24 @@ def test_the_recipe_of_release_0_1_works_with_its_private_names(tmp_path):
     bc.Model(Shifted(0, 1), FGM()).fit(x, seed=1, draws=100, progress=False).save(tmp_path / "fit.nc")
     row = bc.load(tmp_path / "fit.nc").summary().loc["copula_theta"]
     assert abs(row["mean"] - 0.8) < 3 * row["sd"]
+
+
+def test_a_location_and_scale_need_no_declaring_and_a_generator_may_divide_by_its_argument():
+    xp = bc.extend.xp
+
+    @bc.extend.family
+    class Logistic(bc.extend.LocationScale):
+        def standard_logit_cdf_and_logpdf(self, z):
+            return z, -xp.softplus(z) - xp.softplus(-z)
+
+    @bc.extend.family
+    class AliMikhailHaq(bc.extend.Archimedean):
+        theta: float | None = None
+        parameters: ClassVar = {"theta": bc.extend.Parameter(0.0, 1.0)}
+
+        def generator(self, t):
+            return (1 - self.theta) / (xp.exp(t) - self.theta)
+
+    x = bc.Model(dict.fromkeys("ab", Logistic(1, 2)), AliMikhailHaq(0.7)).sample(600, seed=1)
+    best = bc.Model(Logistic(), AliMikhailHaq()).mle(x)
+    assert (abs(best.params - [1, 1, 2, 2, 0.7]) < 3.5 * best.se).all()
