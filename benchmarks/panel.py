@@ -49,5 +49,5 @@ def books():
         "Euro, yen and bonds, 2016-2025": Book(
             _changes(currencies, "2025", 1), [500, 500, -25], "2016", False
         ),
-        "Four Dow stocks, 2012-2015": Book(_changes(dow, "2015"), [250] * 4, "2012-03", False),
+        "Four Dow stocks, 2012-2015": Book(_changes(dow, "2015"), [250] * 4, "2012-04", False),
     }
