@@ -47,7 +47,7 @@ class Pool:
             f"{name}: {problem}" for name, member in self.members.items() for problem in member.problems
         )
 
-    crisis = _one_at_a_time
+    crisis = calm = _one_at_a_time
     draws = idata = property(_one_at_a_time)
 
     @property

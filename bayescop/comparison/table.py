@@ -12,6 +12,7 @@ from bayescop.comparison import scores
 from bayescop.comparison.ensemble import EnsembleFit
 from bayescop.core import psis
 from bayescop.core.summary import Table, marked
+from bayescop.data.wording import count
 from bayescop.model.fit import Fit
 from bayescop.risk.measures import checked_level
 from bayescop.risk.portfolio import as_portfolio
@@ -142,9 +143,10 @@ def compare(
     table["warning"] = table["pareto_k"] > psis.LARGEST_K
     for name, shapes in zip(named, k, strict=True):
         if shapes.max() > psis.LARGEST_K:
+            rows = count(int(np.sum(shapes > psis.LARGEST_K)), "row")
             notes.append(
-                f"The score of {name} is unreliable at {np.sum(shapes > psis.LARGEST_K)} rows (Pareto k up to "
-                f"{shapes.max():.2f}, at {single[0].row_name(int(shapes.argmax()))}), which sway that fit."
+                f"The score of {name} is unreliable at {rows}, with much sway over that fit (Pareto k up to "
+                f"{shapes.max():.2f}, at {single[0].row_name(int(shapes.argmax()))})."
             )
             warn(notes[-1])
     if any(fit.has_margins and fit.draws.law.conditional() for fit in single):

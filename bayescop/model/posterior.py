@@ -131,7 +131,11 @@ class Drawn:
 
     def crisis(self) -> "Posterior":
         """These margins under the crisis state of their `Switching` copula, for as long as any horizon lasts."""
-        return Posterior(swaps.in_crisis(self.row_draws), self.problems)
+        return Posterior(swaps.in_state(self.row_draws, "crisis"), self.problems)
+
+    def calm(self) -> "Posterior":
+        """The same for the calm state, which can cost a hedged book more."""
+        return Posterior(swaps.in_state(self.row_draws, "calm"), self.problems)
 
 
 def drawn(source: Any, expectation: str) -> Drawn:

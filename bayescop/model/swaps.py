@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bayescop.copulas import Copula, Switching, name_of
+from bayescop.copulas.switching import STATES
 from bayescop.law import Draws, Law, evenly
 from bayescop.margins import Margin
 from bayescop.runtime.errors import InputError, unknown
@@ -109,14 +110,15 @@ def fixed_margins(ours: Draws, margins: Mapping[str, Margin]) -> Draws:
     return _only(ours, ours.law.with_fields(margins=tuple(chosen.values())))
 
 
-def in_crisis(ours: Draws) -> Draws:
-    """The margins under the second component of their switching copula."""
+def in_state(ours: Draws, state: str) -> Draws:
+    """The margins under one state of their switching copula."""
     if not isinstance(ours.law.copula, Switching):
         raise InputError(
-            f"Only a Switching copula has a crisis state; this one is {name_of(ours.law.copula)}."
+            f"Only a Switching copula has a {state} state; this one is {name_of(ours.law.copula)}."
         )
-    prefix = "copula.components.1."
+    k = STATES.index(state)
+    prefix = f"copula.components.{k}."
     values = {"copula." + path.removeprefix(prefix): value for path, value in _part(ours, prefix).items()}
     values = _part(ours, "margins.") | values
-    law = ours.law.with_fields(copula=ours.law.copula.components[1])
+    law = ours.law.with_fields(copula=ours.law.copula.components[k])
     return Draws(law, ours.factors, values, ours.chains if values else 1)

@@ -7,6 +7,7 @@ from typing import Any
 from bayescop.comparison.candidates import standard_copulas
 from bayescop.comparison.ensemble import Ensemble
 from bayescop.copulas import Copula, Independence, StudentT, Switching
+from bayescop.copulas.switching import STATES
 from bayescop.data.observations import Observations
 from bayescop.margins import GPD, Margin, SkewT
 from bayescop.model.model import FIT_METHODS, Model
@@ -32,8 +33,8 @@ class Stress:
     copula: Copula
     data: Observations | None
     swap: str
-    #: Whether the fitted copula is taken in its crisis state.
-    in_crisis: bool = False
+    #: The state in which a fitted switching copula is taken, if it is in one.
+    state: str | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -158,14 +159,14 @@ def _stress(
     swap = node.only(["data", "factors", "copula", "swap", "state"]).choice(
         "swap", ["copula", "margins", "both"], "copula"
     )
-    in_crisis = "state" in node and bool(node.choice("state", ["crisis"]))
-    if not in_crisis and "data" not in node and "copula" not in node:
+    state = node.choice("state", STATES) if "state" in node else None
+    if not state and "data" not in node and "copula" not in node:
         raise node.error("A stress needs data to fit, or a copula with numbers for its parameters.")
-    copula = copula_of(node, "copula", Switching() if in_crisis else StudentT())
-    if in_crisis and not (isinstance(copula, Switching) and swap != "margins"):
-        raise node.error("A crisis state is that of a switching copula, which must be swapped in.", "state")
-    if in_crisis and "data" not in node and swap == "copula":
-        return Stress(copula, own_rows, swap, in_crisis)
+    copula = copula_of(node, "copula", Switching() if state else StudentT())
+    if state and not (isinstance(copula, Switching) and swap != "margins"):
+        raise node.error("A state is that of a switching copula, which must be swapped in.", "state")
+    if state and "data" not in node and swap == "copula":
+        return Stress(copula, own_rows, swap, state)
     if "data" not in node:
         if swap != "copula":
             raise node.error("Margins can be swapped only for those fitted to other data.", "swap")
@@ -189,7 +190,7 @@ def _stress(
         copula,
         sources.observations_from(data, theirs, tables, context, f"rows of {node.path[-1]}"),
         swap,
-        in_crisis,
+        state,
     )
 
 

@@ -21,7 +21,7 @@ from bayescop.model.posterior import Drawn
 from bayescop.report.content import Report
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.portfolio import Portfolio
-from bayescop.runtime.errors import InputError, announce
+from bayescop.runtime.errors import InputError, announce, warn
 from bayescop.study.context import Context
 from bayescop.study.portfolio import keys as portfolio
 from bayescop.study.portfolio import sections as reporting
@@ -54,6 +54,8 @@ def _tasks_of(study: PortfolioStudy, context: Context) -> tuple[list[_Task], pd.
     for name, stress in study.stresses.items():
         if stress.data is not None:
             own = chosen_margins(study, stress.data, f"margins of {name}", context) if choice else {}
+            if stress.state and study.ensemble:  # with fixed margins, the states would be those of volatility
+                own = next(iter(study.ensemble.members.values())).margins
             tasks.append(_Task(True, name, Model(margins | own, stress.copula), stress.data))
     return tasks, choice.table if choice else None
 
@@ -108,7 +110,8 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
             weights = model_weights(fits, study.use if study.use in AVERAGES else AVERAGES[0])
         averaged = AveragedRisk({name: risks[name] for name in weights.index[weights > NEGLIGIBLE]}, weights)
     for name, stress in study.stresses.items():
-        source: Any = stress_fits[name].crisis() if stress.in_crisis else stress_fits.get(name, stress.copula)
+        source: Any = stress_fits.get(name, stress.copula)
+        source = getattr(source, stress.state)() if stress.state else source
         if stress.swap == "both":
             cases = [
                 fit.with_copula(source),
@@ -119,6 +122,14 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
             stresses[name], splits[name] = four[-1], split_change(four, study.risk.band)
         else:
             stresses[name] = risk(getattr(fit, f"with_{stress.swap}")(source))
+        if (
+            stress.state == "crisis"
+            and (stresses[name].figures.predictive < risks[chosen].figures.predictive)[:, 0].all()
+        ):
+            warn(
+                f"The stress {name} lowers the risk: in the data's crises these positions offset each other. "
+                'For this book, try state = "calm".'
+            )
     scenarios = {name: risk(fit, given=given) for name, given in study.scenarios.items()}
     found = reporting.Findings(
         fits,

@@ -206,7 +206,7 @@ def _loss_corner(fit: Fit, risk: BookRisk) -> tuple[tuple[str, str], str]:
 
 def _over_time(found: Findings) -> Section:
     fits = {**found.fits, **{f"the stress {name}": fit for name, fit in found.stress_fits.items()}}
-    blocks: list[Block] = []
+    blocks, sheets = list[Block](), list[Block]()
     for name, fit in fits.items():
         if fit.reweighted_rows:
             blocks.append(
@@ -217,11 +217,9 @@ def _over_time(found: Findings) -> Section:
         if (moving := moving_part(fit)) is not None:
             plot, table, what = _PATHS[type(moving)]
             draw = functools.partial(plot, fit, band=found.band)
-            blocks += [
-                Plot(draw, f"{what}, under {name}.", 3.0),
-                Sheet(f"{table.__name__}_{file_name(name)}", table(fit, band=found.band), most=0),
-            ]
-    return Section("Over time", blocks)
+            blocks.append(Plot(draw, f"{what}, under {name}.", 3.0))
+            sheets.append(Sheet(f"{table.__name__}_{file_name(name)}", table(fit, band=found.band), most=0))
+    return Section("Over time", [*blocks, *sheets])
 
 
 def _checks(found: Findings) -> Section:
@@ -278,6 +276,9 @@ def report(title: str, found: Findings) -> Report:
         figure_in_words(label, summary.loc[label], found.band, found.unit) for label in main_labels(risk)
     ]
     horizon = f"Over {risk.engine.horizon} rows, " if risk.engine.horizon > 1 else ""
+    if fit.draws.law.conditional():
+        span = f"{risk.engine.horizon} rows" if horizon else "row"
+        horizon = f"For the {span} after {fit.row_name(len(fit.observations.index) - 1)}, "
     rows = len(fit.observations.index)
     sentence = f"{horizon}{' and '.join(figures)}, under {found.model}, fitted to {rows:,} rows."
     fits = {**found.fits, **{f"stress: {name}": each for name, each in found.stress_fits.items()}}
