@@ -21,6 +21,17 @@ class WrongGumbel(bc.copulas.Gumbel):
         return super().logpdf_at_logits(-v, d)
 
 
+@family
+class KnownStart(bc.margins.GARCH):
+    """Is simulated and fitted from one variance before the first row, 1. A usual fit has to guess it from the data."""
+
+    def _opening(self, x):
+        return np.array([1.0, -1.0])
+
+    def _long_run_state(self):
+        return (self.omega + self.alpha + self.beta,)
+
+
 SKEW_T = bc.margins.SkewT(
     bc.Prior("Normal", mu=0, sigma=1),
     bc.Prior("LogNormal", mu=0, sigma=0.5),
@@ -36,7 +47,7 @@ def beta(alpha, beta):
 
 
 NORMAL = bc.margins.Normal(0, bc.Prior("LogNormal", mu=0, sigma=0.5))
-GARCH = bc.margins.GARCH(
+GARCH = KnownStart(
     0,
     bc.Prior("LogNormal", mu=-2, sigma=0.5),
     beta(4, 30),

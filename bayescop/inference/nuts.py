@@ -63,7 +63,8 @@ def sample(
         def round_gradient(y: Array) -> tuple[float, Array]:
             value, slope = gradient(mode.point + mode.root @ y)
             # A slope that is not finite ends the trajectory as a divergence.
-            return (value, slope @ mode.root) if value > -np.inf else (-np.inf, np.zeros_like(y))
+            with np.errstate(invalid="ignore"):
+                return (value, slope @ mode.root) if value > -np.inf else (-np.inf, np.zeros_like(y))
 
         return round_gradient
 
