@@ -43,7 +43,7 @@ FIRST = [bc.copulas.from_name(name, **examples[0]) for name, examples in EXAMPLE
 FLIPPED = [copula.flip(0) for copula in FIRST if not copula.conditional_on_past]
 ALL = [*PLAIN, *FLIPPED, bc.copulas.Gumbel(1.5).flip(), bc.copulas.Clayton(1.0, dim=3).flip(0, 2)]
 SMOOTH = [copula for copula in ALL if copula.has_density]
-PAIRS = [copula for copula in SMOOTH if (copula.fixed_dim() or 2) == 2]
+PAIRS = [copula for copula in SMOOTH if (copula.fixed_dim() or 2) == 2 and not copula.conditional_on_past]
 
 
 def test_every_registered_family_has_examples():

@@ -136,7 +136,13 @@ def test_a_backtest_writes_its_report(bayescop, write_study):
     assert result.code == 0
     assert "In 49 days" in result.out
     rows = result_in(study.parent)["tables"]["var_tests"]
-    assert [row["model"] for row in rows] == ["gaussian", "historical", "variance-covariance"]
+    assert [row["model"] for row in rows] == [
+        "gaussian",
+        "historical",
+        "variance-covariance",
+        "filtered historical",
+        "exponential weights",
+    ]
     assert len(pd.read_csv(study.parent / "tables" / "forecasts.csv")) == 49 * 3 * 3
 
 
