@@ -143,7 +143,7 @@ def test_a_backtest_writes_its_report(bayescop, write_study):
         "filtered historical",
         "exponential weights",
     ]
-    assert len(pd.read_csv(study.parent / "tables" / "forecasts.csv")) == 49 * 3 * 3
+    assert len(pd.read_csv(study.parent / "tables" / "forecasts.csv")) == 49 * 5 * 3
 
 
 def test_ctrl_c_stops_cleanly(write_study):
