@@ -61,11 +61,11 @@ def test_bad_input():
 
 
 def test_diebold_mariano_is_a_regression_on_a_constant_with_newey_west_errors():
-    import statsmodels.api as sm
+    from statsmodels.regression.linear_model import OLS
 
     rng = np.random.default_rng(1)
     gaps = np.convolve(rng.normal(0.03, 1, 1003), np.ones(4), "valid")
-    theirs = sm.OLS(gaps, np.ones(1000)).fit(cov_type="HAC", cov_kwds={"maxlags": 10}, use_t=True)
+    theirs = OLS(gaps, np.ones(1000)).fit(cov_type="HAC", cov_kwds={"maxlags": 10}, use_t=True)
     expected = {"gap": theirs.params[0], "se": theirs.bse[0], "p": theirs.pvalues[0]}
     assert bc.backtest.diebold_mariano(gaps + 1, np.ones(1000)) == pytest.approx(expected)
     assert bc.backtest.diebold_mariano(gaps, gaps)["p"] == 1
