@@ -6,6 +6,8 @@ from typing import Any
 
 from bayescop.copulas.asymmetric import Asymmetric, asymmetric_galambos, asymmetric_gumbel
 from bayescop.copulas.base import Copula, Flipped
+from bayescop.copulas.bb1 import BB1
+from bayescop.copulas.bb7 import BB7
 from bayescop.copulas.clayton import Clayton
 from bayescop.copulas.correlation import Equicorrelation
 from bayescop.copulas.dcc import DCC
@@ -15,16 +17,22 @@ from bayescop.copulas.galambos import Galambos
 from bayescop.copulas.gaussian import Gaussian
 from bayescop.copulas.gumbel import Gumbel
 from bayescop.copulas.independence import Independence
+from bayescop.copulas.joe import Joe
 from bayescop.copulas.mixture import Mixture, gaussian_mixture
+from bayescop.copulas.nested.copula import Nested, nested_maker
+from bayescop.copulas.nested.nesting import NESTINGS
 from bayescop.copulas.skewt import SkewT
 from bayescop.copulas.structures import Blocks, Factors
 from bayescop.copulas.student import StudentT
 from bayescop.copulas.switching import Switching
+from bayescop.copulas.vines.copula import Vine
 from bayescop.core.family import construct
 from bayescop.core.outside import with_outside
 from bayescop.runtime.errors import InputError
 
 __all__ = [
+    "BB1",
+    "BB7",
     "DCC",
     "Asymmetric",
     "Blocks",
@@ -39,10 +47,13 @@ __all__ = [
     "Gaussian",
     "Gumbel",
     "Independence",
+    "Joe",
     "Mixture",
+    "Nested",
     "SkewT",
     "StudentT",
     "Switching",
+    "Vine",
     "from_name",
 ]
 
@@ -54,12 +65,19 @@ _REGISTRY: dict[str, Callable[..., Copula]] = {
     "clayton": Clayton,
     "gumbel": Gumbel,
     "frank": Frank,
+    "joe": Joe,
+    "bb1": BB1,
+    "bb7": BB7,
     "galambos": Galambos,
     "asymmetric_gumbel": asymmetric_gumbel,
     "asymmetric_galambos": asymmetric_galambos,
     "gaussian_mixture": gaussian_mixture,
     "mixture": Mixture,
     "switching": Switching,
+    "vine": Vine,
+    "c_vine": Vine.c_vine,
+    "d_vine": Vine.d_vine,
+    **{f"nested_{name}": nested_maker(name) for name in NESTINGS},
     "comonotone": Comonotone,
     "countermonotone": Countermonotone,
 }
@@ -94,6 +112,8 @@ def name_of(copula: Copula) -> str:
         return name_of(copula.base) + suffix
     if isinstance(copula, Asymmetric):
         return f"asymmetric_{name_of(copula.base)}"
+    if isinstance(copula, Nested):
+        return f"nested_{copula.family}"
     if isinstance(copula, Mixture):
         names = [name_of(component) for component in copula.components]
         return "gaussian_mixture" if names == ["gaussian"] * 2 else "+".join(names)

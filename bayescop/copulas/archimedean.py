@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayescop.copulas.base import Copula
-from bayescop.copulas.points import PathUniforms
+from bayescop.copulas.points import PathUniforms, place
 from bayescop.core.family import family
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array, Tensor
@@ -21,18 +21,18 @@ from bayescop.special import xp
 from bayescop.special.quadrature import unit_integral
 from bayescop.special.taylor import Coefficient, scaled_derivatives
 
-#: log t stays within this, so that t is a number.
-_REACH = 690.0
+#: log t stays within the first, so that t is a number; or within the second, for a family that has only its logarithm.
+_REACH, _REACH_IN_LOGS = 690.0, 1e7
 #: Below this, a difference from 1 is taken from a derivative instead.
 _SMALL = 1e-7
 _TINY = 1e-305
 
 
-def _bracketed(too_small: Callable[[Tensor], Tensor], steps: int) -> Tensor:
+def _bracketed(too_small: Callable[[Tensor], Tensor], reach: float = _REACH) -> Tensor:
     """The log t at which a condition stops holding, by bisection in asinh log t."""
     middle: Tensor = np.float64(0.0)
-    for k in range(1, steps + 1):
-        middle = middle + xp.where(too_small(_sinh(middle)), 1.0, -1.0) * (math.asinh(_REACH) / 2**k)
+    for k in range(1, round(math.log2(reach)) + 6):
+        middle = middle + xp.where(too_small(_sinh(middle)), 1.0, -1.0) * (math.asinh(reach) / 2**k)
     return _sinh(middle)
 
 
@@ -51,7 +51,7 @@ def _log_size(x: Tensor) -> Tensor:
 
 @family
 class Archimedean(Copula):
-    """A family defines `generator`. With `log_inverse_generator` too, a fit is several times faster."""
+    """A family defines `generator`. With the three methods in logarithms too, it is faster, and has no limits."""
 
     @abstractmethod
     def generator(self, t: Any) -> Any:
@@ -61,7 +61,7 @@ class Archimedean(Copula):
         """log ψ⁻¹(u), for v = logit u."""
         rough = xp.sigmoid(xp.minimum(v, 30.0))
         with np.errstate(all="ignore"):
-            log_t = _bracketed(lambda middle: self.generator(xp.exp(middle)) > rough, 14)
+            log_t = _bracketed(lambda middle: self.generator(xp.exp(middle)) > rough)
             for _ in range(3):
                 log_minus_log, slope = self._log_minus_log(log_t)
                 log_t = _within(log_t + (xp.log_softplus(-v) - log_minus_log) / slope, _REACH)
@@ -85,11 +85,12 @@ class Archimedean(Copula):
         minus_log = xp.where(near_one, -first / power, -xp.log(xp.minimum(value, 1 - _SMALL)))
         return xp.log(minus_log), -first / (value * minus_log)
 
-    def _logit_at(self, log_t: Array) -> Array:
+    def logit_generator(self, log_t: Array) -> Array:
+        """logit ψ(t)"""
         with np.errstate(all="ignore"):
             return xp.logit_from_loglog(self._log_minus_log(_within(log_t, _REACH))[0])
 
-    def _log_derivative(self, log_t: Tensor, order: int) -> Tensor:
+    def log_derivative(self, log_t: Tensor, order: int) -> Tensor:
         """log |ψ⁽ᵒʳᵈᵉʳ⁾(t)|"""
         log_t = _within(log_t, _REACH)
         scaled = self._derivatives(log_t, order)[order]
@@ -99,32 +100,45 @@ class Archimedean(Copula):
             - float(order) * log_t
         )
 
+    def log_frailty_given(self, a: Array, points: PathUniforms) -> Array:
+        """If ψ is the Laplace transform of V: draws of log V, given that one factor's logit is a.
+
+        That is V's law tilted by V exp(−V ψ⁻¹(u)). With it, many factors are drawn at once, not each given the rest.
+        """
+        raise NotImplementedError
+
+    def _defines(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Archimedean, method)
+
     def _decay(self, log_t: Tensor, order: int) -> Tensor:
         """log of the rate at which that derivative's logarithm falls with t."""
-        return self._log_derivative(log_t, order + 1) - self._log_derivative(log_t, order)
+        return self.log_derivative(log_t, order + 1) - self.log_derivative(log_t, order)
 
     def logpdf_at_logits(self, v: Tensor, d: int) -> Tensor:
         log_t = self.log_inverse_generator(v)
-        return self._log_derivative(xp.logsumexp(log_t), d) - self._log_derivative(log_t, 1).sum(axis=0)
+        return self.log_derivative(xp.logsumexp(log_t), d) - self.log_derivative(log_t, 1).sum(axis=0)
 
     def cdf_at_logits(self, v: Array) -> Array:
-        return special.expit(self._logit_at(xp.logsumexp(self.log_inverse_generator(v))))
+        return special.expit(self.logit_generator(xp.logsumexp(self.log_inverse_generator(v))))
 
     def conditional_logit(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
         first, second = self.log_inverse_generator(a), self.log_inverse_generator(b)
-        exact = self._log_derivative(first, 1) - self._log_derivative(xp.logaddexp(first, second), 1)
+        exact = self.log_derivative(first, 1) - self.log_derivative(xp.logaddexp(first, second), 1)
         slight = second + self._decay(first, 1)
         return xp.logit_from_loglog(xp.where(slight < math.log(_SMALL), slight, _log_size(exact)))
 
     def _next(self, log_sum: Array, count: int, log_exponential: Array) -> Array:
         """log t of one more factor, given `count` factors' sum of t, at the conditional probability e^−exponential."""
-        start, fall = self._log_derivative(log_sum, count), np.exp(log_exponential)
+        start, fall = self.log_derivative(log_sum, count), np.exp(log_exponential)
         slight = log_exponential - self._decay(log_sum, count)
 
         def fallen(log_t: Array) -> Array:
-            return start - self._log_derivative(np.logaddexp(log_sum, log_t), count)
+            return start - self.log_derivative(np.logaddexp(log_sum, log_t), count)
 
-        log_t = _bracketed(lambda middle: fallen(middle) < fall, 14)
+        log_t = _bracketed(
+            lambda middle: fallen(middle) < fall,
+            _REACH_IN_LOGS if self._defines("log_derivative") else _REACH,
+        )
         for _ in range(3):
             so_far = np.maximum(fallen(log_t), _TINY)
             slope = np.exp(log_t + self._decay(np.logaddexp(log_sum, log_t), count)) / so_far
@@ -133,7 +147,7 @@ class Archimedean(Copula):
 
     def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:
         with np.errstate(all="ignore"):
-            return self._logit_at(self._next(self.log_inverse_generator(a), 1, xp.log_softplus(-w)))
+            return self.logit_generator(self._next(self.log_inverse_generator(a), 1, xp.log_softplus(-w)))
 
     def _others(self, a: Array, log_exponentials: Array) -> Array:
         """The logits of further factors, each drawn given the first at a and those before it."""
@@ -142,13 +156,21 @@ class Archimedean(Copula):
             for count, log_exponential in enumerate(log_exponentials, 1):
                 found.append(self._next(log_sum, count, log_exponential))
                 log_sum = np.logaddexp(log_sum, found[-1])
-        return self._logit_at(np.array(found))
+        return self.logit_generator(np.array(found))
 
     def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
         first = rng.logistic(size=size)
+        if d > 2 and self._defines("log_frailty_given"):
+            points = PathUniforms(rng.random((PathUniforms.SHARED + d, size)), d)
+            return special.expit(self.logits_given(np.zeros(size, int), first, points))
         return special.expit([first, *self._others(first, np.log(rng.standard_exponential((d - 1, size))))])
 
     def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
+        if points.d == 2:
+            return super().logits_given(axis, a, points)
+        if self._defines("log_frailty_given"):
+            log_t = points.log_exponential - self.log_frailty_given(a, points)
+            return place(self.logit_generator(log_t), axis, a)
         drawn = np.vstack([a, self._others(a, points.log_exponential[:-1])])
         return np.take_along_axis(drawn, (np.arange(points.d)[:, None] - axis) % points.d, axis=0)
 
@@ -158,7 +180,7 @@ class Archimedean(Copula):
 
         def integrand(v: Array) -> Array:
             log_t = self.log_inverse_generator(xp.lead(_within(v, 25.0), axes))
-            return np.exp(log_t + self._log_derivative(log_t, 1))
+            return np.exp(log_t + self.log_derivative(log_t, 1))
 
         with np.errstate(all="ignore"):
             return 1 - 4 * unit_integral(integrand, 1e-6)
@@ -166,7 +188,8 @@ class Archimedean(Copula):
     def check_dim(self, d: int) -> None:
         """A generator serves d factors if its derivatives up to that order alternate in sign."""
         super().check_dim(d)
-        if d > 2 and all(isinstance(leaf.value, float) for leaf in self.all_parameters()):
+        known = all(isinstance(leaf.value, float) for leaf in self.all_parameters())
+        if d > 2 and known and not self._defines("log_derivative"):
             with np.errstate(all="ignore"):
                 found = np.array(
                     scaled_derivatives(

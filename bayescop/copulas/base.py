@@ -25,6 +25,8 @@ from bayescop.special.quadrature import increasing_root
 
 #: Rows at a time, so that temporary arrays stay in the processor's cache.
 _CHUNK = 8000
+BOTH = True, True
+PairTerms = tuple[Tensor, Tensor, Tensor]
 
 
 @family
@@ -39,6 +41,8 @@ class Copula(Family, ABC):
     #: The parameter that Kendall's tau determines, if there is one.
     main_parameter: ClassVar[str | None] = None
     has_density: ClassVar[bool] = True
+    #: Whether a gradient takes so long that a fit had better try short moves before NUTS.
+    costly: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -66,12 +70,12 @@ class Copula(Family, ABC):
         """`logpdf_at_logits` for uniforms, from which a family may get to its own scores faster."""
         return self.logpdf_at_logits(np.log(u / (1 - u)), d)
 
-    def pair_terms(self, v: Array) -> tuple[Array, Array, Array]:
-        """For two factors: `conditional_logit` given the first, given the second, and the log-density."""
+    def pair_terms(self, a: Tensor, b: Tensor, wanted: Sequence[bool] = BOTH) -> PairTerms:
+        """For two factors: the logit of each given the other, or None if that is not wanted; and the log-density."""
         return (
-            self.conditional_logit(v[0], v[1], 0),
-            self.conditional_logit(v[1], v[0], 1),
-            self.logpdf_at_logits(v, 2),
+            self.conditional_logit(b, a, 1) if wanted[0] else None,
+            self.conditional_logit(a, b, 0) if wanted[1] else None,
+            self.logpdf_at_logits(xp.stack([a, b]), 2),
         )
 
     def _require_pair(self, d: int, what: str) -> None:
@@ -118,6 +122,10 @@ class Copula(Family, ABC):
     def tau_range(self, d: int) -> tuple[float, float]:
         """The values of Kendall's tau that the default prior covers."""
         return (-1.0, 1.0) if self.main_parameter is None else tau_table(self, d).ends
+
+    def family_of_tau(self, name: str) -> "Copula | None":
+        """The copula whose Kendall's tau this parameter determines, if there is one."""
+        return self if name == self.main_parameter else None
 
     def main_parameter_at(self, tau: float) -> float:
         """The value of the `main_parameter` parameter that gives this tau."""
@@ -210,7 +218,7 @@ class Copula(Family, ABC):
 
     # The public methods.
 
-    def _columns(self, u: Tensor, ends: bool) -> tuple[Tensor, int]:
+    def _by_factor(self, u: Tensor, ends: bool) -> tuple[Tensor, int]:
         """u, checked, with the factors on its first axis; and their number."""
         self.require_values()
         u = probabilities_of("u", u, ends)
@@ -225,12 +233,12 @@ class Copula(Family, ABC):
         return u.reshape((-1, d)).T, d
 
     def _logits(self, u: Array, ends: bool) -> tuple[Array, int]:
-        columns, d = self._columns(u, ends)
+        columns, d = self._by_factor(u, ends)
         return xp.logit(np.ascontiguousarray(columns)), d
 
     def logpdf(self, u: Tensor) -> Tensor:
         """The log-density at each row of u: a PyTensor expression if u or a parameter is one."""
-        columns, d = self._columns(u, ends=False)
+        columns, d = self._by_factor(u, ends=False)
         if xp.is_symbolic(columns) or self.is_symbolic():
             return _like_rows(self.logpdf_at_logits(xp.logit(columns), d), u)
         values = np.empty(columns.shape[1])
@@ -338,6 +346,10 @@ class Flipped(Copula):
     def has_density(self) -> bool:  # type: ignore[override]
         return self.base.has_density
 
+    @property
+    def costly(self) -> bool:  # type: ignore[override]
+        return self.base.costly
+
     def axis_signs(self, d: int) -> Array:
         """−1 for each of d axes that is flipped, and 1 for the others."""
         return np.array([-1.0 if self.axes is None or k in self.axes else 1.0 for k in range(d)])
@@ -353,10 +365,15 @@ class Flipped(Copula):
         sign_a, sign_b = np.roll(self.axis_signs(2), given)
         return self.base.conditional_quantile_logit(a * sign_a, w * sign_b, given) * sign_b
 
-    def pair_terms(self, v: Array) -> tuple[Array, Array, Array]:
-        signs = self.axis_signs(2)
-        second, first, logpdf = self.base.pair_terms(v * xp.lead(signs, v.ndim - 1))
-        return second * signs[1], first * signs[0], logpdf
+    def pair_terms(self, a: Tensor, b: Tensor, wanted: Sequence[bool] = BOTH) -> PairTerms:
+        def flipped(*logits: Tensor) -> list[Tensor]:
+            return [
+                x if x is None or sign > 0 else -x for x, sign in zip(logits, self.axis_signs(2), strict=True)
+            ]
+
+        *given, logpdf = self.base.pair_terms(*flipped(a, b), wanted)  # type: ignore[call-arg]
+        first, second = flipped(*given)
+        return first, second, logpdf
 
     def orthant_probability(self, v: Array, signs: Array) -> Array:
         return self.base.orthant_probability(v, signs * self.axis_signs(len(v)))
@@ -416,3 +433,7 @@ class Flipped(Copula):
 
     def extra_normals(self) -> int:
         return self.base.extra_normals()
+
+
+def unflipped(copula: Copula) -> Copula:
+    return unflipped(copula.base) if isinstance(copula, Flipped) else copula

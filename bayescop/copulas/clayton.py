@@ -68,7 +68,7 @@ class Clayton(WithFrailty):
     def log_inverse_generator(self, v: Array) -> Array:
         return xp.log_expm1_of_log(xp.log(off_zero(self.theta)) + xp.log_softplus(-v))
 
-    def _generator(self, log_t: Array) -> Array:
+    def logit_generator(self, log_t: Array) -> Array:
         return xp.logit_from_loglog(xp.log_softplus(log_t) - np.log(off_zero(self.theta)))
 
     def _uniform(self, log_t: Array) -> Array:
@@ -79,7 +79,7 @@ class Clayton(WithFrailty):
         theta = off_zero(self.theta)
         return np.log(rng.standard_gamma(1 / theta + 1, size)) - theta * rng.standard_exponential(size)
 
-    def _log_frailty_given(self, a: Array, points: PathUniforms) -> Array:
+    def log_frailty_given(self, a: Array, points: PathUniforms) -> Array:
         theta = off_zero(self.theta)
         return points.log_gamma(1 / theta + 1) - theta * xp.softplus(-a)
 

@@ -8,9 +8,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayescop.copulas.base import Copula
+from bayescop.copulas.base import BOTH, Copula, PairTerms, unflipped
 from bayescop.copulas.gaussian import Gaussian
 from bayescop.copulas.points import PathUniforms
+from bayescop.copulas.vines.copula import Vine
 from bayescop.core.family import family
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array, Tensor
@@ -42,6 +43,11 @@ class Combination(Copula):
         if any(component.conditional_on_past for component in components):
             raise InputError(
                 f"{name}: a component cannot itself move over time. To average over such copulas, use an Ensemble."
+            )
+        if any(isinstance(unflipped(component), Vine) for component in components):
+            raise InputError(
+                f"{name}: a component cannot be a vine, most of whose pairs have no formula. Put a Mixture on the "
+                "vine's edges, or average over fits."
             )
         object.__setattr__(self, "components", components)
 
@@ -78,10 +84,12 @@ class Combination(Copula):
             [(log_w, part.conditional_logit(a, b, given)) for log_w, part in self._log_weighted()]
         )
 
-    def pair_terms(self, v: Array) -> tuple[Array, Array, Array]:
-        parts = [(log_w, component.pair_terms(v)) for log_w, component in self._log_weighted()]
-        second, first = (_mixed_logit([(log_w, slopes[k]) for log_w, slopes in parts]) for k in (0, 1))
-        return second, first, xp.logaddexp(*(log_w + slopes[2] for log_w, slopes in parts))
+    def pair_terms(self, a: Tensor, b: Tensor, wanted: Sequence[bool] = BOTH) -> PairTerms:
+        parts = [(log_w, component.pair_terms(a, b, wanted)) for log_w, component in self._log_weighted()]
+        first, second = (
+            _mixed_logit([(log_w, terms[k]) for log_w, terms in parts]) if wanted[k] else None for k in (0, 1)
+        )
+        return first, second, xp.logaddexp(*(log_w + terms[2] for log_w, terms in parts))
 
     def orthant_probability(self, v: Array, signs: Array) -> Tensor:
         return sum(weight * component.orthant_probability(v, signs) for weight, component in self._weighted())

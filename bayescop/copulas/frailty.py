@@ -12,7 +12,6 @@ from scipy import special
 
 from bayescop.copulas.archimedean import Archimedean
 from bayescop.copulas.base import Copula
-from bayescop.copulas.points import PathUniforms, place
 from bayescop.core.family import family
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array, Tensor
@@ -26,20 +25,12 @@ class WithFrailty(Archimedean):
     main_parameter: ClassVar = "theta"
 
     @abstractmethod
-    def _generator(self, log_t: Array) -> Array:
-        """logit ψ(t)"""
-
-    @abstractmethod
     def _log_frailty(self, size: int, rng: np.random.Generator) -> Array:
         """Draws of log V."""
 
-    @abstractmethod
-    def _log_frailty_given(self, a: Array, points: PathUniforms) -> Array:
-        """Draws of log V given that one factor's logit is a: V's law tilted by V exp(−V ψ⁻¹(u))."""
-
     def _uniform(self, log_t: Array) -> Array:
         """ψ(t)"""
-        return special.expit(self._generator(log_t))
+        return special.expit(self.logit_generator(log_t))
 
     def generator(self, t: Array) -> Array:
         return self._uniform(np.log(t))
@@ -53,11 +44,6 @@ class WithFrailty(Archimedean):
         log_t = np.log(rng.standard_exponential((d, size)))
         log_t -= self._log_frailty(size, rng)
         return self._uniform(log_t)
-
-    def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
-        if points.d == 2:
-            return Copula.logits_given(self, axis, a, points)
-        return place(self._generator(points.log_exponential - self._log_frailty_given(a, points)), axis, a)
 
     def parameter_range(self, name: str, d: int) -> tuple[float, float]:
         lower, upper = super().parameter_range(name, d)

@@ -2,12 +2,14 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 
+from bayescop.copulas.base import BOTH, PairTerms
 from bayescop.copulas.frailty import WithFrailty, off_zero
-from bayescop.copulas.points import PathUniforms
+from bayescop.copulas.points import PathUniforms, log_geometric
 from bayescop.copulas.strength import strength_of_same_sign
 from bayescop.core.family import Parameter, family
 from bayescop.runtime.types import Array, Tensor
@@ -95,10 +97,27 @@ class Frank(WithFrailty):
             / theta
         )
 
+    @staticmethod
+    def _ends(theta: Tensor, v: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """u; e^(−theta u) − 1; the same for 1 − u; and the logarithm of the ratio of those two."""
+        u, rest = xp.sigmoid(v) + 1e-280, xp.sigmoid(-v) + 1e-280
+        below, above = xp.expm1(-theta * u), xp.expm1(-theta * rest)
+        return u, below, above, v + xp.log(below * rest / (above * u))
+
     def conditional_logit(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
         theta, sign = self._size_and_sign()
-        below, above = (xp.log1mexp_of_log(xp.log(theta) + xp.log_sigmoid(side)) for side in (b, -b))
-        return theta * (xp.sigmoid(b) - xp.sigmoid(a * sign)) + below - above
+        w, *_, log_ratio = self._ends(theta, b)
+        return theta * (w - xp.sigmoid(a * sign)) + log_ratio
+
+    def pair_terms(self, a: Tensor, b: Tensor, wanted: Sequence[bool] = BOTH) -> PairTerms:
+        theta, sign = self._size_and_sign()
+        (u, *_, first), (w, below, above, second) = self._ends(theta, a * sign), self._ends(theta, b)
+        gap = theta * (w - u)
+        size = xp.abs(gap)
+        apart = xp.exp(-size)
+        rest = xp.where(gap > 0, below + apart * above, apart * below + above)
+        logpdf = xp.log(-theta * xp.expm1(-theta)) - size - 2 * xp.log(-rest)
+        return (first - gap) * sign, second + gap, logpdf
 
     def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:
         theta, sign = self._size_and_sign()
@@ -114,7 +133,7 @@ class Frank(WithFrailty):
         below, above = (xp.log1mexp_of_log(xp.log(theta) + xp.log_sigmoid(side)) for side in (v, -v))
         return xp.log_softplus(above - below - theta * xp.sigmoid(v))
 
-    def _generator(self, log_t: Array) -> Array:
+    def logit_generator(self, log_t: Array) -> Array:
         theta = off_zero(self.theta)
         rest = xp.log1mexp_of_log(log_t)
         odds = xp.log1mexp(-theta) - np.exp(np.minimum(log_t, 700.0))
@@ -128,20 +147,13 @@ class Frank(WithFrailty):
         odds = -math.expm1(-self.theta) * np.exp(minus_t) / (np.exp(minus_t - self.theta) - np.expm1(minus_t))
         return np.log1p(odds) / self.theta
 
-    @staticmethod
-    def _log_geometric(log_exponential: Array, theta_u: Array) -> Array:
-        """log of a geometric variable on 1, 2, … whose ratio is 1 − e^(−theta u)."""
-        log_ratio = log_exponential - xp.log_neg_log1mexp(-theta_u)
-        return np.where(log_ratio > 36, log_ratio, np.log1p(np.floor(np.exp(np.minimum(log_ratio, 36)))))
-
     def _log_frailty(self, size: int, rng: np.random.Generator) -> Array:
-        """A logarithmic variable, as a mixture of geometric ones (Kemp's method)."""
-        return self._log_geometric(
-            np.log(rng.standard_exponential(size)), off_zero(self.theta) * rng.random(size)
-        )
+        """A logarithmic variable, as a mixture of geometric ones with the ratio 1 − e^(−theta u) (Kemp's method)."""
+        exponential, u = rng.standard_exponential(size), rng.random(size)
+        return log_geometric(exponential, xp.log_neg_log1mexp(-off_zero(self.theta) * u))
 
-    def _log_frailty_given(self, a: Array, points: PathUniforms) -> Array:
-        return self._log_geometric(np.log(-np.log(points.spare)), off_zero(self.theta) * xp.sigmoid(a))
+    def log_frailty_given(self, a: Array, points: PathUniforms) -> Array:
+        return points.log_geometric(xp.log_neg_log1mexp(-off_zero(self.theta) * xp.sigmoid(a)))
 
     def pair_tau(self) -> Tensor:
         """τ = 1 − (4/theta)(1 − D₁(theta)), with the Debye function D₁; a series near 0."""

@@ -1,11 +1,13 @@
 """The Gaussian copula."""
 
 import math
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
+from bayescop.copulas.base import BOTH, PairTerms
 from bayescop.copulas.correlation import CORRELATION
 from bayescop.copulas.elliptical import Elliptical, uniforms
 from bayescop.copulas.points import PathUniforms, place
@@ -41,12 +43,19 @@ class Gaussian(Elliptical):
         residual = t_quantile(b, NORMAL) - rho * t_quantile(a, NORMAL)
         return t_logit_cdf(residual / xp.sqrt((1 - rho) * (1 + rho)), NORMAL)
 
-    def pair_terms(self, v: Array) -> tuple[Array, Array, Array]:
-        rho, x = self.correlation_structure.pair_correlation(0, 1), t_quantile(v, NORMAL)
-        scale = np.sqrt((1 - rho) * (1 + rho))
-        z = (x[::-1] - rho * x) / scale
-        second, first = t_logit_cdf(z, NORMAL)
-        return second, first, (x[1] - z[0]) * (x[1] + z[0]) / 2 - np.log(scale)
+    def pair_terms(self, a: Tensor, b: Tensor, wanted: Sequence[bool] = BOTH) -> PairTerms:
+        rho, x, y = (
+            self.correlation_structure.pair_correlation(0, 1),
+            t_quantile(a, NORMAL),
+            t_quantile(b, NORMAL),
+        )
+        scale = xp.sqrt((1 - rho) * (1 + rho))
+        z = (y - rho * x) / scale
+        return (
+            t_logit_cdf((x - rho * y) / scale, NORMAL) if wanted[0] else None,
+            t_logit_cdf(z, NORMAL) if wanted[1] else None,
+            (y - z) * (y + z) / 2 - xp.log(scale),
+        )
 
     def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:
         rho = self.correlation_structure.pair_correlation(0, 1)

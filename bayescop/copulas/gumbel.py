@@ -1,10 +1,12 @@
 """Gumbel's copula."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
+from bayescop.copulas.base import BOTH, PairTerms
 from bayescop.copulas.extreme import Pickands
 from bayescop.copulas.frailty import WithFrailty
 from bayescop.copulas.points import PathUniforms
@@ -39,25 +41,30 @@ class Gumbel(WithFrailty, Pickands):
             polynomial = log_z + xp.log(xp.maximum(z + (theta - 1), 1e-300))
         else:
             powers = xp.lead(np.arange(1, d + 1), log_z.ndim)
-            polynomial = xp.logsumexp(self._log_coefficients(d, log_z.ndim) + powers * log_z)
+            polynomial = xp.logsumexp(xp.log_stirling(d, theta, -1.0, log_z.ndim) + powers * log_z)
         return polynomial - z - log_t * float(d) + (theta - 1) * log_x.sum(axis=0) + x.sum(axis=0)
 
-    def _log_coefficients(self, d: int, ndim: int) -> Tensor:
-        """The coefficients of theta^d P_d, by a_{n+1,k} = a_{n,k−1} + (n theta − k) a_{n,k}: no term is negative."""
-        coefficients = np.zeros((1,) * (ndim + 1))
-        for n in range(1, d):
-            factor = xp.maximum(self.theta * float(n) - xp.lead(np.arange(1, n + 1), ndim), 1e-300)
-            kept = coefficients + xp.log(factor)
-            middle = xp.logaddexp(kept[1:], coefficients[:-1])
-            coefficients = xp.concatenate([kept[:1], middle, xp.zeros_like(kept[:1])])
-        return coefficients
+    def _given(self, log_x: Tensor, log_y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """With z = x e^delta, −log h = z − x + (theta − 1) delta. Returns logit h, z and delta."""
+        log_delta = xp.log_softplus(self.theta * (log_y - log_x)) - xp.log(self.theta)
+        delta = xp.exp(log_delta) + 1e-280
+        z = xp.exp(log_x + delta)
+        rate = self.theta - 1 + 1e-300 - z * (xp.expm1(-delta) / delta)
+        return xp.logit_from_loglog(log_delta + xp.log(rate)), z, delta
 
     def conditional_logit(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
-        # With z = x e^delta, −log h = z − x + (theta − 1) delta.
-        log_x = xp.log_softplus(-a)
-        delta = xp.softplus(self.theta * (xp.log_softplus(-b) - log_x)) / self.theta
-        minus_log = xp.maximum((self.theta - 1) * delta - xp.exp(log_x + delta) * xp.expm1(-delta), 1e-300)
-        return -minus_log - xp.log1mexp(-minus_log)
+        return self._given(xp.log_softplus(-a), xp.log_softplus(-b))[0]
+
+    def pair_terms(self, a: Tensor, b: Tensor, wanted: Sequence[bool] = BOTH) -> PairTerms:
+        log_x, log_y, theta = xp.log_softplus(-a), xp.log_softplus(-b), self.theta
+        own, other = (log_y, log_x) if wanted[0] else (log_x, log_y)
+        given, z, delta = self._given(own, other)
+        log_z = own + delta
+        powers = (theta - 1) * (other - log_z - delta) - log_z
+        logpdf = xp.exp(log_x) + xp.exp(log_y) - z + powers + xp.log(z + (theta - 1 + 1e-300))
+        if not wanted[0]:
+            return None, given, logpdf
+        return given, self._given(log_x, log_y)[0] if wanted[1] else None, logpdf
 
     def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:
         x, target = (np.maximum(xp.softplus(-value), 1e-300) for value in (a, w))
@@ -85,7 +92,7 @@ class Gumbel(WithFrailty, Pickands):
     def log_inverse_generator(self, v: Array) -> Array:
         return self.theta * xp.log_softplus(-v)
 
-    def _generator(self, log_t: Array) -> Array:
+    def logit_generator(self, log_t: Array) -> Array:
         return xp.logit_from_loglog(log_t / self.theta)
 
     def _uniform(self, log_t: Array) -> Array:
@@ -97,7 +104,7 @@ class Gumbel(WithFrailty, Pickands):
         rest = special.xlogy(theta - 1, np.sin((1 - 1 / theta) * angle) / rng.standard_exponential(size))
         return np.log(np.sin(angle / theta)) + rest - theta * np.log(np.sin(angle))
 
-    def _log_frailty_given(self, a: Array, points: PathUniforms) -> Array:
+    def log_frailty_given(self, a: Array, points: PathUniforms) -> Array:
         from bayescop.special.stable import log_tilted_stable
 
         return log_tilted_stable(1 / self.theta, xp.log_softplus(-a), points.uniform[1], points.spare)

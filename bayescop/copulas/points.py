@@ -1,5 +1,6 @@
 """Uniform points from which a copula makes its paths, so that all posterior draws can share them."""
 
+import copy
 import math
 from functools import cached_property, lru_cache
 
@@ -29,6 +30,12 @@ def _log_gamma_cubics(shape: float) -> Array:
     return np.array([y[:-1], slope[:-1], np.diff(y) - slope[:-1] - cubic, cubic])
 
 
+def log_geometric(exponential: Array, log_rate: Array) -> Array:
+    """log N, where N − 1 is the whole part of an exponential variable of this rate."""
+    log_ratio = np.log(exponential) - log_rate
+    return np.where(log_ratio > 36, log_ratio, np.log1p(np.floor(np.exp(np.minimum(log_ratio, 36)))))
+
+
 class PathUniforms:
     """Uniforms with one column a path: three rows for what the factors share, then one or more a factor."""
 
@@ -46,6 +53,12 @@ class PathUniforms:
         uniform = self.uniform[:, paths]
         uniform[0] = selector
         return PathUniforms(uniform, self.d)
+
+    def for_count(self, d: int) -> "PathUniforms":
+        """The same numbers for more factors, which take the extra rows. Only `logit` serves for those."""
+        wider = copy.copy(self)
+        wider.d, wider.logit = d, self.logit
+        return wider
 
     @cached_property
     def normal(self) -> Array:
@@ -70,6 +83,15 @@ class PathUniforms:
         cell, t = self._hermite
         c = _log_gamma_cubics(float(shape)).take(cell, axis=1)
         return c[0] + t * (c[1] + t * (c[2] + t * c[3]))
+
+    def log_beta(self, a: float, b: float) -> Array:
+        """The logarithm of a beta variable, from the uniforms that `log_gamma` uses."""
+        with np.errstate(divide="ignore"):
+            return np.log(special.betaincinv(a, b, self.uniform[1]))
+
+    def log_geometric(self, log_rate: Array) -> Array:
+        """The logarithm of a geometric variable on 1, 2, … whose ratio is e^−rate, from the spare uniforms."""
+        return log_geometric(-np.log(self.spare), log_rate)
 
 
 def place(v: Array, axis: Array, a: Array) -> Array:

@@ -1,8 +1,7 @@
 """Correlation matrices of many factors with few parameters. Their cost is linear in the number of factors."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Self
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,15 +13,16 @@ from bayescop.copulas.correlation import (
     as_correlation,
     check_correlation_matrix,
 )
+from bayescop.copulas.sectors import BySector
 from bayescop.core.family import Parameter, family, whole_number
 from bayescop.core.priors import Prior
-from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 
 @family
-class Blocks(Correlation):
+class Blocks(BySector, Correlation):
     """Each sector has a common factor, and the sectors' factors are correlated.
 
     Two columns of sector s have the correlation within[s]. Two of the sectors s and t have
@@ -38,12 +38,9 @@ class Blocks(Correlation):
         A number for every pair of sectors, or a matrix in that same order.
     """
 
-    sectors: Any
+    sectors: Any = None
     within: Any = None
     sector_rho: Any = None
-    #: What `sectors` was given as: the keys of a dict, and the distinct sectors in their first order.
-    _columns: tuple[str, ...] | None = dataclasses.field(default=None, kw_only=True)
-    _names: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
 
     parameters: ClassVar = {
         "within": Parameter(0.0, 1.0, closed=True, kind="vector"),
@@ -51,69 +48,40 @@ class Blocks(Correlation):
     }
 
     def __post_init__(self) -> None:
-        given = dict(self.sectors.items()) if hasattr(self.sectors, "items") else self.sectors
-        if isinstance(given, dict):
-            self.__dict__["_columns"], given = tuple(map(str, given)), list(given.values())
-        if not isinstance(given, list | tuple | np.ndarray) or np.ndim(given) != 1:
-            raise InputError(
-                f"Blocks: sectors must be a dict from column to sector, or a list; got {given!r}."
-            )
-        for k, sector in enumerate(given):
-            if not isinstance(sector, str | int | np.integer):
-                column = repr(self._columns[k]) if self._columns else k
-                raise InputError(f"Blocks: the sector of column {column} must be a name; got {sector!r}.")
-        names = self._names or tuple(dict.fromkeys(map(str, given)))
-        if len(names) < 2:
-            raise InputError("Blocks needs two or more sectors. For one, use Equicorrelation().")
-        self.__dict__.update(sectors=tuple(map(str, given)), _names=names)
-        if isinstance(self.within, Mapping):
-            by_name = {str(name): value for name, value in self.within.items()}
-            if by_name.keys() != set(names):
-                raise InputError(f"Blocks: within must name the sectors {list(names)}; got {list(by_name)}.")
-            self.__dict__["within"] = [by_name[name] for name in names]
         super().__post_init__()
-        self._check_labels(names)
-        if isinstance(self.within, float):
-            self.__dict__["within"] = np.full(len(names), self.within)
-        if np.shape(self.within if isinstance(self.within, np.ndarray) else names) != (len(names),):
-            raise InputError(
-                f"Blocks: {len(names)} sectors need as many values of within; got {self.within.size}."
-            )
         if isinstance(self.sector_rho, np.ndarray):
             check_correlation_matrix("Blocks: sector_rho", self.sector_rho)
+        if not (count := len(self._names)):
+            return
         if not isinstance(self._between, Dense | Equicorrelation) or self._between.fixed_dim() not in (
             None,
-            len(names),
+            count,
         ):
-            raise InputError(f"Blocks: sector_rho must be a number, or a matrix for {len(names)} sectors.")
-        self._between.check_dim(len(names))
+            raise InputError(f"Blocks: sector_rho must be a number, or a matrix for {count} sectors.")
+        self._between.check_dim(count)
 
     def __repr__(self) -> str:
-        fields = {"within": self.within, "sector_rho": self.sector_rho}
-        given = "".join(f", {name}={self._shown(x)}" for name, x in fields.items() if x is not None)
-        return f"Blocks(<{len(self.sectors)} columns in {len(self._names)} sectors>{given})"
+        return f"Blocks({self._described('sector_rho')})"
+
+    def check_dim(self, d: int) -> None:
+        self.require_sectors()
 
     @property
     def _between(self) -> Correlation:
         return as_correlation(self.sector_rho)
 
     @property
-    def _sector(self) -> Array:
-        position = {name: k for k, name in enumerate(self._names)}
-        return np.array([position[name] for name in self.sectors])
-
-    @property
     def _within(self) -> Tensor:
         return self.within * np.ones(len(self._names))
 
-    def _sector_matrix(self) -> Tensor:
+    def sector_matrix(self) -> Tensor:
         between, eye = self._between, np.eye(len(self._names))
         return (
             between.matrix if isinstance(between, Dense) else eye + between.pair_correlation(0, 1) * (1 - eye)
         )
 
     def pair_correlation(self, i: Any, j: Any) -> Tensor:
-        s, t, within = self._sector[i], self._sector[j], self._within
+        s, t, within = self.column_sectors[i], self.column_sectors[j], self._within
         return xp.sqrt(within[..., s] * within[..., t]) * xp.where(
             s == t, 1.0, self._between.pair_correlation(s, t)
         )
@@ -122,17 +90,17 @@ class Blocks(Correlation):
         if d == 2:
             return as_correlation(self.pair_correlation(0, 1)).quadratic_form(x, d)
         # A sector's scatter about its mean is independent of the means, which have a small full matrix.
-        sector, count, own = self._sector, len(self._names), 1 - self._within
+        sector, count, own = self.column_sectors, len(self._names), 1 - self._within
         members = np.arange(count)[:, None] == sector
         sizes = members.sum(axis=1).astype(float)
         means, common = xp.dot(members / np.sqrt(sizes[sector]), x), xp.sqrt(self._within * sizes)
-        covariance = self._sector_matrix() * common[:, None] * common + np.eye(count) * own
+        covariance = self.sector_matrix() * common[:, None] * common + np.eye(count) * own
         form, logdet = Dense(covariance).quadratic_form(means, count)
         scatter = xp.dot(1 / own[sector], xp.square(x)) - xp.dot(1 / own, xp.square(means))
         return form + scatter, logdet + (xp.log(own) * (sizes - 1)).sum()
 
     def correlate(self, normal: Array, d: int) -> Array:
-        sector, count = self._sector, len(self._names)
+        sector, count = self.column_sectors, len(self._names)
         common = np.sqrt(self._within)[:, None] * self._between.correlate(normal, count)
         return common[sector] + np.sqrt(1 - self._within)[sector, None] * normal[count : count + d]
 
@@ -140,44 +108,17 @@ class Blocks(Correlation):
         return len(self._names)
 
     def of_factors(self, axes: Sequence[int]) -> Any:
-        if len(axes) == 2:
-            return self.pair_correlation(*axes)
-        return self.with_fields(sectors=tuple(self.sectors[k] for k in axes), _columns=None)
+        return self.pair_correlation(*axes) if len(axes) == 2 else self.of_columns(axes)
 
     def starting_values(self, matrix: Array) -> dict[str, Any]:
-        members = (np.arange(len(self._names))[:, None] == self._sector).astype(float)
-        pairs = 1 - np.eye(len(matrix))
-        # One more pair, with a middling correlation, gives a sector of one column a value too.
-        mean = (members @ (matrix * pairs) @ members.T + 0.3) / (members @ pairs @ members.T + 1)
+        members = (np.arange(len(self._names))[:, None] == self.column_sectors).astype(float)
         sums = members @ matrix @ members.T + 1e-3 * np.eye(len(members))
         between = sums / np.sqrt(np.outer(np.diag(sums), np.diag(sums)))
         return {
-            "within": np.clip(np.diag(mean), 0.02, 0.98),
+            "within": np.clip(np.diag(self.mean_by_sector(matrix)), 0.02, 0.98),
             "sector_rho": between if len(between) > 2 else between[0, 1],
             "sector_rho.rho": between[np.triu_indices(len(between), 1)].mean(),
         }
-
-    def fixed_dim(self) -> int:
-        return len(self.sectors)
-
-    def for_factors(self, factors: Sequence[str]) -> Self:
-        if self._columns is None:
-            return self
-        sector_of = dict(zip(self._columns, self.sectors, strict=True))
-        for name in factors:
-            if name not in sector_of:
-                raise InputError(f"Blocks has no sector for the column {name!r}.")
-        for name in sorted(sector_of.keys() - set(factors)):
-            raise unknown("column in the sectors of Blocks:", name, factors)
-        return self.with_fields(sectors=tuple(sector_of[name] for name in factors), _columns=tuple(factors))
-
-    def parameter_shape(self, name: str, d: int) -> tuple[int, ...]:
-        return (len(self._names),) if name == "within" else super().parameter_shape(name, len(self._names))
-
-    def parameter_axis(self, name: str, factors: Sequence[str]) -> tuple[str, list[str]]:
-        return (
-            ("sector", list(self._names)) if name == "within" else super().parameter_axis(name, self._names)
-        )
 
 
 @family

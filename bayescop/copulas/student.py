@@ -1,11 +1,13 @@
 """Student's t copula."""
 
 import math
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
+from bayescop.copulas.base import BOTH, PairTerms
 from bayescop.copulas.correlation import CORRELATION
 from bayescop.copulas.elliptical import Elliptical, uniforms
 from bayescop.copulas.points import PathUniforms, place
@@ -52,11 +54,15 @@ class StudentT(Elliptical):
         centre, scale = self._given_score(t_quantile(a, self.nu))
         return t_logit_cdf((t_quantile(b, self.nu) - centre) / scale, self.nu + 1)
 
-    def pair_terms(self, v: Array) -> tuple[Array, Array, Array]:
-        x, margins = quantile_and_logpdf(v, 0.0, self.nu)
-        centre, scale = self._given_score(x)
-        given, logpdf = logit_cdf_and_logpdf((x[::-1] - centre) / scale, 0.0, self.nu + 1)
-        return given[0], given[1], logpdf[0] - np.log(scale[0]) - margins[1]
+    def pair_terms(self, a: Tensor, b: Tensor, wanted: Sequence[bool] = BOTH) -> PairTerms:
+        if not any(wanted):
+            return super().pair_terms(a, b, wanted)
+        x, margins = quantile_and_logpdf(xp.stack([a, b]), 0.0, self.nu)
+        given: list[Tensor] = [None, None]
+        for own in np.flatnonzero(wanted).tolist():
+            centre, scale = self._given_score(x[1 - own])
+            given[own], logpdf = logit_cdf_and_logpdf((x[own] - centre) / scale, 0.0, self.nu + 1)
+        return given[0], given[1], logpdf - xp.log(scale) - margins[own]
 
     def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:
         centre, scale = self._given_score(t_quantile(a, self.nu))

@@ -37,6 +37,8 @@ class Parameter:
     #: An earlier parameter with which this one adds up to less than 1. If both are free, the prior is for this
     #: one's share of what the other leaves.
     shares_one_with: str | None = None
+    #: An earlier parameter that this one is not below. If both are free, this one's prior is truncated there.
+    at_least: str | None = None
 
     def default_prior(self, centre: Any = 0.0, spread: Any = 1.0) -> Prior | None:
         """For vectors of medians and spreads, the prior's settings are vectors too."""
@@ -58,6 +60,18 @@ class Leaf(NamedTuple):
     path: str
     owner: "Family"
     name: str
+    #: In a vine: the two factors that its copula joins and those that are given, by name or by position.
+    edge: tuple[str | int, ...] = ()
+
+    def dim(self, d: int) -> int:
+        """How many of a law's d factors its family is about."""
+        return 2 if self.edge else d
+
+    def shape(self, d: int) -> tuple[int, ...]:
+        return self.owner.parameter_shape(self.name, self.dim(d))
+
+    def range(self, d: int) -> tuple[float, float]:
+        return self.owner.parameter_range(self.name, self.dim(d))
 
     @property
     def value(self) -> Any:

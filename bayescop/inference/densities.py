@@ -28,6 +28,9 @@ class Density(ABC):
     def logp(self, value: Tensor) -> Tensor: ...
 
     @abstractmethod
+    def log_mass_above(self, value: Tensor) -> Tensor: ...
+
+    @abstractmethod
     def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array: ...
 
     @abstractmethod
@@ -42,6 +45,9 @@ class Flat(Density):
 
     def logp(self, value: Tensor) -> Tensor:
         return np.zeros(1)
+
+    def log_mass_above(self, value: Tensor) -> Tensor:
+        return 0.0
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
         raise InputError("A flat prior has no draws.")
@@ -84,6 +90,16 @@ class FromPyMC(Density):
         logp = compat.pymc().logp(self.law, pt.as_tensor(shifted), warn_rvs=False)
         return logp - math.log(self.mass) if self.truncated else logp
 
+    def log_mass_above(self, value: Tensor) -> Tensor:
+        """For a parameter whose range has no upper end."""
+        try:
+            below = compat.pymc().logcdf(self.law, pt.as_tensor(xp.maximum(value, self.lower) - self.shift))
+        except NotImplementedError:
+            raise InputError(
+                f"{self.prior!r} has no CDF, so it cannot be truncated: choose another."
+            ) from None
+        return xp.log1p(-xp.exp(below)) - math.log(self.mass)
+
     def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
         values = np.full(shape, np.nan)
         while (missing := np.isnan(values)).any():
@@ -106,17 +122,27 @@ class OnTau(Density):
     That is the prior on τ which LKJ(1) gives two Gaussian or t factors.
     """
 
-    def __init__(self, copula: Copula, name: str, d: int) -> None:
-        self.copula, self.name, self.taus = copula, name, copula.tau_range(d)
-        self.lower, self.upper = copula.parameter_range(name, d)
-        if self.taus[0] == 0:
-            self.lower = copula.main_parameter_at(0.0)
+    def __init__(self, copula: Copula, d: int, lower: float, upper: float) -> None:
+        """`lower` and `upper` are those of the family's main parameter, or closer together."""
+        self.copula, self.name, (low, high) = copula, str(copula.main_parameter), copula.tau_range(d)
+        own_lower, own_upper = copula.parameter_range(self.name, d)
+        own_lower = copula.main_parameter_at(0.0) if low == 0 else own_lower
+        self.lower, self.upper = max(lower, own_lower), upper
+        self.taus = (
+            float(self._tau(lower)) if lower > own_lower else low,
+            float(self._tau(upper)) if upper < own_upper else high,
+        )
+
+    def _tau(self, value: Tensor) -> Tensor:
+        return self.copula.with_fields(**{self.name: value}).pair_tau()
+
+    def log_mass_above(self, value: Tensor) -> Tensor:
+        low, high = np.sin(np.pi / 2 * np.array(self.taus))
+        return xp.log((high - xp.cos((1 - self._tau(value)) * (np.pi / 2))) / (high - low))
 
     def logp(self, value: Tensor) -> Tensor:
         step = 1e-4 * (value - self.lower if self.lower > -math.inf else xp.sqrt(1 + xp.square(value)))
-        tau = self.copula.with_fields(
-            **{self.name: value + step * np.array([[-1.0], [0.0], [1.0]])}
-        ).pair_tau()
+        tau = self._tau(value + step * np.array([[-1.0], [0.0], [1.0]]))
         low, high = np.sin(np.pi / 2 * np.array(self.taus))
         return xp.log(xp.cos(tau[1] * (np.pi / 2)) * (tau[2] - tau[0]) / step * (np.pi / 4 / (high - low)))
 
@@ -134,7 +160,7 @@ class OnTabulatedTau(OnTau):
 
     _STEP, _WIDTH = 0.125, 0.08
 
-    def __init__(self, copula: Copula, name: str, d: int) -> None:
+    def __init__(self, copula: Copula, d: int) -> None:
         self.table = tau_table(copula, d)
         self.taus, self.lower, self.upper = self.table.ends, self.table.lower, self.table.upper
         edges = np.arange(self.table.z[0], self.table.z[-1] + self._STEP / 2, self._STEP)
@@ -151,15 +177,19 @@ class OnTabulatedTau(OnTau):
         return self.table.value(rng.logistic(rng.choice(self.centres, shape, p=self.weights), self._WIDTH))
 
 
-def density_of(leaf: Leaf, d: int, flat: bool, centre: Any = 0.0, spread: Any = 1.0) -> Density:
+def density_of(
+    leaf: Leaf, d: int, flat: bool, centre: Any = 0.0, spread: Any = 1.0, most: float = math.inf
+) -> Density:
     """The prior of a free parameter: the user's, or the default for data with this centre and spread."""
-    lower, upper = leaf.owner.parameter_range(leaf.name, d)
+    lower, upper = leaf.range(d)
+    upper = min(upper, most)
     if flat:
         return Flat(lower, upper)
     label = f"{type(leaf.owner).__name__}'s {leaf.name}"
     prior = leaf.value if isinstance(leaf.value, Prior) else leaf.parameter.default_prior(centre, spread)
-    if prior is None and isinstance(leaf.owner, Copula) and leaf.name == leaf.owner.main_parameter:
-        return (OnTabulatedTau if is_outside(type(leaf.owner)) else OnTau)(leaf.owner, leaf.name, d)
+    if prior is None and isinstance(leaf.owner, Copula) and (of_tau := leaf.owner.family_of_tau(leaf.name)):
+        d = leaf.dim(d) if of_tau is leaf.owner else max(d, 3)
+        return OnTabulatedTau(of_tau, d) if is_outside(type(of_tau)) else OnTau(of_tau, d, lower, upper)
     if prior is None and math.isinf(upper - lower):
         raise InputError(f"{label} has no default prior: give it a Prior, here or in its Parameter.")
     return FromPyMC(prior or Prior.unchecked("Uniform", lower=lower, upper=upper), label, lower, upper)

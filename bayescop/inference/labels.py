@@ -43,7 +43,9 @@ def ordered(law: Law, values: Mapping[str, Array], x: Array) -> dict[str, Array]
     values = dict(values)
     for own, owner, group in _groups(law):
         prefix = own.path.removesuffix(own.name)
-        order = np.argsort([_sorting_key(owner, k, prefix, values, x) for k in group], axis=0)
+        order = np.argsort(
+            [_sorting_key(owner, k, prefix, values, x[: own.dim(len(x))]) for k in group], axis=0
+        )
         draws = np.arange(order.shape[1])
         for leaf in owner.components[group[0]].all_parameters():
             if leaf.free:

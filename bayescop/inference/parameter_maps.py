@@ -1,7 +1,9 @@
 """Maps from unconstrained numbers to a copula's parameters, each with its prior and its Jacobian."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,12 +29,6 @@ class Mapped(NamedTuple):
     log_prior: Tensor
     log_jacobian: Tensor
     operand: Any = None
-
-    def times(self, factor: Tensor) -> "Mapped":
-        """That of a multiple of a single number."""
-        return Mapped(
-            self.value * factor, self.log_prior - xp.log(factor), self.log_jacobian + xp.log(factor)
-        )
 
 
 def _limits(density: Density, frame: Frame) -> tuple[Tensor, Tensor]:
@@ -83,6 +79,12 @@ class ParameterMap(ABC):
     """
 
     size: int
+    #: The path of an earlier parameter on which this one's range depends.
+    follows: str | None = None
+
+    def given(self, values: Mapping[Any, Tensor]) -> "ParameterMap":
+        """The map at these values of the earlier parameters, or at draws of them."""
+        return self
 
     @abstractmethod
     def forward(self, z: Tensor) -> Mapped: ...
@@ -119,6 +121,62 @@ class Numbers(ParameterMap):
 
     def describe(self) -> str:
         return self.density.describe(0)
+
+
+class _Following(Numbers):
+    """Numbers whose range depends on the `earlier` value of another parameter."""
+
+    follows: str
+    earlier: Tensor
+
+    def __init__(self, density: Density, shape: tuple[int, ...], follows: str) -> None:
+        super().__init__(density, shape)
+        self.follows = follows
+
+    def given(self, values: Mapping[Any, Tensor]) -> ParameterMap:
+        known = copy.copy(self)
+        known.earlier = values[self.follows]
+        return known
+
+
+class Share(_Following):
+    """A number whose prior is for its share of what the other leaves of 1."""
+
+    def forward(self, z: Tensor) -> Mapped:
+        share, room = super().forward(z), 1 - self.earlier
+        return Mapped(share.value * room, share.log_prior - xp.log(room), share.log_jacobian + xp.log(room))
+
+    def inverse(self, value: Array) -> Array:
+        return super().inverse(value / (1 - self.earlier))
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        return super().draw(rng, count) * (1 - self.earlier)
+
+    def describe(self) -> str:
+        return f"{super().describe()}, times 1 - {self.follows.rpartition('.')[2]}"
+
+
+class Above(_Following):
+    """A vector whose prior is truncated at the other."""
+
+    def forward(self, z: Tensor) -> Mapped:
+        value, log_jacobian = constrain(z, self.density, Frame(lower=self.earlier))
+        log_mass = self.density.log_mass_above(self.earlier)
+        return Mapped(value, self.density.logp(value).sum() - log_mass * float(self.size), log_jacobian.sum())
+
+    def inverse(self, value: Array) -> Array:
+        return unconstrain(value, self.density, Frame(lower=np.reshape(self.earlier, (-1, 1))))
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Each is picked from those draws of a pool that lie high enough; or, if none does, just above the other."""
+        pool = np.sort(self.density.draw(rng, (4096, 1)), axis=None)
+        earlier = np.reshape(self.earlier, (-1, 1))
+        first = np.searchsorted(pool, earlier)
+        picked = pool[rng.integers(np.minimum(first, pool.size - 1), pool.size, (count, self.size))]
+        return np.maximum(picked, earlier * (1 + 1e-3 * (first == pool.size)))
+
+    def describe(self) -> str:
+        return f"{super().describe()}, truncated at {self.follows.rpartition('.')[2]}"
 
 
 class LKJ(ParameterMap):
@@ -215,11 +273,26 @@ class Simplex(ParameterMap):
         return repr(Prior.unchecked("Dirichlet", a=self.a.tolist()))
 
 
+def _numbers(leaf: Leaf, d: int, flat: bool) -> ParameterMap:
+    density, prefix = density_of(leaf, d, flat), leaf.path.removesuffix(leaf.name)
+    free = {other.name: other for other in leaf.owner.all_parameters() if other.free}
+    for kind, earlier in ((Share, leaf.parameter.shares_one_with), (Above, leaf.parameter.at_least)):
+        if earlier in free:
+            return kind(density, leaf.shape(d), f"{prefix}{earlier}")
+    for later in free.values():
+        if (
+            later.parameter.at_least == leaf.name
+            and (most := density_of(later, d, flat).upper) < density.upper
+        ):
+            return Numbers(density_of(leaf, d, flat, most=most), leaf.shape(d))
+    return Numbers(density, leaf.shape(d))
+
+
 def parameter_map(leaf: Leaf, d: int, flat: bool) -> ParameterMap:
     """The block for a free parameter of a copula that joins d factors."""
-    kind, shape = leaf.parameter.kind, leaf.owner.parameter_shape(leaf.name, d)
+    kind, shape = leaf.parameter.kind, leaf.shape(d)
     if kind not in ("correlation", "weights"):
-        return Numbers(density_of(leaf, d, flat), shape)
+        return _numbers(leaf, d, flat)
     prior = leaf.value if leaf.value and not flat else leaf.parameter.default_prior()
     if prior is None:
         raise InputError(

@@ -115,14 +115,6 @@ class Space:
             for leaf in law.copula.all_parameters("copula.")
             if leaf.free
         }
-        #: For a parameter that is a share of what another leaves of 1, that other's path.
-        self.left_by = {
-            leaf.path: other
-            for leaf in law.copula.all_parameters("copula.")
-            if leaf.free
-            and (other := leaf.path.removesuffix(leaf.name) + str(leaf.parameter.shares_one_with))
-            in self.blocks
-        }
         #: The path of a parameter that moves about its guess in units that depend on others, which undoes a funnel.
         self.stretched = next(
             (path for path in self.blocks if path == f"copula.{law.copula.stretched_parameter()}"), None
@@ -155,9 +147,7 @@ class Space:
             if path == self.stretched:
                 centre, stretch = self._centre_and_stretch(path, values)
                 own, log_jacobian = centre + stretch * own, log_jacobian + xp.log(stretch) * float(block.size)
-            mapped = block.forward(own)
-            if path in self.left_by:
-                mapped = mapped.times(1 - values[self.left_by[path]])
+            mapped = block.given(values).forward(own)
             values[path], operands[path] = mapped.value, mapped.operand or mapped.value
             log_prior, log_jacobian = log_prior + mapped.log_prior, log_jacobian + mapped.log_jacobian
         return SymbolicModel(
@@ -170,14 +160,11 @@ class Space:
                 {path: np.stack([values[full] for full in group.paths(path)], -1) for path in group.densities}
             )
         for path, block in self.blocks.items():
-            own = block.inverse(np.asarray(values[path], dtype=float) / self._room(path, values))
+            own = block.given(values).inverse(np.asarray(values[path], dtype=float))
             if path == self.stretched:
                 centre, stretch = self._centre_and_stretch(path, values)
                 own = (own - centre) / np.reshape(stretch, (-1, 1))
             yield own
-
-    def _room(self, path: str, values: Mapping[str, Array]) -> Any:
-        return 1 - values[self.left_by[path]] if path in self.left_by else 1.0
 
     def inverse(self, values: Mapping[str, Array]) -> Array:
         """The vectors, one a row, for draws of every free parameter."""
@@ -190,7 +177,7 @@ class Space:
             for path, drawn in group.draw(rng, count).items():
                 values |= dict(zip(group.paths(path), drawn.T, strict=True))
         for path, block in self.blocks.items():
-            values[path] = block.draw(rng, count) * self._room(path, values)
+            values[path] = block.given(values).draw(rng, count)
         return values
 
     def priors(self) -> dict[str, str]:
@@ -201,10 +188,7 @@ class Space:
             for path, density in group.densities.items()
             for k, full in enumerate(group.paths(path))
         }
-        shares = {path: f", times 1 - {other.rpartition('.')[2]}" for path, other in self.left_by.items()}
-        return margins | {
-            path: block.describe() + shares.get(path, "") for path, block in self.blocks.items()
-        }
+        return margins | {path: block.describe() for path, block in self.blocks.items()}
 
     def guess(self) -> Array:
         """A rough vector for these data. Where a guess is outside its prior's support, the element is 0."""
@@ -217,9 +201,7 @@ class Space:
             guesses |= self._copula_guess
         d = len(self.x)
         values = {
-            leaf.path: np.asarray(
-                guesses.get(leaf.path, np.full(leaf.owner.parameter_shape(leaf.name, d), math.nan))
-            )[None]
+            leaf.path: np.asarray(guesses.get(leaf.path, np.full(leaf.shape(d), math.nan)))[None]
             for leaf in self.law.free()
         }
         z = self.inverse(values)[0]

@@ -68,10 +68,10 @@ class Target:
         """Where to start climbing the named output: the best of a rough guess, the origin and a given law."""
         starts = [self.space.guess(), np.zeros(self.space.size)]
         if near is not None:
+            known = {(leaf.path, leaf.edge): np.asarray(leaf.value)[None] for leaf in near.all_parameters()}
+            guess, free = self.values(starts[0][None]), self.space.law.free()
             starts.append(
-                self.space.inverse(
-                    {leaf.path: np.asarray(leaf.value)[None] for leaf in near.all_parameters()}
-                )[0]
+                self.space.inverse({x.path: known.get((x.path, x.edge), guess[x.path]) for x in free})[0]
             )
         heights = self.program.evaluate([name], np.array(starts))[name]
         heights[1] = -np.inf if np.isfinite(heights[0]) else heights[1]  # the origin is a saddle of a mixture

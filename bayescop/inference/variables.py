@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayescop.copulas.vines.edges import edge_label
 from bayescop.core.family import Leaf
 from bayescop.law import Law
 from bayescop.runtime.types import Array
@@ -31,14 +32,16 @@ class Variables:
         self.shapes: dict[str, tuple[int, ...]] = {}
         for leaf in law.free() if leaves is None else leaves:
             side, *steps = (step for step in leaf.path.split(".") if step != "base")
-            self.shapes[leaf.path] = leaf.owner.parameter_shape(leaf.name, len(factors))
+            self.shapes[leaf.path] = leaf.shape(len(factors))
             if side == "margins":
                 name, dim = "_".join(["margin", *steps[1:]]), "factor"
                 elements = [Element(leaf.path, (), factors[int(steps[0])])]
             else:
-                name, component = f"copula_{leaf.name}", ".".join(step for step in steps if step.isdigit())
-                dim, labelled = _labels(leaf, factors)
-                dim = "component" if component and not dim else dim
+                name, places = f"copula_{leaf.name}", [step for step in steps if step.isdigit()]
+                ends = [end if isinstance(end, str) else factors[end] for end in leaf.edge]
+                dim, labelled = _labels(leaf, ends[:2] or factors)
+                component = ", ".join([edge_label(ends), *places[1:]]) if ends else ".".join(places)
+                dim = "edge" if ends else "component" if component and not dim else dim
                 elements = [
                     Element(leaf.path, k, ", ".join(filter(None, (component, x)))) for k, x in labelled
                 ]
@@ -95,7 +98,7 @@ class Variables:
 
 def _labels(leaf: Leaf, factors: Sequence[str]) -> tuple[str, list[tuple[tuple[int, ...], str]]]:
     """The name of a copula parameter's axis, and the index and label of each of its numbers."""
-    shape = leaf.owner.parameter_shape(leaf.name, len(factors))
+    shape = leaf.shape(len(factors))
     if not shape:
         return "", [((), "")]
     dim, labels = leaf.owner.parameter_axis(leaf.name, factors)

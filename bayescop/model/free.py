@@ -185,7 +185,8 @@ def with_variables(
             earlier.append(_margin_variable(transforms[-1], earlier.copy(), first, own_dim))
             values |= {full: earlier[-1][k] for k, full in enumerate(group.paths(path))}
     for (path, block), start in zip(space.blocks.items(), starts[len(space.groups) :], strict=False):
-        alone = space.stretched is None and path not in (*space.left_by, *space.left_by.values())
+        followed = any(other.follows == path for other in space.blocks.values())
+        alone = space.stretched is None and not (block.follows or followed)
         if live is None and alone and not variables.shapes[path] and not dims[names[path]]:
             values[path] = _copula_variable(prefix + names[path], block, start)
     if (rest := law.with_values(values)).free():

@@ -134,7 +134,7 @@ class PyMCTrace:
         }
         if (values := user_variables.current_value(vectorize_graph(leaf.value, given))) is None:
             raise InputError(f"{label} depends on a variable that is not in the trace.")
-        values, shape = np.asarray(values, float), leaf.owner.parameter_shape(leaf.name, d)
+        values, shape = np.asarray(values, float), leaf.shape(d)
         values = values if given else np.broadcast_to(values, (count, *values.shape))
         if leaf.parameter.kind == "correlation" and values.shape[1:] == (2, 2):
             values = values[:, 0, 1]

@@ -48,7 +48,7 @@ def _input(leaf: Leaf, d: int) -> Tensor:
     value, rank = leaf.value.astype("float64"), _own_axes(leaf)
     if not rank or value.type.shape[-rank:] == (1,) * rank:
         return value
-    own = leaf.owner.parameter_shape(leaf.name, d) or (2, 2)
+    own = leaf.shape(d) or (2, 2)
     if any(given not in (None, wanted) for given, wanted in zip(value.type.shape[-rank:], own, strict=True)):
         label = f"{type(leaf.owner).__name__}: {leaf.name}"
         raise InputError(f"{label} must have the shape {own}; got {value.type.shape}.")
@@ -107,7 +107,7 @@ def rows_arguments(
 
     def rules(values: Sequence[Tensor], drawing: bool = False) -> Iterator[tuple[str, Tensor]]:
         for leaf, value in zip(leaves, values, strict=True):
-            ends = leaf.owner.parameter_range(leaf.name, d)
+            ends = leaf.range(d)
             if drawing and isinstance(leaf.owner, Margin):  # a likelihood needs a narrower range than a draw
                 ends = leaf.parameter.lower, leaf.parameter.upper
             for rule, holds in _rules(leaf, value, *ends).items():

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 
-from bayescop.copulas import Copula, Independence
+from bayescop.copulas import Copula, Independence, Vine
 from bayescop.core import compat
 from bayescop.core.family import generator, seed_of, whole_number
 from bayescop.core.parallel import worker_count
@@ -21,7 +22,8 @@ from bayescop.model.predictive import prior_groups
 from bayescop.model.suitability import doubts, refuse_unsuitable
 from bayescop.risk.record import Evidence
 from bayescop.runtime.errors import InputError, unknown, warn
-from bayescop.runtime.types import Seed
+from bayescop.runtime.types import Array, Seed
+from bayescop.special import xp
 
 if TYPE_CHECKING:
     from bayescop.model.estimate import Estimate
@@ -45,14 +47,30 @@ def _changes(data: Observations) -> tuple[str, ...] | None:
     return tuple(data.changes.get(name, "") for name in data.factors) if data.changes else None
 
 
+def _at_mode(margin: Margin, column: Observations) -> Margin:
+    from bayescop.inference.posterior import posterior_mode
+
+    return posterior_mode(Model(margin).law_for(column), column).margins[0]
+
+
 def _ranked(margin: Margin, column: Observations) -> Margin:
     """The column's own distribution; or for a moving volatility, at its posterior mode, that of the residuals."""
     if not isinstance(margin, Volatility):
         return Empirical()
-    from bayescop.inference.posterior import posterior_mode
-
-    fixed = posterior_mode(Model(margin).law_for(column), column).margins[0]
+    fixed = _at_mode(margin, column)
     return fixed.with_fields(residuals=np.sort(fixed.standardised(column.x[0])[1]))
+
+
+def _pseudo_observations(law: Law, data: Observations) -> Array:
+    """The ranks of the data; or for a moving volatility, at its posterior mode, those of the residuals."""
+    x = data.x.copy()
+    for j, margin in enumerate(law.margins):
+        if isinstance(margin, Volatility):
+            own = margin.with_values(
+                {x.path: None for x in margin.all_parameters() if xp.is_symbolic(x.value)}
+            )
+            x[j] = _at_mode(own, data.columns([j])).standardised(x[j])[1]
+    return stats.rankdata(x, axis=1) / (x.shape[1] + 1)
 
 
 @dataclasses.dataclass(frozen=True, init=False)
@@ -137,7 +155,16 @@ class Model(Drawn):
                 "model, and give the trace to its posterior."
             )
         refuse_unsuitable(law, data)
+        if isinstance(law.copula, Vine) and law.copula.pairs is None:
+            return law.with_fields(
+                copula=law.copula.chosen_for(_pseudo_observations(law, data), data.factors)
+            )
         return law
+
+    def _as_chosen(self, law: Law) -> "Model":
+        """This model, with the vine that was chosen for the law if it left that open."""
+        left_open = isinstance(self.copula, Vine) and self.copula.pairs is None
+        return Model(self.margins, law.copula) if left_open else self
 
     def prepared(
         self, data: Any, censored: Any, method: str, methods: Sequence[str]
@@ -199,17 +226,18 @@ class Model(Drawn):
         from bayescop.inference.posterior import Request, sample_posterior
         from bayescop.model.fit import Fit
 
-        if start is not None and not (
-            isinstance(start, Fit)
-            and {x.path for x in start.draws.law.free()} == {x.path for x in law.free()}
-        ):
+        def paths(own: Law) -> set[str]:
+            """Those of a vine may differ, as its structure follows the data."""
+            return {leaf.path for leaf in own.free() if not leaf.edge}
+
+        if start is not None and not (isinstance(start, Fit) and paths(start.draws.law) == paths(law)):
             raise InputError("start must be a fit of the same model.")
         request, near = (
             Request(given, whole_seed, workers, progress),
             None if start is None else start.draws.mean(),
         )
         sampled = sample_posterior(law, observations, request, method == "two-stage", near)
-        fit = Fit(self, observations, *sampled, method=method, seed=whole_seed, notes=notes)
+        fit = Fit(self._as_chosen(law), observations, *sampled, method=method, seed=whole_seed, notes=notes)
         return fit.announced()
 
     def mle(
@@ -270,6 +298,11 @@ class Model(Drawn):
         freed = sampled.draws.law
         model = Model(dict(zip(observations.factors, freed.margins, strict=True)), freed.copula)
         fit = Fit(
-            model if law.is_symbolic() else self, observations, *sampled, method="joint", seed=0, notes=notes
+            model if law.is_symbolic() else self._as_chosen(law),
+            observations,
+            *sampled,
+            method="joint",
+            seed=0,
+            notes=notes,
         )
         return fit.announced()

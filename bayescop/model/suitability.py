@@ -52,9 +52,9 @@ def _refuse_undetermined(law: Law, data: Observations) -> None:
     """Refuse data on which the likelihood grows without limit as the correlation matrix turns singular."""
     d, n = data.x.shape
     for leaf in law.copula.all_parameters():
-        if not (leaf.free and leaf.parameter.kind in ("correlation", "loadings")):
+        if leaf.edge or not (leaf.free and leaf.parameter.kind in ("correlation", "loadings")):
             continue
-        width = (leaf.owner.parameter_shape(leaf.name, d) or (2,))[-1]
+        width = (leaf.shape(d) or (2,))[-1]
         if leaf.name != "rho":
             if n <= width + 1:
                 raise InputError(

@@ -176,6 +176,38 @@ def log_neg_log1mexp(x: Tensor) -> Tensor:
     return where(x < -40.0, x, log(-log1mexp(minimum(maximum(x, -40.0), -1e-300))))
 
 
+def loglog_complement(y: Tensor) -> Tensor:
+    """log(−log(1 − u)), for y = log(−log u). It is its own inverse."""
+    of_small_u = log_neg_log1mexp(-exp(minimum(maximum(y, 0.0), 700.0)))
+    return where(y < 0, log(-log1mexp_of_log(minimum(y, 0.0))), of_small_u)
+
+
+def log_or_least(x: Tensor) -> Tensor:
+    """log x for x ≥ 0, with a finite stand-in at 0 that adds nothing to a sum of exponentials."""
+    return where(x > 0, log(where(x > 0, x, 1.0)), -1e300)
+
+
+def log_rising(x: Tensor, count: int, ndim: int) -> Tensor:
+    """log x(x + 1)⋯(x + k − 1) for k from 0 to count − 1, along a first axis before `ndim` others."""
+    factors = log_or_least(x + lead(np.arange(count), ndim))
+    products = [zeros_like(factors[:1])]
+    for k in range(count - 1):
+        products.append(products[-1] + factors[k : k + 1])
+    return concatenate(products)
+
+
+def log_stirling(n: int, a: Tensor, b: Tensor, ndim: int) -> Tensor:
+    """log S(n, k) for k from 1 to n, likewise, where S(1, 1) = 1 and S(m + 1, k) = S(m, k − 1) + (a m + b k) S(m, k).
+
+    These are the coefficients of the nth derivative of a function of a power, or of an exponential.
+    """
+    row = np.zeros((1,) * (ndim + 1))
+    for m in range(1, n):
+        kept = row + log_or_least(a * float(m) + b * lead(np.arange(1, m + 1), ndim))
+        row = concatenate([kept[:1], logaddexp(kept[1:], row[:-1]), zeros_like(kept[:1])])
+    return row
+
+
 def hypot(x: Tensor, y: Tensor) -> Tensor:
     """√(x² + y²) for a moderate y, without overflow for a huge x."""
     size = abs(x)
