@@ -24,8 +24,8 @@ def model_weights(fits: Mapping[str, Any], weights: str | Mapping[str, float]) -
             chosen = compare(fits, criteria=["evidence"] * (weights == "probability"))[_WEIGHTS[weights]]
         if chosen.isna().any():
             raise InputError(
-                "A two-stage fit has no posterior probability, nor has an ensemble or a fit with PyMC variables of "
-                "your own: use weights='stacking'."
+                "A two-stage fit has no posterior probability, nor has an ensemble, a vine that the data chose or a "
+                "fit with PyMC variables of your own: use weights='stacking'."
             )
         return pd.Series(chosen.to_numpy(), list(chosen.index), name="weight")
     return given_weights(weights, fits)

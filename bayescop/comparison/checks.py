@@ -10,7 +10,7 @@ from scipy import special, stats
 from bayescop.comparison import goodness, scores
 from bayescop.comparison.dependence import CORNERS
 from bayescop.comparison.pairs import Pairs, pair_axes, some_pairs
-from bayescop.copulas import Copula, Independence
+from bayescop.copulas import Copula, Gaussian, Independence
 from bayescop.core import psis
 from bayescop.core.family import generator, whole_number
 from bayescop.core.scheduling import quietly
@@ -102,6 +102,8 @@ def _discrepancies(u: Array, pair: Copula, level: float) -> list[float]:
     beyond = [(u > level, u < 1 - level)[side] for side in (0, 1)]
     counts = [np.sum(beyond[not first][0] & beyond[not second][1]) for first, second in CORNERS.values()]
     # Under the copula, the first factor and the second's conditional probability are independent uniforms.
+    # Where that has no formula, a Gaussian copula's serves, for the data and their replicas alike.
+    pair = pair if pair.has_density else Gaussian(float(np.corrcoef(u)[0, 1].clip(-0.999, 0.999)))
     residual = special.expit(pair.conditional_logit(*special.logit(u)))
     cells = np.bincount(
         5 * np.minimum(5 * u[0], 4).astype(int) + np.minimum(5 * residual, 4).astype(int), minlength=25

@@ -14,10 +14,13 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special, stats
 
+from bayescop.comparison.bounds import bounds
 from bayescop.comparison.ensemble import Pool
 from bayescop.comparison.over_time import correlation_path, crisis_probability
 from bayescop.comparison.pairs import Pairs, pair_axes
+from bayescop.comparison.vines import edges
 from bayescop.copulas import Clayton, Copula, Flipped, Frank, Gaussian, from_name
+from bayescop.copulas.vines.simulated import is_simulated
 from bayescop.core.summary import Table, describe, marked
 from bayescop.data.observations import observations_of
 from bayescop.law import Draws, Law
@@ -26,7 +29,16 @@ from bayescop.risk.measures import Levels, checked_level
 from bayescop.runtime.errors import InputError, unknown
 from bayescop.runtime.types import Array
 
-__all__ = ["asymptotic_tail", "calibrate", "correlation_path", "crisis_probability", "summary", "tail"]
+__all__ = [
+    "asymptotic_tail",
+    "bounds",
+    "calibrate",
+    "correlation_path",
+    "crisis_probability",
+    "edges",
+    "summary",
+    "tail",
+]
 
 CORNERS = {
     "upper": (True, True),
@@ -35,7 +47,8 @@ CORNERS = {
     "lower-upper": (False, True),
 }
 _LEVELS = (0.8, 0.9, 0.95, 0.99, 0.995, 0.999)
-_DRAWS, _RESAMPLES = 400, 400
+_DRAWS, _SIMULATED_DRAWS, _RESAMPLES = 400, 60, 400
+_SIMULATED = "The figures of a pair that is not in the vine's first tree are simulated, to about 0.01."
 
 
 def _corner(name: str) -> tuple[bool, bool]:
@@ -90,10 +103,12 @@ def _table(
         if draws.law.copula.conditional_on_past:
             notes.append("The copula moves over time: this is the next row's.")
         for i, j in pair_axes(draws.factors, pairs):
+            simulated = is_simulated(draws.at(0).copula.of_factors([i, j]))
+            own = draws.thinned(_SIMULATED_DRAWS) if simulated else draws
             values = [
-                draws.column(x, slice(None))
-                for x in of_copula(draws.at(slice(None)).copula.of_factors([i, j]))
+                own.column(x, slice(None)) for x in of_copula(own.at(slice(None)).copula.of_factors([i, j]))
             ]
+            notes += [_SIMULATED] * (simulated and _SIMULATED not in notes)
             parts[f"{draws.factors[i]}, {draws.factors[j]}"] = describe(np.hstack(values), labels, band)
     else:
         data, problems = observations_of(source), ()

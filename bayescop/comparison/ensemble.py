@@ -12,6 +12,7 @@ import xarray as xr
 
 from bayescop.comparison.mixed_risk import AveragedRisk, given_weights, risk_over
 from bayescop.comparison.recency import held_out, recent_weights
+from bayescop.comparison.scores import optimism
 from bayescop.copulas import Copula
 from bayescop.core.family import generator, seed_of, whole_number
 from bayescop.core.scheduling import quietly
@@ -185,7 +186,7 @@ class EnsembleFit(Pool):
 
     @functools.cached_property
     def _scores(self) -> Array:
-        return np.array([held_out(fit.log_likelihood) for fit in self.members.values()])
+        return np.array([held_out(fit.log_likelihood) - optimism(fit) for fit in self.members.values()])
 
     def _weights_before(self, row: int) -> Array:
         learnt = self.model.learns_weights and row

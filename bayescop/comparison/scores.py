@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy import special, stats
@@ -11,6 +11,7 @@ from scipy import special, stats
 from bayescop.comparison import bridge
 from bayescop.comparison.over_time import pair_over_the_rows
 from bayescop.comparison.pairs import some_pairs
+from bayescop.copulas import Vine
 from bayescop.core import psis
 from bayescop.core.scheduling import quietly
 from bayescop.inference.labels import log_orderings, ordered
@@ -35,14 +36,29 @@ def _kept(function: Callable[[Fit], R]) -> Callable[[Fit], R]:
     return kept
 
 
+def chose_its_vine(fit: Fit) -> bool:
+    return fit.has_margins and isinstance(vine := fit.draws.law.copula, Vine) and vine.choice is not None
+
+
+@_kept
+def optimism(fit: Fit) -> Any:
+    """What each row's score gains from its say in the choice of a vine."""
+    from bayescop.copulas.vines import search
+
+    return search.optimism(cast(Vine, fit.draws.law.copula), ranks(fit)) if chose_its_vine(fit) else 0.0
+
+
 @_kept
 def leave_one_out(fit: Fit) -> psis.LeaveOneOut:
-    return psis.leave_one_out(fit.log_likelihood)
+    found = psis.leave_one_out(fit.log_likelihood)
+    return found._replace(elpd=found.elpd - optimism(fit), waic=found.waic - optimism(fit))
 
 
 @_kept
 def evidence(fit: Fit) -> tuple[float, float]:
-    """The log marginal likelihood and its error. There is none for two stages, or under priors that we do not know."""
+    """The log marginal likelihood and its error. Two stages, unknown priors and a choice by the data leave none."""
+    if chose_its_vine(fit):
+        return math.nan, math.nan
     target, law = fit.target, fit.draws.law
     in_stages = fit.method == "two-stage" and 0 < target.space.margin_size < target.space.size
     if in_stages or not fit.priors_known:
@@ -116,4 +132,4 @@ def _tail_score(fit: Fit, book: Portfolio, level: float) -> Array:
         return np.full(losses.size, np.nan)
     chance = Engine(fit.draws, [], fit.seed).exceedance(book, np.array([threshold]))
     score = np.where(losses > threshold, fit.log_likelihood, np.log1p(-np.minimum(chance, 1 - 1e-16)))
-    return psis.leave_one_out(fit.log_likelihood, score).elpd
+    return psis.leave_one_out(fit.log_likelihood, score).elpd - (losses > threshold) * optimism(fit)

@@ -121,8 +121,8 @@ def compare(
         table["probability"] = special.softmax(table["log_evidence"].to_numpy())
         if table["log_evidence"].isna().any():
             notes.append(
-                "An ensemble has no probability, nor has a fit in two stages, with too few draws or under priors of "
-                "your own PyMC model."
+                "An ensemble has no probability, nor has a vine that the data chose, or a fit in two stages, with too "
+                "few draws or under priors of your own PyMC model."
             )
         elif table["evidence_se"].max() > 0.5:
             notes.append("The marginal likelihoods are too uncertain for their probabilities to mean much.")
@@ -149,6 +149,12 @@ def compare(
                 f"{shapes.max():.2f}, at {single[0].row_name(int(shapes.argmax()))})."
             )
             warn(notes[-1])
+    notes += [
+        f"The data chose the vine of {name}, which flatters it by {scores.optimism(fit).sum():.1f} in "
+        "cross-validation. That is taken off its leave-one-out score and its WAIC, but not off AIC and BIC."
+        for name, fit in named.items()
+        if isinstance(fit, Fit) and scores.chose_its_vine(fit)
+    ]
     if any(fit.has_margins and fit.draws.law.conditional() for fit in single):
         notes.append(_CONDITIONAL)
     notes += [f"{name} could not be fitted: {why}" for name, why in getattr(fits, "failures", {}).items()]

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from bayescop.core.parallel import thread_map
-from bayescop.inference.hamiltonian import DIVERGENT, Position, transition, tuned
+from bayescop.inference.hamiltonian import DIVERGENT, Normal, Position, transition, tuned
 from bayescop.inference.laplace import Mode, find_mode, holding
 from bayescop.inference.nuts import Settings, Trace
 from bayescop.inference.target import Target
@@ -21,11 +21,11 @@ _MOVES = 3
 
 
 def _move(
-    gradient: Gradient, root: Array, start: Position, step: float, rng: np.random.Generator
+    gradient: Gradient, near: Normal, start: Position, step: float, rng: np.random.Generator
 ) -> tuple[Position, float]:
-    momentum, length = rng.standard_normal(start.point.size), rng.uniform(1.1, 2.0)
+    length = rng.uniform(1.1, 2.0)
     steps = min(math.ceil(length / step), 64)
-    return transition(gradient, root, start, momentum, min(step, length / steps), steps, rng)
+    return transition(gradient, near, start, min(step, length / steps), steps, rng)
 
 
 def _shift(gradient: Gradient, mode: Mode, centre: Array, spread: Array) -> Array:
@@ -46,7 +46,7 @@ def sample_copula(
     size, gradient = margins.z.shape[2], target.program.gradient("log_posterior")
     centre, spread = margins.z.mean(axis=(0, 1)), margins.z.std(axis=(0, 1))
     mode = find_mode(holding(gradient, centre), target.space.guess()[size:], target.rows)
-    shift = _shift(gradient, mode, centre, spread)
+    shift, at_centre = _shift(gradient, mode, centre, spread), Normal.of(mode.point, mode.root)
 
     def chain(k: int) -> tuple[Array, Array]:
         rng, own = np.random.default_rng([seed, k]), target.program.gradient("log_posterior")
@@ -58,8 +58,9 @@ def sample_copula(
             state = Position.at(point + shift @ (held - last), given)
             if not np.isfinite(state.log_density):
                 state = Position.at(point, given)
+            near = at_centre._replace(centre=mode.point + shift @ (held - centre))
             for _ in range(_MOVES):
-                state, error = _move(given, mode.root, state, step, rng)
+                state, error = _move(given, near, state, step, rng)
                 errors.append(error)
                 if i < len(warm):
                     step = tuned(step, error, i, (1 + settings.target_accept) / 2)

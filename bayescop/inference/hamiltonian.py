@@ -1,4 +1,8 @@
-"""Hamiltonian moves of a set length, for a posterior that `root` makes nearly round."""
+"""Hamiltonian moves for a posterior that is nearly normal.
+
+Under that normal law an orbit is a circle, which is followed exactly; the gradient only corrects for the rest
+(Shahbaba, Lan, Johnson and Neal 2014). So steps can be long, and a quarter of an orbit forgets where it started.
+"""
 
 import math
 from typing import NamedTuple
@@ -21,26 +25,34 @@ class Position(NamedTuple):
         return cls(point, *gradient(point))
 
 
+class Normal(NamedTuple):
+    """The law of centre + root y, for standard normal y."""
+
+    centre: Array
+    root: Array
+    inverse: Array
+
+    @classmethod
+    def of(cls, centre: Array, root: Array) -> "Normal":
+        return cls(centre, root, np.linalg.inv(root))
+
+
 def transition(
-    gradient: Gradient,
-    root: Array,
-    start: Position,
-    momentum: Array,
-    step: float,
-    steps: int,
-    rng: np.random.Generator,
+    gradient: Gradient, near: Normal, start: Position, step: float, steps: int, rng: np.random.Generator
 ) -> tuple[Position, float]:
-    """Leapfrog steps and Metropolis' choice between their end and their start; and the error in the energy."""
-    point, value, slope = start
+    """Some steps, and Metropolis' choice between their end and their start; and the error in the energy."""
+    (point, value, slope), cos, sin = start, math.cos(step), math.sin(step)
+    y, momentum = near.inverse @ (point - near.centre), rng.standard_normal(point.size)
     energy = momentum @ momentum / 2 - value
     with np.errstate(all="ignore"):
         for k in range(steps):
-            momentum = momentum + (step if k else step / 2) * (slope @ root)
-            point = point + step * (root @ momentum)
+            momentum = momentum + (step if k else step / 2) * (slope @ near.root + y)
+            y, momentum = cos * y + sin * momentum, cos * momentum - sin * y
+            point = near.centre + near.root @ y
             value, slope = gradient(point)
             if not math.isfinite(value):
                 return start, math.inf
-        momentum = momentum + step / 2 * (slope @ root)
+        momentum = momentum + step / 2 * (slope @ near.root + y)
         error = float(momentum @ momentum / 2 - value - energy)
     accepted = rng.standard_exponential() > error
     return Position(point, value, slope) if accepted else start, math.inf if math.isnan(error) else error

@@ -123,6 +123,30 @@ class Numbers(ParameterMap):
         return self.density.describe(0)
 
 
+class NearItsEnd(Numbers):
+    """A number that may lie within a few times 1/sharpness of the lower end of its range, and has no upper one.
+
+    Its logarithm would be skewed there. This map is straight until that close, and logarithmic for large values.
+    """
+
+    def __init__(self, density: Density, sharpness: float) -> None:
+        super().__init__(density)
+        self.sharpness = sharpness
+
+    def forward(self, z: Tensor) -> Mapped:
+        log_growth = xp.softplus(self.sharpness * z) / self.sharpness
+        value, log_jacobian = (
+            self.density.lower + xp.expm1(log_growth),
+            log_growth + xp.log_sigmoid(self.sharpness * z),
+        )
+        return Mapped(value[0], self.density.logp(value).sum(), log_jacobian.sum())
+
+    def inverse(self, value: Array) -> Array:
+        with np.errstate(all="ignore"):
+            log_growth = xp.log1p(value.reshape((-1, 1)) - self.density.lower)
+            return xp.log_expm1_of_log(xp.log(self.sharpness * log_growth)) / self.sharpness
+
+
 class _Following(Numbers):
     """Numbers whose range depends on the `earlier` value of another parameter."""
 
@@ -273,7 +297,7 @@ class Simplex(ParameterMap):
         return repr(Prior.unchecked("Dirichlet", a=self.a.tolist()))
 
 
-def _numbers(leaf: Leaf, d: int, flat: bool) -> ParameterMap:
+def _numbers(leaf: Leaf, d: int, flat: bool, rows: int) -> ParameterMap:
     density, prefix = density_of(leaf, d, flat), leaf.path.removesuffix(leaf.name)
     free = {other.name: other for other in leaf.owner.all_parameters() if other.free}
     for kind, earlier in ((Share, leaf.parameter.shares_one_with), (Above, leaf.parameter.at_least)):
@@ -285,14 +309,17 @@ def _numbers(leaf: Leaf, d: int, flat: bool) -> ParameterMap:
             and (most := density_of(later, d, flat).upper) < density.upper
         ):
             return Numbers(density_of(leaf, d, flat, most=most), leaf.shape(d))
+    one_sided = math.isfinite(density.lower) and math.isinf(density.upper)
+    if leaf.edge and one_sided and leaf.name != "nu":  # most of a vine's pairs are close to independence
+        return NearItsEnd(density, math.sqrt(rows))
     return Numbers(density, leaf.shape(d))
 
 
-def parameter_map(leaf: Leaf, d: int, flat: bool) -> ParameterMap:
-    """The block for a free parameter of a copula that joins d factors."""
+def parameter_map(leaf: Leaf, d: int, flat: bool, rows: int) -> ParameterMap:
+    """The block for a free parameter of a copula that joins d factors, on so many rows."""
     kind, shape = leaf.parameter.kind, leaf.shape(d)
     if kind not in ("correlation", "weights"):
-        return _numbers(leaf, d, flat)
+        return _numbers(leaf, d, flat, rows)
     prior = leaf.value if leaf.value and not flat else leaf.parameter.default_prior()
     if prior is None:
         raise InputError(

@@ -11,7 +11,7 @@ from bayescop.copulas.combination import Combination
 from bayescop.core.parallel import single_threaded_blas
 from bayescop.data.observations import Observations
 from bayescop.inference import brief, cut, nuts
-from bayescop.inference.diagnostics import Diagnostics
+from bayescop.inference.diagnostics import WANTED_ESS, Diagnostics
 from bayescop.inference.labels import ordered
 from bayescop.inference.laplace import find_mode
 from bayescop.inference.nuts import Settings, Trace
@@ -19,10 +19,25 @@ from bayescop.inference.target import Target
 from bayescop.inference.variables import Variables
 from bayescop.law import Draws, Law
 from bayescop.runtime.errors import announce
-from bayescop.runtime.types import Array
+from bayescop.runtime.types import Array, Gradient
 
 _ATTEMPTS = 3
 T = TypeVar("T")
+
+
+class _Plan(NamedTuple):
+    """A run by `brief`, which stops at the first of these lengths that is good enough."""
+
+    chains: int
+    tune: int
+    lengths: tuple[int, ...]
+    least_ess: int
+
+
+_FOR_A_BACKTEST = _Plan(2, 93, (800, 1200, 1800, 2600), 0)
+_FOR_A_COSTLY_MODEL = _Plan(4, 80, (400, 500, 650, 850, 1100, 1500, 2000), WANTED_ESS)
+#: With more parameters, R-hat passes its limit by chance unless the chains are long.
+_MOST_FOR_TWO_CHAINS = 60
 
 
 class Request(NamedTuple):
@@ -97,15 +112,11 @@ def sample_posterior(
     mode = find_mode(first.program.gradient("log_posterior"), first.start("log_posterior", start), first.rows)
     variables = Variables(law, data.factors)
 
+    def gradient() -> Gradient:
+        return first.program.gradient("log_posterior")
+
     def attempt(settings: Settings) -> tuple[tuple[Draws, Trace], Diagnostics]:
-        trace = nuts.sample(
-            lambda: first.program.gradient("log_posterior"),
-            mode,
-            settings,
-            request.seed,
-            request.workers,
-            request.progress,
-        )
+        trace = nuts.sample(gradient, mode, settings, request.seed, request.workers, request.progress)
         if first is not target:
             trace = cut.sample_copula(target, trace, settings, request.seed, request.workers)
         return checked(trace, settings)
@@ -118,16 +129,26 @@ def sample_posterior(
         diagnostics = Diagnostics.of(samples, variables.labels(), trace.stats["diverging"], settings)
         return (Draws(law, data.factors, values, settings.chains), trace), diagnostics
 
-    def briefly() -> tuple[tuple[Draws, Trace], Diagnostics] | None:
-        for run in brief.longer_and_longer(target.program.gradient("log_posterior"), mode, request.seed):
-            result, diagnostics = checked(*run)
-            if diagnostics.divergences or not diagnostics.problems:
-                return None if diagnostics.divergences else (result, diagnostics)
+    def briefly(plan: _Plan) -> tuple[tuple[Draws, Trace], Diagnostics] | None:
+        if request.progress:
+            announce(f"sampling {size} parameters: {plan.chains} chains of short moves, until they converge")
+        for trace in brief.longer_and_longer(gradient, mode, request.seed, *plan[:3], request.workers):
+            settings = Settings(trace.z.shape[1], plan.tune, plan.chains)
+            result, diagnostics = checked(trace, settings)
+            if diagnostics.divergences or diagnostics.table["ess_bulk"].min() < settings.draws / 20:
+                return None
+            if not diagnostics.problems and diagnostics.table["ess_bulk"].min() >= plan.least_ess:
+                return result, diagnostics
         return None
 
-    accept, size = _target_accept(law, data), target.space.size
-    plain = first is target and accept == Settings.target_accept and size <= brief.MOST_PARAMETERS
-    found = briefly() if request.brief and plain and not request.given else None
+    accept, size, found = _target_accept(law, data), target.space.size, None
+    if first is target and accept == Settings.target_accept and not request.given:
+        if law.copula.costly:
+            found = briefly(
+                _FOR_A_COSTLY_MODEL._replace(least_ess=0) if request.brief else _FOR_A_COSTLY_MODEL
+            )
+        elif request.brief and size <= _MOST_FOR_TWO_CHAINS:
+            found = briefly(_FOR_A_BACKTEST)
     (draws, trace), diagnostics = found or until_converged(attempt, request, size, accept)
     stats = {name: np.asarray(value) for name, value in trace.stats.items()}
     log_prior = target.evaluate(["log_prior"], trace.z.reshape(-1, size), 1)["log_prior"]

@@ -111,7 +111,7 @@ class Space:
         self.blocks: dict[str, ParameterMap] = {
             leaf.path: Loadings(self._copula_guess[leaf.path])
             if leaf.parameter.kind == "loadings"
-            else parameter_map(leaf, d, flat)
+            else parameter_map(leaf, d, flat, x.shape[1])
             for leaf in law.copula.all_parameters("copula.")
             if leaf.free
         }

@@ -94,6 +94,21 @@ def check_of(name: str, risk: Risk, what: str = "The figures") -> list[Block]:
     return [Sheet(name, table, caption, columns, decimals={"expected": 1, "p": 3, "es_p": 3})]
 
 
+def checks_side_by_side(risks: Mapping[str, Risk]) -> list[Block]:
+    """Several models' figures against the rows, at the first level that was asked for."""
+    if len(risks) < 2:
+        return []
+    level = next(iter(risks.values())).measures[0].level
+    checked = {name: risk.check() for name, risk in risks.items()}
+    table = pd.DataFrame({name: own.loc[level] for name, own in checked.items()}).T.infer_objects()
+    columns = {"exceptions": "exceptions", "expected": "expected", "p": "p", "forecast": "forecast VaR"}
+    columns |= {"empirical": "VaR in the data", "verdict": "verdict"}
+    caption = f"Each model against the fit's own rows, at {100 * level:.10g}%."
+    return [
+        Sheet("model_checks", table.rename_axis("model"), caption, columns, decimals={"expected": 1, "p": 3})
+    ]
+
+
 def margin_choice(table: pd.DataFrame | None) -> Section:
     if table is None:
         return Section("The choice of margins", [])

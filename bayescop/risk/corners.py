@@ -11,6 +11,7 @@ import numpy as np
 
 from bayescop.copulas import Copula
 from bayescop.copulas.points import PathUniforms
+from bayescop.copulas.vines.simulated import is_simulated
 from bayescop.core.parallel import slices
 from bayescop.law import Draws
 from bayescop.risk.valuation import Valuation
@@ -38,10 +39,21 @@ def _growth(losses: Array) -> Array:
     return np.where(np.isposinf(far), np.inf, slopes).min(axis=-1)
 
 
+def _simulated_order(copula: Copula, corner: Corner) -> float:
+    """From the corner's probability at two depths that paths can reach, which errs towards a heavier tail."""
+    signs = 1.0 - 2 * np.array(corner.sides)
+    near, far = (copula.orthant_probability(np.full(signs.size, -depth), signs) for depth in (4.0, 8.0))
+    return max(float(np.log(near / far)) / 4, 1.0) if far else 2.0
+
+
 def _order(draws: Draws, part: slice, axes: list[int], corner: Corner) -> Array:
     """The power at which the corner's probability falls: 1 under tail dependence, and 2 for an independent pair."""
     chosen = [axes[j] for j in corner.axes]
     copula, size = draws.at(part).copula.of_factors(chosen), len(chosen)
+    if is_simulated(copula):
+        return np.full(
+            part.stop - part.start, _simulated_order(draws.mean().copula.of_factors(chosen), corner)
+        )
     if not copula.has_density:
         upper = corner.sides[0] == 1, corner.sides[1] == 1
         return draws.column(np.where(copula.of_factors([0, 1]).tail_limit(upper) > 0, 1.0, np.inf), part)[

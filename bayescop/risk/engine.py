@@ -119,7 +119,7 @@ class Engine:
         return self.simulation(found).exceedance(losses, spread)
 
     def simulation(self, found: Tails) -> Simulation:
-        design = Design.plan(self.draws.law, found, self.condition)
+        design = Design.plan(self.draws.at(0), found, self.condition)
         if self.horizon > 1:
             design = Horizon(**vars(design), steps=self.horizon)
         return Simulation(self.draws, self.weights, found, design, self.measures, self.seed)
@@ -139,7 +139,9 @@ class Engine:
     def _integrated(self, found: Tails, spread: Spread) -> Integrated | None:
         """The law of a monotone book on one factor, or on two that have a density."""
         exposures = factor_loss.exposures(self.draws, found.valuation.book) or []
-        if not self._exact() or not 1 <= len(exposures) <= (2 if self.draws.law.copula.has_density else 1):
+        if not self._exact() or not 1 <= len(exposures) <= 2:
+            return None
+        if exposures[1:] and not self.draws.at(0).copula.of_factors([x.axis for x in exposures]).has_density:
             return None
         return Integrated(self.draws, exposures, found, self.measures, spread)
 

@@ -79,7 +79,7 @@ class Design:
         growth, size = tails.growth[:, tails.axes], np.maximum(tails.valuation.sizes, 0.0)
         # A tail that shows no loss on its own may matter with others, and a heavy one matters further out.
         chances = size / max(size.max(), 1e-300) + 0.02 + 0.2 * (growth.max(axis=0) > 0.05)
-        rows = PathUniforms.SHARED + len(tails.axes) + law.copula.extra_normals()
+        rows = PathUniforms.SHARED + len(tails.axes) + _copula_of(law, tails.axes).extra_normals()
         needed = 1.1 / (1 - growth[growth < 1].max(initial=0.0))
         stretches = _STRETCHES[: 1 + np.sum(needed > _STRETCHES[:-1])]
         shares = np.append(max(stretches.size - 1, 1), np.ones(stretches.size - 1))
@@ -103,7 +103,7 @@ class Design:
         return PathBase(given, logits[0], _FarUniforms(logits[1:], len(self.axes)), cut_short, weight)
 
     def copula_of(self, law: Law) -> Copula:
-        return law.copula.of_factors(self.axes) if len(self.axes) > 1 else Independence()
+        return _copula_of(law, self.axes)
 
     def logits(self, copula: Copula, base: PathBase, given: Array) -> Array:
         v = copula.logits_given(base.axis, given, base.points)
@@ -129,6 +129,10 @@ class Design:
     def beyond_the_last_logit(self, growth: float) -> float:
         """The factor on the weight of a path that was cut short, with which its loss stands for all further out."""
         return 1 / (self.stretches[-1] * (1 - growth)) if growth < 1 else 1.0
+
+
+def _copula_of(law: Law, axes: list[int]) -> Copula:
+    return law.copula.of_factors(axes) if len(axes) > 1 else Independence()
 
 
 def _input_chances(by_factor: Array, given: int, side: int, rows: int) -> Array:

@@ -25,7 +25,7 @@ def _structures() -> Mapping[str, Callable[..., Any]]:
 def _parameter(node: Node, key: str, value: Any, make: Callable[..., Any]) -> Any:
     if isinstance(value, list):
         return [
-            _family(node, key, x, make) if key == "components" else _parameter(node, key, x, make)
+            _family(node, key, x, make) if key in ("components", "pairs") else _parameter(node, key, x, make)
             for x in value
         ]
     if not isinstance(value, dict):

@@ -14,7 +14,11 @@ def test_the_draws_of_a_skewed_correlated_law_are_right():
         y = mixing @ z
         return float(shapes @ y - np.exp(y).sum()), (shapes - np.exp(y)) @ mixing
 
-    *_, (trace, settings) = longer_and_longer(gradient, find_mode(gradient, np.zeros(3), 10), 1)
-    assert trace.z.shape == (settings.chains, settings.draws, 3) and not trace.stats["diverging"].any()
+    mode = find_mode(gradient, np.zeros(3), 10)
+    (_, trace), (_, on_two) = (
+        longer_and_longer(lambda: gradient, mode, 1, 2, 90, [80, 2600], k) for k in (1, 2)
+    )
+    np.testing.assert_array_equal(trace.z, on_two.z)
+    assert trace.z.shape == (2, 2600, 3) and not trace.stats["diverging"].any()
     for shape, draws in zip(shapes, np.exp(trace.z.reshape(-1, 3) @ mixing.T).T, strict=True):
         assert stats.kstest(draws, stats.gamma(shape).cdf).statistic < 0.03

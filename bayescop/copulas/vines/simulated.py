@@ -7,7 +7,7 @@ from typing import ClassVar, NoReturn
 import numpy as np
 from scipy import special, stats
 
-from bayescop.copulas.base import Copula
+from bayescop.copulas.base import Copula, unflipped
 from bayescop.copulas.points import PathUniforms
 from bayescop.core.family import family
 from bayescop.runtime.errors import InputError
@@ -120,3 +120,7 @@ class FirstFactors(Copula):
     def tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
         signs = np.where(upper, -1.0, 1.0)
         return orthant_probability(self, np.full(2, -_FAR), signs) / special.expit(-_FAR)
+
+
+def is_simulated(copula: Copula) -> bool:
+    return isinstance(unflipped(copula), FirstFactors)

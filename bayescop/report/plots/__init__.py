@@ -5,6 +5,7 @@ from bayescop.report.plots.extremes import mean_excess, pickands, return_levels,
 from bayescop.report.plots.fits import comparison, contours, density, qq, tail_dependence
 from bayescop.report.plots.over_time import correlation_path, crisis_probability
 from bayescop.report.plots.risks import contributions, exceedance, forest, posterior
+from bayescop.report.plots.vines import vine
 
 __all__ = [
     "comparison",
@@ -23,4 +24,5 @@ __all__ = [
     "return_levels",
     "stability",
     "tail_dependence",
+    "vine",
 ]

@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import ndimage, special, stats
 
 from bayescop.comparison import checks, dependence, scores
 from bayescop.comparison.over_time import pair_over_the_rows
 from bayescop.comparison.pairs import pair_axes
+from bayescop.copulas import Copula
 from bayescop.core.scheduling import quietly
 from bayescop.core.summary import band_levels
 from bayescop.model.fit import Fit
 from bayescop.report.plots.style import BAND, DATA, MODEL, axes, finish, intervals, log_axis
 from bayescop.runtime.errors import InputError, unknown
+from bayescop.runtime.types import Array
 
 _DRAWS = 200
 
@@ -89,14 +91,23 @@ def qq(fit: Fit, factor: object = None, *, band: float = 0.9, ax: Any = None) ->
     return finish(ax, "predicted", "observed", _label(fit, j), fit.problems)
 
 
+def _density_of_scores(copula: Copula, grid: Array) -> Array:
+    """Up to a constant. Without a formula, it is a smoothed histogram of draws."""
+    if copula.has_density:
+        v = special.log_ndtr(grid) - special.log_ndtr(-grid)
+        copula_term = copula.logpdf_at_logits(v.reshape(2, -1), 2).reshape(v.shape[1:])
+        return np.exp(copula_term + stats.norm.logpdf(grid).sum(axis=0))
+    centres, x = grid[0, 0], special.ndtri(copula.sample(300_000, seed=0))
+    edges = np.append(centres, 2 * centres[-1] - centres[-2]) - (centres[1] - centres[0]) / 2
+    return ndimage.gaussian_filter(np.histogram2d(x[:, 1], x[:, 0], edges)[0], 1.5)
+
+
 def contours(fit: Fit, pair: Sequence[object] | None = None, *, ax: Any = None) -> Any:
     """Two factors on normal scores, under contours that hold 50%, 90% and 99% of the fitted copula."""
     chosen, ax = _pair(fit, pair), axes(ax, 4.6)
     x = special.ndtri(scores.ranks(fit)[chosen])[:, :: 1 + len(fit.observations.index) // 3000]
     grid = np.array(np.meshgrid(*[np.linspace(-4.2, 4.2, 90)] * 2))
-    v = special.log_ndtr(grid) - special.log_ndtr(-grid)
-    copula_term = pair_over_the_rows(fit, chosen).logpdf_at_logits(v.reshape(2, -1), 2).reshape(v.shape[1:])
-    heights = np.exp(copula_term + stats.norm.logpdf(grid).sum(axis=0))
+    heights = _density_of_scores(pair_over_the_rows(fit, chosen), grid)
     ordered = np.sort(heights, axis=None)
     levels = np.unique(ordered[np.searchsorted(np.cumsum(ordered) / ordered.sum(), [0.01, 0.1, 0.5])])
     ax.plot(*x, ".", color=DATA, markersize=2.5, alpha=0.5, markeredgewidth=0)

@@ -6,7 +6,7 @@ from typing import Any
 
 from bayescop.comparison.candidates import standard_copulas
 from bayescop.comparison.ensemble import Ensemble
-from bayescop.copulas import Copula, Independence, StudentT, Switching
+from bayescop.copulas import Copula, Independence, StudentT, Switching, Vine
 from bayescop.copulas.switching import STATES
 from bayescop.data.observations import Observations
 from bayescop.margins import GPD, Margin, SkewT
@@ -115,7 +115,7 @@ def read(study: Node, context: Context) -> PortfolioStudy:
         )
     with model.at("candidates"):
         for copula in candidates.values():
-            Model(margins, copula)
+            Model(margins, copula.for_factors(observations.factors))
     stresses = {}
     for name, node in study.tables("stress").items():
         stresses[name] = stress = _stress(node, factors, tables, context, observations)
@@ -128,8 +128,10 @@ def read(study: Node, context: Context) -> PortfolioStudy:
     if scenarios and settings.options.get("horizon", 1) > 1:
         raise study.error("A scenario holds for one row's move, so it cannot go with a horizon.", "scenarios")
     use = model.choice("use", ["best", *AVERAGES, *candidates], "best")
-    if use == "probability" and method == "two-stage":
-        raise model.error("A two-stage fit has no posterior probability: use stacking.", "use")
+    open_vine = any(isinstance(copula, Vine) and copula.pairs is None for copula in candidates.values())
+    if use == "probability" and (method == "two-stage" or open_vine):
+        what = "A vine that the data choose" if open_vine else "A two-stage fit"
+        raise model.error(f"{what} has no posterior probability: use stacking.", "use")
     title, unit = study.get("title", str, study.file), study.get("unit", str, "")
     return PortfolioStudy(
         title,

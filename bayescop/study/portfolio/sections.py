@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from bayescop.comparison import checks, dependence
+from bayescop.comparison.bounds import by_factor
 from bayescop.comparison.mixed_risk import AveragedRisk
 from bayescop.comparison.over_time import moving_part
 from bayescop.comparison.practice import conventional_table
-from bayescop.copulas import DCC, Switching
+from bayescop.copulas import DCC, Switching, Vine
 from bayescop.data.wording import count
 from bayescop.margins import name_of
 from bayescop.model.fit import Fit
@@ -25,8 +26,10 @@ from bayescop.report.content import (
     Section,
     Sheet,
     figure_in_words,
+    number,
     with_cautions,
 )
+from bayescop.report.plots.vines import tree_height
 from bayescop.report.sections import forests, main_labels, stacked
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.result import Risk
@@ -135,7 +138,7 @@ def _capital(found: Findings) -> Section:
     else:
         table = conventional_table(fit.observations, risk.book, risk.measures, risk)
         blocks.append(Sheet("conventional", table, "Beside the methods in common use."))
-    return Section("Capital", blocks)
+    return Section("Capital", [*blocks, *_bounds(found)])
 
 
 def _comparison(found: Findings) -> Section:
@@ -160,6 +163,10 @@ def _comparison(found: Findings) -> Section:
         columns["true"] = "true"
     sheet = Sheet("risk", table, f"The risk under each {kind}.", columns, in_terminal=True)
     drawn = forests(risks, found.band, f"under each {kind}") if len(risks) > 1 else []
+    extra = [
+        *sections.checks_side_by_side({name: found.risks[name] for name in found.comparison.index}),
+        *extra,
+    ]
     return Section("Comparison", [*sections.comparison(found.comparison).blocks, *drawn, sheet, *extra])
 
 
@@ -220,6 +227,42 @@ def _over_time(found: Findings) -> Section:
             blocks.append(Plot(draw, f"{what}, under {name}.", 3.0))
             sheets.append(Sheet(f"{table.__name__}_{file_name(name)}", table(fit, band=found.band), most=0))
     return Section("Over time", [*blocks, *sheets])
+
+
+def _vines(found: Findings) -> Section:
+    blocks: list[Block] = []
+    for name, fit in found.fits.items():
+        if not isinstance(vine := fit.draws.law.copula, Vine):
+            continue
+        if vine.choice is not None:
+            blocks.append(
+                f"The data chose the {vine.choice[0]} of {name}. Its bands take that choice as given, and its "
+                "leave-one-out score is corrected for it."
+            )
+        for tree in range(1, min(vine.tree_count, 2) + 1):
+            nodes = "The factors" if tree == 1 else "The edges of the first tree"
+            caption = f"{nodes}, as {name} joins them. On the right is the copula of each with its parent."
+            height = tree_height(len(fit.factors) + 1 - tree)
+            blocks.append(Plot(functools.partial(plots.vine, fit, tree), caption, height))
+        blocks.append(Sheet(f"edges_{file_name(name)}", dependence.edges(fit, band=found.band), most=0))
+    return Section("Vines", blocks)
+
+
+def _bounds(found: Findings) -> list[Block]:
+    fit, risk = found.fits[found.chosen], found.risks[found.chosen]
+    levels, parts = [x.level for x in risk.measures if x.kind == "VaR"], by_factor(risk.book, fit.draws)
+    if not levels or risk.engine.horizon > 1 or isinstance(parts, str) or len(parts) < 2:
+        return []
+    table = dependence.bounds(fit, risk.book, levels)
+    table.insert(1, "fitted", risk.unmarked_summary(found.band)["predictive"])
+    best, fitted, _, worst = table.iloc[-1]
+    table.attrs["verdict"] = (
+        f"With these margins, no dependence could take {table.index[-1]} below {number(best)} or above "
+        f"{number(worst)}. Under {found.chosen} it is {number(fitted)}"
+        + (f", {np.clip((fitted - best) / (worst - best), 0, 1):.0%} of the way up." if worst > best else ".")
+    )
+    caption = "How bad could dependence be? Comonotone is the sum of each factor's own VaR."
+    return [Sheet("bounds", table, caption, dict(zip(table, table, strict=True)))]
 
 
 def _checks(found: Findings) -> Section:
@@ -285,6 +328,7 @@ def report(title: str, found: Findings) -> Report:
     parts = [_capital(found), _comparison(found), sections.margin_choice(found.margin_choice), _stress(found)]
     parts += [
         _over_time(found),
+        _vines(found),
         _checks(found),
         sections.diagnostics(fits),
         sections.parameters(found.chosen, fit, found.band),
