@@ -1,4 +1,4 @@
-"""Loans: the loss of a book under a one-factor copula, and that copula learnt from yearly default counts.
+"""Loans: the loss of a book under a copula, perhaps by sector, and that copula learnt from yearly default counts.
 
 Names are imported on first use, so that a book with known parameters does not wait for the sampler.
 """

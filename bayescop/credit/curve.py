@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from bayescop.credit.severity import Severity
 from bayescop.credit.states import EconomyStates
 from bayescop.risk.distribution import Neighbourhood, read
 from bayescop.risk.measures import Measure
@@ -19,6 +20,8 @@ class Loans(NamedTuple):
     loss: Array
     group: Array
     groups: int
+    #: If the losses are random, `loss` is their mean.
+    severity: Severity | None = None
 
 
 class Engine(Protocol):

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescop.copulas import Clayton, Copula, Flipped, Frank, Gaussian, Gumbel, Independence, StudentT
+from bayescop.copulas import Clayton, Copula, Flipped, Frank, Gaussian, Gumbel, Independence, Joe, StudentT
 from bayescop.copulas.correlation import Equicorrelation, as_correlation
 from bayescop.credit.stable import stable_rule
 from bayescop.runtime.errors import InputError
@@ -129,13 +129,23 @@ class Factor(ABC):
         return smoothed_outer[wanted].max(), inner[wanted].max()
 
 
-def _log_gamma(x: Array, shape: Tensor) -> tuple[Tensor, Tensor]:
+def log_gamma_nodes(x: Array, shape: Tensor) -> tuple[Tensor, Tensor]:
     """log(G / shape) for a gamma variable G, and its log-density in x, which is close to a normal score."""
     t = x / (3 * xp.sqrt(shape))
     root = xp.sqrt(1 + xp.square(t))
     a = np.sign(x) * xp.log1p(xp.abs(t) + xp.square(t) / (1 + root))  # asinh t
     g = 2 * a - 1.1 * xp.expm1(-2 * a)
     return g, shape * (g - xp.expm1(g)) + xp.log((1 + 1.1 * xp.exp(-2 * a)) / root)
+
+
+def probit_logits(threshold: Tensor, rho: Tensor, factor: Tensor) -> Tensor:
+    probit = (threshold + xp.sqrt(rho) * factor) * (1 / xp.sqrt(1 - rho))
+    return t_logit_cdf(xp.maximum(xp.minimum(probit, 37.0), -37.0), NORMAL)
+
+
+def frailty_logits(copula: Any, v: Tensor, log_frailty: Tensor) -> Tensor:
+    # Beyond e^6.5 the probability is below 1e-288; the limit keeps sums of logits finite.
+    return xp.logit_from_loglog(xp.minimum(log_frailty + copula.log_inverse_generator(v), 6.5))
 
 
 class _Nothing(Factor):
@@ -152,9 +162,7 @@ class _Normal(Factor):
     """p = Φ((Φ⁻¹(u) + √rho Z) / √(1 − rho)), for a standard normal Z."""
 
     def _given(self, threshold: Tensor, nodes: Nodes) -> Tensor:
-        rho = self.copula.correlation_structure.pair_correlation(0, 1)
-        probit = (threshold + xp.sqrt(rho) * nodes.inner) * (1 / xp.sqrt(1 - rho))
-        return t_logit_cdf(xp.maximum(xp.minimum(probit, 37.0), -37.0), NORMAL)
+        return probit_logits(threshold, self.copula.correlation_structure.pair_correlation(0, 1), nodes.inner)
 
     def _logits(self, v: Tensor, nodes: Nodes) -> Tensor:
         return self._given(t_quantile(v, NORMAL), nodes)
@@ -167,11 +175,11 @@ class _Student(_Normal):
     planar = True
 
     def _logits(self, v: Tensor, nodes: Nodes) -> Tensor:
-        scale = xp.exp(_log_gamma(nodes.outer, self.copula.nu / 2)[0] / 2)
+        scale = xp.exp(log_gamma_nodes(nodes.outer, self.copula.nu / 2)[0] / 2)
         return self._given(t_quantile(v, self.copula.nu) * scale, nodes)
 
     def log_weights(self, nodes: Nodes) -> Tensor:
-        return super().log_weights(nodes) + _log_gamma(nodes.outer, self.copula.nu / 2)[1]
+        return super().log_weights(nodes) + log_gamma_nodes(nodes.outer, self.copula.nu / 2)[1]
 
     def _curvature(self) -> float:
         return 3.0 + 6.0 / self.copula.nu
@@ -184,20 +192,17 @@ class _Frailty(Factor):
     def _log_frailty(self, nodes: Nodes) -> Tensor: ...
 
     def _logits(self, v: Tensor, nodes: Nodes) -> Tensor:
-        # Beyond e^6.5 the probability is below 1e-288; the limit keeps sums of logits finite.
-        return xp.logit_from_loglog(
-            xp.minimum(self._log_frailty(nodes) + self.copula.log_inverse_generator(v), 6.5)
-        )
+        return frailty_logits(self.copula, v, self._log_frailty(nodes))
 
 
 class _Gamma(_Frailty):
     """Clayton's V is a gamma variable of shape 1 / theta."""
 
     def _log_frailty(self, nodes: Nodes) -> Tensor:
-        return _log_gamma(nodes.inner, 1 / self.copula.theta)[0] - xp.log(self.copula.theta)
+        return log_gamma_nodes(nodes.inner, 1 / self.copula.theta)[0] - xp.log(self.copula.theta)
 
     def log_weights(self, nodes: Nodes) -> Tensor:
-        return _log_gamma(nodes.inner, 1 / self.copula.theta)[1]
+        return log_gamma_nodes(nodes.inner, 1 / self.copula.theta)[1]
 
     def _curvature(self) -> float:
         return 3.0 + 3.0 * self.copula.theta
@@ -221,14 +226,14 @@ class _Stable(_Frailty):
         # Below e^−9 the ratios of the sines are constant, and the cosines would lose them.
         angle, rest = (np.pi * special.expit(side * np.maximum(logit, -9.0)) for side in (1, -1))
         first, second = (xp.cos(angle * share - np.pi / 2) for share in (1 / theta, (theta - 1) / theta))
-        exponential = _log_gamma(nodes.inner, 1.0)[0]
+        exponential = log_gamma_nodes(nodes.inner, 1.0)[0]
         log_sine = np.log(np.sin(np.minimum(angle, rest)))
         return xp.log(first) + (theta - 1) * (xp.log(second) - exponential) - theta * log_sine
 
     def log_weights(self, nodes: Nodes) -> Tensor:
         logit = self._logit_angle(nodes.outer)
         angle = xp.log_sigmoid(logit) + xp.log_sigmoid(-logit) + xp.softplus(-nodes.outer - 2)
-        return angle + _log_gamma(nodes.inner, 1.0)[1]
+        return angle + log_gamma_nodes(nodes.inner, 1.0)[1]
 
     def _curvature(self) -> float:
         return 4.0
@@ -263,15 +268,30 @@ class _Logarithmic(_Frailty):
         log_rate = xp.log_neg_log1mexp(-self.copula.theta)
         return np.log(nodes.outer) - xp.exp(xp.minimum(nodes.inner + log_rate, 700.0))
 
+    def _reach(self) -> float:
+        """The largest log V that matters."""
+        return 1.5 * self.copula.theta + 5
+
     def nodes(
         self, v: Array, counts: Array, fineness: float, least: float = 1e-14, worst: float = 1.0
     ) -> Nodes:
         """The first values one by one, and then the midpoint rule."""
         speed = math.ceil(fineness * max(math.sqrt(counts.sum()), 16.0))
-        whole, reach = np.arange(1.0, 4 * speed + 1), 1.5 * self.copula.theta + 5
+        whole, reach = np.arange(1.0, 4 * speed + 1), self._reach()
         step = max(1 / speed, reach / _MOST_NODES)
         beyond = np.arange(math.log(whole[-1] + 0.5) + step / 2, reach, step)
         return Nodes(np.append(1 / whole, np.full(beyond.size, step)), np.append(np.log(whole), beyond))
+
+
+class _Sibuya(_Logarithmic):
+    """Joe's V is a whole number too, with P(V = k) ∝ Γ(k − 1/theta) / k!."""
+
+    def log_weights(self, nodes: Nodes) -> Tensor:
+        power, k = 1 / self.copula.theta, np.exp(np.minimum(nodes.inner, 600.0))
+        return np.log(nodes.outer) + xp.log_gamma_ratio(k, -power) - power * nodes.inner
+
+    def _reach(self) -> float:
+        return 24 * self.copula.theta
 
 
 _FACTORS: dict[type, type[Factor]] = {
@@ -281,6 +301,7 @@ _FACTORS: dict[type, type[Factor]] = {
     Clayton: _Gamma,
     Gumbel: _Stable,
     Frank: _Logarithmic,
+    Joe: _Sibuya,
 }
 
 
@@ -304,14 +325,16 @@ def factor_of(copula: Copula, varying: bool = False) -> Factor:
     base, sign = upright(copula)
     if type(base) not in _FACTORS:
         names = ", ".join(kind.__name__ for kind in _FACTORS)
-        raise InputError(f"{base!r} has no common factor that loans can share. These have one: {names}.")
+        raise InputError(
+            f"{base!r} has no common factor that loans can share. These have one: {names}, and Nested."
+        )
     if isinstance(base, Gaussian | StudentT):
         structure = as_correlation(base.rho)
         if not isinstance(structure, Equicorrelation):
-            raise InputError(f"Loans take one rho for every pair, but {base!r} has several.")
+            raise InputError(f"Loans take one rho for every pair, or Blocks, but {base!r} has several.")
         strength, none = structure.rho, 0.0
     else:
-        strength, none = getattr(base, "theta", None), float(isinstance(base, Gumbel))
+        strength, none = getattr(base, "theta", None), float(isinstance(base, Gumbel | Joe))
     if isinstance(strength, float):
         if strength < none:
             raise InputError(

@@ -20,6 +20,7 @@ from bayescop.credit.likelihood import DefaultModel
 from bayescop.credit.replicas import check_table, replicas
 from bayescop.credit.result import LoanRisk
 from bayescop.credit.sampling import Sampled, sample_defaults
+from bayescop.credit.sector_likelihood import SectorModel, default_model
 from bayescop.inference.posterior import Request
 from bayescop.law import evenly
 from bayescop.model.encoding import decode, encode
@@ -81,40 +82,45 @@ class DefaultFit(Fit):
         return table.drop(columns="median").join(self.diagnostics.table)
 
     @functools.cached_property
-    def replicas(self) -> Array:
-        """Simulated default counts, with shape (history, year, rating)."""
+    def _replicas_by_sector(self) -> Array:
         values = np.concatenate(self._sampled.values)
         return replicas(
             self.default_model, values[evenly(len(values), 200)], np.random.default_rng(self.seed)
         )
 
+    @property
+    def replicas(self) -> Array:
+        """Simulated default counts, with shape (history, year, rating)."""
+        return self._replicas_by_sector.sum(axis=2)
+
     def checks(self, band: float = 0.9) -> pandas.DataFrame:
-        """Each rating's default rate, over all years and in its worst, among those of simulated histories."""
-        return marked(check_table(self.default_model.history, self.replicas, band), self.problems)
+        """Each rating's and sector's default rate, over all years and in its worst, among simulated histories'."""
+        return marked(check_table(self.default_model.history, self._replicas_by_sector, band), self.problems)
+
+    def _counts(self, counts: Array, *first: str) -> xr.DataArray:
+        history = self.default_model.history
+        labels = {"year": history.years, "sector": history.sectors, "rating": history.ratings}
+        coords = {name: list(own) for name, own in labels.items() if own}
+        return xr.DataArray(counts if history.sectors else counts[..., 0, :], coords, (*first, *coords))
 
     def _groups(self) -> dict[str, xr.Dataset]:
-        history, values, count = self.default_model.history, self._sampled.values, len(self.ratings)
-        steps = ("chain", "draw")
+        model, values, steps = self.default_model, self._sampled.values, ("chain", "draw")
         coords = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1])}
-        years, ratings = {"year": list(history.years)}, {"rating": list(self.ratings)}
-        posterior: dict[str, Any] = {"pd": ((*steps, "rating"), values[..., :count])}
-        posterior |= {
-            name: (steps, values[..., k]) for k, name in enumerate(self.default_model.labels) if k >= count
-        }
+        each = zip(model.variables.items(), model.split(values), strict=True)
+        posterior = {name: ((*steps, axis[0]) if axis else steps, x) for (name, axis), x in each}
         attrs = {"warning": f"{NOT_CONVERGED}: {' '.join(self.problems)}"} if self.problems else {}
         by_year = {"defaults": ((*steps, "year"), self._sampled.log_likelihood)}
-        counts = {name: (("year", "rating"), getattr(history, name)) for name in ("obligors", "defaults")}
+        counts = dict(zip(("obligors", "defaults"), map(self._counts, model.history.by_sector), strict=True))
         return {
-            "posterior": xr.Dataset(posterior, coords | ratings, attrs),
+            "posterior": xr.Dataset(posterior, coords | dict(filter(None, model.variables.values())), attrs),
             "sample_stats": xr.Dataset({name: (steps, x) for name, x in self._sampled.stats.items()}, coords),
-            "log_likelihood": xr.Dataset(by_year, coords | years),
-            "observed_data": xr.Dataset(counts, years | ratings),
+            "log_likelihood": xr.Dataset(by_year, coords | {"year": list(model.history.years)}),
+            "observed_data": xr.Dataset(counts),
         }
 
     def _predictive_groups(self) -> dict[str, xr.Dataset]:
-        history, again = self.default_model.history, self.replicas[None, evenly(len(self.replicas), 200)]
-        coords = {"chain": [0], "draw": range(200), "year": list(history.years), "rating": list(self.ratings)}
-        return {"posterior_predictive": xr.Dataset({"defaults": (tuple(coords), again)}, coords)}
+        again = self._counts(self._replicas_by_sector[None, evenly(len(self.replicas), 200)], "chain", "draw")
+        return {"posterior_predictive": xr.Dataset({"defaults": again}, {"chain": [0], "draw": range(200)})}
 
     def _record(self) -> dict[str, Any]:
         return {
@@ -127,10 +133,15 @@ class DefaultFit(Fit):
     @classmethod
     def restored(cls, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset], model_of: Any) -> Self:
         counts, posterior = groups["observed_data"], groups["posterior"]
-        years, ratings = (tuple(map(str, counts[name].to_numpy())) for name in ("year", "rating"))
-        history = History(years, ratings, counts["obligors"].to_numpy(), counts["defaults"].to_numpy())
-        model = DefaultModel(history, decode(record["copula"]), decode(record["prior"]))
-        values = np.dstack([posterior[name].to_numpy() for name in ["pd", *model.labels[len(ratings) :]]])
+        years, ratings, sectors = (
+            tuple(map(str, counts[name].to_numpy())) if name in counts.dims else ()
+            for name in ("year", "rating", "sector")
+        )
+        both = np.reshape([counts["obligors"], counts["defaults"]], (2, len(years), -1, len(ratings)))
+        model = default_model(
+            History(years, ratings, sectors, both), decode(record["copula"]), decode(record["prior"])
+        )
+        values = np.dstack([posterior[name].to_numpy() for name in model.variables])
         sampled = Sampled(
             values,
             groups["log_likelihood"]["defaults"].to_numpy(),
@@ -153,7 +164,7 @@ class DefaultFit(Fit):
         """The book's VaR and ES for each of about `draws` posterior draws, and their predictive values.
 
         Each loan has the default probability of its rating in that draw; the book's own `pd` is not used.
-        Nothing is simulated, so `seed` has no effect.
+        The result is the same every time, so `seed` has no effect.
         """
         if not isinstance(book, LoanBook):
             raise InputError(f"book must be a LoanBook; got {type(book).__name__}.")
@@ -161,7 +172,7 @@ class DefaultFit(Fit):
         kept = evenly(length, min(length, max(2, -(-whole_number("draws", draws) // chains))))
         chosen = np.concatenate(self._sampled.values[:, kept])
         probabilities, copulas = zip(*map(self.default_model.at, chosen), strict=True)
-        exposed, used = book.exposed(book.rating_positions(list(self.ratings)), False, False)
+        exposed, used = book.exposed(*positions_in(self.default_model, book), False, False)
         return LoanRisk(
             exposed,
             np.array(probabilities)[:, used],
@@ -171,6 +182,14 @@ class DefaultFit(Fit):
             self.problems,
             worker_count(workers),
         )
+
+
+def positions_in(model: DefaultModel, book: LoanBook) -> tuple[Array, Array | None]:
+    """Where each loan's rating stands among the model's; and its sector, if the model has sectors."""
+    ratings = book.rating_positions(list(model.history.ratings))
+    if not isinstance(model, SectorModel):
+        return ratings, None
+    return ratings, book.sector_positions(model.sector_names, book.own_sectors())
 
 
 def fit_defaults(
@@ -192,9 +211,11 @@ def fit_defaults(
     Parameters
     ----------
     counts
-        A table with the columns year, rating, obligors (at the start of the year) and defaults (during it).
+        A table with the columns year, rating, obligors (at the start of the year) and defaults (during it),
+        and perhaps sector. With sectors and no ratings, each sector has a default probability.
     copula
-        Joins every pair of obligors, whatever their ratings. A parameter may be left out, a `Prior` or a number.
+        Joins the obligors, whatever their ratings: all alike, or by `Nested` or `Blocks`.
+        A parameter may be left out, a `Prior` or a number.
     pd
         The prior of each default probability; by default Jeffreys' Beta(1/2, 1/2).
     draws, tune, chains, target_accept, sampler
@@ -204,5 +225,5 @@ def fit_defaults(
     request = Request(
         sampler_settings(chosen | {"sampler": sampler}), seed_of(seed), worker_count(workers), progress
     )
-    model = DefaultModel(history_of(counts), copula, pd)
+    model = default_model(history_of(counts), copula, pd)
     return DefaultFit(model, sample_defaults(model, request), request.seed).announced()

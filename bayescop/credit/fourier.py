@@ -34,6 +34,16 @@ def common_unit(losses: Array, most: int) -> float | None:
     return float(distinct[0] / parts)
 
 
+def graded(distinct: Array, grid: int) -> Array:
+    """At most `grid` default probabilities that span these, which rise."""
+    if distinct.size <= grid:
+        return distinct
+    # Half the spacing follows the loans and half the logit, so no gap is wide where loans are many or few.
+    logits = special.logit(distinct)
+    rank = np.linspace(0, 1, distinct.size) + (logits - logits[0]) / np.ptp(logits)
+    return np.interp(np.linspace(0, 2, grid), rank, distinct)
+
+
 def split_of(loans: Loans, pd: Array, grid: int | None) -> tuple[Split, Array]:
     """The large and the small loans, and the default probabilities of their classes.
 
@@ -51,12 +61,7 @@ def split_of(loans: Loans, pd: Array, grid: int | None) -> tuple[Split, Array]:
     if grid is None or not small.kind.size:
         return Split(large, small, np.ones(small.kind.size), pd.size if small.kind.size else 0), pd
     own = pd[small.kind]
-    classes = np.unique(own)
-    if classes.size > grid:
-        # Half the spacing follows the loans and half the logit, so no gap is wide where loans are many or few.
-        logits = special.logit(classes)
-        rank = np.linspace(0, 1, classes.size) + (logits - logits[0]) / np.ptp(logits)
-        classes = np.interp(np.linspace(0, 2, grid), rank, classes)
+    classes = graded(np.unique(own), grid)
     below, rest = np.divmod(np.interp(own, classes, np.arange(classes.size)), 1.0)
     kinds, share = np.append(below, below + 1).astype(int), np.append(1 - rest, rest)
     kept = share > 0

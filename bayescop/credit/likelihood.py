@@ -5,7 +5,6 @@
 Years are independent. The integral is a fixed quadrature rule, so the density and its gradient are smooth.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,13 @@ import pytensor.tensor as pt
 from scipy import special
 
 from bayescop.copulas import Copula
-from bayescop.core.family import Leaf
+from bayescop.core.family import Leaf, plain
 from bayescop.core.priors import MULTIVARIATE, Prior
 from bayescop.credit.factor import Factor, Nodes, factor_of
 from bayescop.credit.history import History
-from bayescop.inference.densities import Density, FromPyMC, density_of
-from bayescop.inference.parameter_maps import Numbers
+from bayescop.credit.states import EconomyStates, states_of
+from bayescop.inference.densities import Density, FromPyMC
+from bayescop.inference.parameter_maps import Numbers, ParameterMap, parameter_map
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
@@ -27,25 +27,32 @@ from bayescop.tape import Program, build_program
 JEFFREYS = Prior.unchecked("Beta", alpha=0.5, beta=0.5)
 
 
+def log_chances(n: Array, k: Array, logits: Tensor) -> tuple[Tensor, Array]:
+    """That of k defaults among n, by year and node, less the most that it could be; and that most, by year.
+
+    No node passes the likelihood at the year's own default rates, which so serves to scale the exponentials.
+    """
+    best = (special.xlogy(k, k) + special.xlogy(n - k, n - k) - special.xlogy(n, n)).sum(axis=1)
+    terms = xp.concatenate([logits, xp.softplus(logits), xp.zeros_like(logits[:1]) + 1.0])
+    return xp.dot(np.column_stack([k, -n, -best]), terms), best
+
+
 def pointwise(history: History, factor: Factor, v: Tensor, nodes: Nodes) -> Tensor:
     """The log-likelihood of each year, for default probabilities with the logits v."""
-    n, k = history.obligors, history.defaults
-    logits, log_weights = factor.logits(v, nodes), factor.log_weights(nodes)
-    counts = np.hstack([k, -n, np.ones((len(n), 1))])
-    terms = xp.dot(counts, xp.concatenate([logits, xp.softplus(logits), log_weights[None]]))
-    # No node passes the likelihood at the year's own default rates, which so serves to scale the exponentials.
-    best = (special.xlogy(k, k) + special.xlogy(n - k, n - k) - special.xlogy(n, n)).sum(axis=1)
-    shift = best[:, None] if xp.is_symbolic(terms) else terms.max(axis=1, keepdims=True)
-    choose = (special.gammaln(n + 1) - special.gammaln(k + 1) - special.gammaln(n - k + 1)).sum(axis=1)
+    terms, best = log_chances(history.obligors, history.defaults, factor.logits(v, nodes))
+    log_weights = factor.log_weights(nodes)
+    terms = terms + log_weights
+    shift = np.zeros((1, 1)) if xp.is_symbolic(terms) else terms.max(axis=1, keepdims=True)
     total = xp.log(xp.exp(terms - shift).sum(axis=1)) + shift[:, 0]
-    return choose + total - xp.log(xp.exp(log_weights).sum())
+    return history.log_choices() + best + total - xp.log(xp.exp(log_weights).sum())
 
 
-def _density(leaf: Leaf) -> Density:
-    if leaf.name != "rho":
-        return density_of(leaf, 3, flat=False)
+def _block(leaf: Leaf) -> ParameterMap:
+    if leaf.name not in ("rho", "sector_rho"):
+        return parameter_map(leaf, 3, flat=False, rows=0)
     # Uniform on (0, 1) is the prior on Kendall's tau that the other families have.
-    return _on_unit_interval(leaf.value or Prior.unchecked("Uniform", lower=0.0, upper=1.0), "the loans' rho")
+    prior = leaf.value or Prior.unchecked("Uniform", lower=0.0, upper=1.0)
+    return Numbers(_on_unit_interval(prior, f"the loans' {leaf.name}"))
 
 
 def _on_unit_interval(prior: Any, label: str) -> Density:
@@ -57,47 +64,82 @@ def _on_unit_interval(prior: Any, label: str) -> Density:
 class DefaultModel:
     """The unconstrained vector holds each rating's default probability, and then the copula's parameters."""
 
+    #: Whether a gradient takes so long that a fit had better try short moves before NUTS.
+    costly = False
+
     def __init__(self, history: History, copula: Copula, prior: Prior | None) -> None:
-        factor_of(copula)
+        self.history, self.copula, self.prior, count = (
+            history,
+            self._checked(copula, history),
+            prior,
+            len(history.ratings),
+        )
         if copula.is_symbolic():
             raise InputError("A fit of default counts cannot have PyTensor parameters.")
-        self.history, self.copula, self.prior, count = history, copula, prior, len(history.ratings)
-        self.leaves = [leaf for leaf in copula.all_parameters() if leaf.free]
-        self.blocks = {"pd": Numbers(_on_unit_interval(JEFFREYS if prior is None else prior, "pd"), (count,))}
-        self.blocks |= {leaf.path: Numbers(_density(leaf)) for leaf in self.leaves}
-        self.size = count + len(self.leaves)
-        self.labels = [f"pd[{name}]" for name in history.ratings] + [f"copula_{x.name}" for x in self.leaves]
+        self.leaves = [leaf for leaf in self.copula.all_parameters() if leaf.free]
+        pd = Numbers(_on_unit_interval(JEFFREYS if prior is None else prior, "pd"), (count,))
+        self.blocks: dict[str, ParameterMap] = {"pd": pd} | {leaf.path: _block(leaf) for leaf in self.leaves}
+        self.size = sum(block.size for block in self.blocks.values())
+        #: Each variable's name; and if it is a vector, what it runs over and the labels.
+        self.variables: dict[str, tuple[str, list[str]] | None] = {"pd": ("rating", list(history.ratings))}
+        for leaf in self.leaves:
+            axis = leaf.owner.parameter_axis(leaf.name, ()) if leaf.name == "within" else None
+            self.variables[f"copula_{leaf.name}"] = axis
+        self.labels = [
+            label
+            for name, axis in self.variables.items()
+            for label in ([f"{name}[{x}]" for x in axis[1]] if axis else [name])
+        ]
+
+    @staticmethod
+    def _checked(copula: Copula, history: History) -> Copula:
+        factor_of(copula)
+        return copula
 
     def _forward(self, z: Tensor) -> tuple[dict[str, Tensor], Tensor]:
-        values, log_prior, start = {}, 0.0, 0
+        values, log_prior, start = dict[str, Tensor](), 0.0, 0
         for path, block in self.blocks.items():
-            mapped, start = block.forward(z[start : start + block.size]), start + block.size
+            mapped, start = block.given(values).forward(z[start : start + block.size]), start + block.size
             values[path], log_prior = mapped.value, log_prior + mapped.log_prior + mapped.log_jacobian
         return values, log_prior
 
-    def program(self, nodes: Nodes) -> Program:
+    def _pointwise(self, pd: Tensor, copula: Copula, nodes: Any) -> Tensor:
+        return pointwise(self.history, factor_of(copula, varying=True), xp.logit(pd), nodes)
+
+    def program(self, nodes: Any) -> Program:
         """Its outputs are `log_posterior`, `pointwise`, and `values`, the parameters in the order of `labels`."""
         z = pt.vector("z", shape=(self.size,), dtype="float64")
         values, log_prior = self._forward(z)
-        factor = factor_of(self.copula.with_values(values), varying=True)
-        by_year = pointwise(self.history, factor, xp.logit(values["pd"]), nodes)
+        by_year = self._pointwise(values["pd"], self.copula.with_values(values), nodes)
         joined = xp.concatenate([value.reshape((-1,)) for value in values.values()])
         outputs = {"log_posterior": by_year.sum() + log_prior, "pointwise": by_year, "values": joined}
         return build_program(z, self.size, outputs)
 
+    def split(self, values: Array) -> list[Array]:
+        """Each variable's part of the last axis."""
+        parts = np.split(values, np.cumsum([block.size for block in self.blocks.values()])[:-1], axis=-1)
+        return [x if axis else x[..., 0] for x, axis in zip(parts, self.variables.values(), strict=True)]
+
     def at(self, values: Array) -> tuple[Array, Copula]:
         """The default probabilities and the copula, from one row of parameters."""
-        pd, rest = np.split(values, [len(self.history.ratings)])
-        return pd, self.copula.with_values({x.path: float(y) for x, y in zip(self.leaves, rest, strict=True)})
+        pd, *rest = self.split(values)
+        return pd, self.copula.with_values({x.path: plain(y) for x, y in zip(self.leaves, rest, strict=True)})
+
+    def states(self, values: Array) -> EconomyStates:
+        """Some years that one row of parameters could bring, with a class for each sector and rating."""
+        pd, copula = self.at(values)
+        p, weights = states_of(copula, pd, self.history.obligors.max(axis=0), 0.5)
+        return EconomyStates(np.tile(p, self.history.by_sector.shape[2]), weights)
 
     def guess(self) -> tuple[Array, Array]:
         """A rough vector and its parameters: the pooled default rates, and weak dependence."""
         n, k = self.history.obligors.sum(axis=0), self.history.defaults.sum(axis=0)
-        rough: Mapping[str, Any] = {"pd": (k + 0.5) / (n + 1)} | {
-            leaf.path: 20.0 if leaf.name == "nu" else 0.08 if leaf.name == "rho" else _weak(leaf)
-            for leaf in self.leaves
+        rough = {"pd": [(k + 0.5) / (n + 1)]} | {
+            x.path: [np.full(self.blocks[x.path].size, _weak(x))] for x in self.leaves
         }
-        z = np.hstack([block.inverse(np.array([rough[path]])) for path, block in self.blocks.items()])[0]
+        z = np.hstack(
+            [block.given(rough).inverse(np.array(rough[path])) for path, block in self.blocks.items()]
+        )[0]
         z = np.where(np.isfinite(z), z, 0.0)
         vector = pt.vector("z", shape=(self.size,), dtype="float64")
         values = build_program(vector, self.size, self._forward(vector)[0]).evaluate(
@@ -105,7 +147,7 @@ class DefaultModel:
         )
         return z, np.concatenate([value.ravel() for value in values.values()])
 
-    def nodes(self, candidates: Array, fineness: float) -> Nodes:
+    def nodes(self, candidates: Array, fineness: float) -> Any:
         """The largest of the rules that these rows of parameters need."""
         n, k = self.history.obligors, self.history.defaults
         worst = np.max((k.sum(axis=1) + 3) / (n.sum(axis=1) + 3) * (n.sum(axis=1) > 0)) * 1.2
@@ -115,13 +157,17 @@ class DefaultModel:
         )
         return max(rules, key=lambda rule: rule.inner.size)
 
-    def exact(self, values: Array) -> Array:
-        """The log-likelihood of each year by a fine rule made for these parameters."""
+    def exact(self, values: Array, nodes: Any = None) -> Array:
+        """The log-likelihood of each year at these parameters, by a rule that is far finer than those nodes."""
         pd, copula = self.at(values)
         factor, v = factor_of(copula), special.logit(pd)
         return pointwise(self.history, factor, v, factor.nodes(v, self.history.obligors.max(axis=0), 1.0))
 
 
 def _weak(leaf: Leaf) -> float:
-    assert isinstance(leaf.owner, Copula)
-    return leaf.owner.main_parameter_at(0.05)
+    of_tau = (
+        leaf.owner.family_of_tau(leaf.name) if isinstance(leaf.owner, Copula) and leaf.name != "rho" else None
+    )
+    if of_tau is None:
+        return {"nu": 20.0, "sector_rho": 0.5}.get(leaf.name, 0.08)
+    return of_tau.main_parameter_at(0.025 if leaf.name == "between" else 0.05)

@@ -32,6 +32,8 @@ class Exposed(NamedTuple):
     certain: Array
     groups: pd.Index
     exposure: float
+    #: Under a copula with sectors, that of each class of loans.
+    sector: Array | None = None
 
 
 class _Run(NamedTuple):
@@ -67,8 +69,8 @@ class _AtVars(NamedTuple):
 class LoanRisk(Risk):
     """The loss of a loan book, as `LoanBook.risk` and `DefaultFit.risk` return it.
 
-    Nothing is simulated. `mc_error` is the numerical error: how far a figure moves when every
-    approximation is made coarser.
+    `mc_error` is the numerical error: how far a figure moves when every approximation is made coarser, and any
+    points are drawn afresh.
     """
 
     def __init__(
@@ -84,7 +86,9 @@ class LoanRisk(Risk):
         for measure in measures:
             if measure.level > _HIGHEST_LEVEL:
                 raise InputError(f"A loan book's levels go up to {_HIGHEST_LEVEL}; got {measure.level}.")
-        fine, rough = (Losses(book.loans, probabilities, copulas, workers, rough) for rough in (False, True))
+        fine, rough = (
+            Losses(book.loans, probabilities, book.sector, copulas, workers, rough) for rough in (False, True)
+        )
         every = range(len(copulas))
         checked = evenly(len(every), min(len(every), _CHECKED_DRAWS)).tolist()
         self._book, self._certain, self.measures = book, float(book.certain.sum()), measures

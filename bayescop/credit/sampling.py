@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from bayescop.credit.likelihood import DefaultModel
 from bayescop.inference import nuts
 from bayescop.inference.diagnostics import Diagnostics
 from bayescop.inference.laplace import Mode, find_mode
-from bayescop.inference.posterior import Request, until_converged
+from bayescop.inference.posterior import Request, briefly, until_converged
 from bayescop.law import evenly
 from bayescop.runtime.types import Array
 from bayescop.tape import Program
@@ -51,23 +51,23 @@ class Sampled(NamedTuple):
 def sample_defaults(model: DefaultModel, request: Request) -> Sampled:
     """By the coarsest rule that is accurate enough, which a trial near the mode foretells."""
     for fineness in _FINENESS:
-        program, mode = _prepared(model, fineness)
+        nodes, program, mode = _prepared(model, fineness)
         near = mode.point + np.random.default_rng(0).standard_normal((_TRIALS, model.size)) @ mode.root.T
-        if _error(model, program, near) <= _TOLERANCE / 3 or fineness == _FINENESS[-1]:
-            sampled = _sampled(model, program, mode, request)
+        if _error(model, nodes, program, near) <= _TOLERANCE / 3 or fineness == _FINENESS[-1]:
+            sampled = _sampled(model, nodes, program, mode, request)
             if sampled.quadrature_error <= _TOLERANCE:
                 break
     return sampled
 
 
-def _error(model: DefaultModel, program: Program, z: Array) -> float:
+def _error(model: DefaultModel, nodes: Any, program: Program, z: Array) -> float:
     found = program.evaluate(["values", "pointwise"], z)
-    exact = np.array([model.exact(row) for row in found["values"]])
+    exact = np.array([model.exact(row, nodes) for row in found["values"]])
     return math.sqrt(np.mean(np.square((exact - found["pointwise"]).sum(axis=1))))
 
 
-def _prepared(model: DefaultModel, fineness: float) -> tuple[Program, Mode]:
-    """A program whose rule suits the bulk of the posterior, and the mode. Each is needed to find the other."""
+def _prepared(model: DefaultModel, fineness: float) -> tuple[Any, Program, Mode]:
+    """A rule that suits the bulk of the posterior, its program, and the mode. Each is needed to find the other."""
     z, values = model.guess()
     around, years = values[None], len(model.history.years)
     for _ in range(2):
@@ -78,24 +78,31 @@ def _prepared(model: DefaultModel, fineness: float) -> tuple[Program, Mode]:
         reach = (2 * covariance / np.sqrt(np.diag(covariance))[:, None])[len(model.history.ratings) :]
         z, around = mode.point, mode.point + np.vstack([np.zeros(model.size), reach, -reach]).clip(-3, 3)
         around = program.evaluate(["values"], around)["values"]
-    return model.program(model.nodes(around, fineness)), mode
+    nodes = model.nodes(around, fineness)
+    return nodes, model.program(nodes), mode
 
 
-def _sampled(model: DefaultModel, program: Program, mode: Mode, request: Request) -> Sampled:
+def _sampled(model: DefaultModel, nodes: Any, program: Program, mode: Mode, request: Request) -> Sampled:
     def output(name: str, z: Array) -> Array:
         found = program.evaluate([name], z.reshape(-1, model.size))[name]
         return found.reshape(*z.shape[:-1], *found.shape[1:])
 
-    def attempt(settings: nuts.Settings) -> tuple[nuts.Trace, Diagnostics]:
-        gradient = functools.partial(program.gradient, "log_posterior")
-        trace = nuts.sample(gradient, mode, settings, request.seed, request.workers, request.progress)
-        values = output("values", trace.z)
-        return trace, Diagnostics.of(values, model.labels, trace.stats["diverging"], settings)
+    def checked(trace: nuts.Trace, settings: nuts.Settings) -> tuple[nuts.Trace, Diagnostics]:
+        return trace, Diagnostics.of(
+            output("values", trace.z), model.labels, trace.stats["diverging"], settings
+        )
 
-    trace, diagnostics = until_converged(attempt, request, model.size)
+    def attempt(settings: nuts.Settings) -> tuple[nuts.Trace, Diagnostics]:
+        return checked(
+            nuts.sample(gradient, mode, settings, request.seed, request.workers, request.progress), settings
+        )
+
+    gradient = functools.partial(program.gradient, "log_posterior")
+    found = briefly(gradient, mode, checked, request, model.costly)
+    trace, diagnostics = found or until_converged(attempt, request, model.size)
     values, by_year = output("values", trace.z), output("pointwise", trace.z)
     z = np.concatenate(trace.z)
-    error = _error(model, program, z[evenly(len(z), _CHECKED_DRAWS)])
+    error = _error(model, nodes, program, z[evenly(len(z), _CHECKED_DRAWS)])
     evidence = bridge.log_evidence(
         functools.partial(output, "log_posterior"), trace.z, np.random.default_rng(request.seed)
     )

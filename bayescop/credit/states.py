@@ -12,6 +12,8 @@ from bayescop.runtime.types import Array
 
 _PROBES = 6
 _CELLS = 1 << 19
+#: Picks are even in this power of the probability of a worse state, down to about that probability.
+_CROWDING, _FARTHEST = 0.15, 1e-6
 
 
 class EconomyStates(NamedTuple):
@@ -35,7 +37,7 @@ def states_of(copula: Copula, pd: Array, counts: Array, fineness: float, keep: i
         edges = np.unique(np.append(pd, [0.0, 1.0]))
         states = EconomyStates((edges[1:, None] <= pd).astype(float), np.diff(edges))
     else:
-        states = _calibrated(_integrated(factor_of(copula), special.logit(pd), counts, fineness, keep), pd)
+        states = calibrated(_integrated(factor_of(copula), special.logit(pd), counts, fineness, keep), pd)
     order = np.argsort(states.p @ counts)
     order = order[states.weights[order] > 0]
     return EconomyStates(states.p[order], states.weights[order])
@@ -67,6 +69,17 @@ def _integrated(factor: Factor, v: Array, counts: Array, fineness: float, keep: 
     )
 
 
+def towards_the_tail(weights: Array, count: int) -> tuple[Array, Array, Array]:
+    """From states in order from the best, `count` picks that crowd towards the worst.
+
+    Returns each pick's state, its probability, and the probability of a worse year than its own.
+    """
+    first, last = (1 + _FARTHEST) ** _CROWDING, _FARTHEST**_CROWDING
+    beyond = np.linspace(first, last, 2 * count + 1) ** (1 / _CROWDING) - _FARTHEST
+    picked = np.searchsorted(np.cumsum(weights[::-1]) / weights.sum(), beyond[1::2])
+    return weights.size - 1 - np.minimum(picked, weights.size - 1), -np.diff(beyond[::2]), beyond[1::2]
+
+
 def _standardised(x: Array, weights: Array, cells: Array) -> tuple[Array, Array]:
     """x less its cell's mean, in units of its cell's standard deviation; and each weight's share of its cell."""
     share = weights / np.bincount(cells, weights)[cells]
@@ -85,7 +98,7 @@ def _merged(p: Array, weights: Array, rate: Array, cells: Array) -> EconomyState
     return EconomyStates(merged.reshape(-1, len(p)), (np.bincount(cells, weights) / (1 + points**2)).ravel())
 
 
-def _calibrated(states: EconomyStates, pd: Array) -> EconomyStates:
+def calibrated(states: EconomyStates, pd: Array) -> EconomyStates:
     """Take the quadrature's last digits of error out of each default probability, so that ties stay ties."""
     slope = states.p * (1 - states.p)
     shift = (pd - states.weights @ states.p) / np.maximum(states.weights @ slope, 1e-300)

@@ -16,7 +16,7 @@ from bayescop.inference.laplace import Mode
 from bayescop.inference.nuts import Trace
 from bayescop.runtime.types import Array, Gradient
 
-_QUARTER_ORBIT, _ACCEPTANCE, _MOST_STEPS = 1.75, 0.84, 12
+_QUARTER_ORBIT, _ACCEPTANCE, _MOST_STEPS = 1.7, 0.84, 12
 #: Chains run side by side for this many moves at a time.
 _STRETCH = 50
 #: Where a chain is after a move, the error in the energy, and the number of steps.
@@ -50,8 +50,8 @@ class _Chain:
     def run(self, gradient: Gradient, near: Normal, count: int, tuning: bool) -> list[_Move]:
         found = []
         for _ in range(count):
-            steps = min(max(round(_QUARTER_ORBIT / self.step), 2), _MOST_STEPS)
-            jittered = min(self.step, 1.1 * _QUARTER_ORBIT / steps) * self.rng.uniform(0.85, 1.1)
+            steps = min(math.ceil(_QUARTER_ORBIT / self.step), _MOST_STEPS)
+            jittered = min(self.step, _QUARTER_ORBIT / steps) * self.rng.uniform(0.85, 1.15)
             self.position, error = transition(gradient, near, self.position, jittered, steps, self.rng)
             self.step = tuned(self.step, error, 10 + self.moves, _ACCEPTANCE) if tuning else self.step
             self.moves += 1

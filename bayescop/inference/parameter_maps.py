@@ -147,6 +147,26 @@ class NearItsEnd(Numbers):
             return xp.log_expm1_of_log(xp.log(self.sharpness * log_growth)) / self.sharpness
 
 
+class DegreesOfFreedom(Numbers):
+    """A t law's, whose posterior is nearly normal in 1/√nu. The map to that is straight until close to either end."""
+
+    def __init__(self, density: Density, sharpness: float) -> None:
+        super().__init__(density)
+        self.sharpness, self.width = sharpness, sharpness / math.sqrt(density.lower)
+
+    def forward(self, z: Tensor) -> Mapped:
+        y = self.sharpness * z
+        root = (xp.softplus(y) - xp.softplus(y - self.width)) / self.sharpness
+        log_slope = math.log(-2 * math.expm1(-self.width)) - xp.softplus(-y) - xp.softplus(y - self.width)
+        value = 1 / xp.square(root)
+        return Mapped(value[0], self.density.logp(value).sum(), (log_slope - 3 * xp.log(root)).sum())
+
+    def inverse(self, value: Array) -> Array:
+        y = self.sharpness / xp.sqrt(value.reshape((-1, 1)))
+        with np.errstate(all="ignore"):
+            return (y + xp.log1mexp(-y) - xp.log1mexp(y - self.width)) / self.sharpness
+
+
 class _Following(Numbers):
     """Numbers whose range depends on the `earlier` value of another parameter."""
 
@@ -312,6 +332,8 @@ def _numbers(leaf: Leaf, d: int, flat: bool, rows: int) -> ParameterMap:
     one_sided = math.isfinite(density.lower) and math.isinf(density.upper)
     if leaf.edge and one_sided and leaf.name != "nu":  # most of a vine's pairs are close to independence
         return NearItsEnd(density, math.sqrt(rows))
+    if leaf.edge and one_sided and density.lower >= 1:
+        return DegreesOfFreedom(density, math.sqrt(rows))
     return Numbers(density, leaf.shape(d))
 
 

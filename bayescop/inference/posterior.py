@@ -13,7 +13,7 @@ from bayescop.data.observations import Observations
 from bayescop.inference import brief, cut, nuts
 from bayescop.inference.diagnostics import WANTED_ESS, Diagnostics
 from bayescop.inference.labels import ordered
-from bayescop.inference.laplace import find_mode
+from bayescop.inference.laplace import Mode, find_mode
 from bayescop.inference.nuts import Settings, Trace
 from bayescop.inference.target import Target
 from bayescop.inference.variables import Variables
@@ -31,11 +31,10 @@ class _Plan(NamedTuple):
     chains: int
     tune: int
     lengths: tuple[int, ...]
-    least_ess: int
 
 
-_FOR_A_BACKTEST = _Plan(2, 93, (800, 1200, 1800, 2600), 0)
-_FOR_A_COSTLY_MODEL = _Plan(4, 80, (400, 500, 650, 850, 1100, 1500, 2000), WANTED_ESS)
+_FOR_A_BACKTEST = _Plan(2, 93, (800, 1200, 1800, 2600))
+_FOR_A_COSTLY_MODEL = _Plan(4, 80, (400, 500, 650, 850, 1100, 1500, 2000))
 #: With more parameters, R-hat passes its limit by chance unless the chains are long.
 _MOST_FOR_TWO_CHAINS = 60
 
@@ -85,6 +84,31 @@ def until_converged(
     return result, diagnostics
 
 
+def briefly(
+    gradient: Callable[[], Gradient],
+    mode: Mode,
+    checked: Callable[[Trace, Settings], tuple[T, Diagnostics]],
+    request: Request,
+    costly: bool,
+) -> tuple[T, Diagnostics] | None:
+    """A run of short moves that has converged; or None, if that is not called for or the posterior needs NUTS."""
+    if request.given or not (costly or (request.brief and mode.point.size <= _MOST_FOR_TWO_CHAINS)):
+        return None
+    plan, least_ess = _FOR_A_COSTLY_MODEL if costly else _FOR_A_BACKTEST, 0 if request.brief else WANTED_ESS
+    if request.progress:
+        announce(
+            f"sampling {mode.point.size} parameters: {plan.chains} chains of short moves, until they converge"
+        )
+    for trace in brief.longer_and_longer(gradient, mode, request.seed, *plan, request.workers):
+        result, diagnostics = checked(trace, Settings(trace.z.shape[1], plan.tune, plan.chains))
+        ess = diagnostics.table["ess_bulk"].min()
+        if diagnostics.divergences or ess < trace.z.shape[1] / 20:
+            return None
+        if not diagnostics.problems and ess >= least_ess:
+            return result, diagnostics
+    return None
+
+
 def _target_accept(law: Law, data: Observations) -> float:
     """Higher where the posterior bends sharply: at a moving end of the support, or a mixture's small weight."""
     if any(margin.needs_small_steps(x) for margin, x in zip(law.margins, data.x, strict=True)):
@@ -129,26 +153,9 @@ def sample_posterior(
         diagnostics = Diagnostics.of(samples, variables.labels(), trace.stats["diverging"], settings)
         return (Draws(law, data.factors, values, settings.chains), trace), diagnostics
 
-    def briefly(plan: _Plan) -> tuple[tuple[Draws, Trace], Diagnostics] | None:
-        if request.progress:
-            announce(f"sampling {size} parameters: {plan.chains} chains of short moves, until they converge")
-        for trace in brief.longer_and_longer(gradient, mode, request.seed, *plan[:3], request.workers):
-            settings = Settings(trace.z.shape[1], plan.tune, plan.chains)
-            result, diagnostics = checked(trace, settings)
-            if diagnostics.divergences or diagnostics.table["ess_bulk"].min() < settings.draws / 20:
-                return None
-            if not diagnostics.problems and diagnostics.table["ess_bulk"].min() >= plan.least_ess:
-                return result, diagnostics
-        return None
-
     accept, size, found = _target_accept(law, data), target.space.size, None
-    if first is target and accept == Settings.target_accept and not request.given:
-        if law.copula.costly:
-            found = briefly(
-                _FOR_A_COSTLY_MODEL._replace(least_ess=0) if request.brief else _FOR_A_COSTLY_MODEL
-            )
-        elif request.brief and size <= _MOST_FOR_TWO_CHAINS:
-            found = briefly(_FOR_A_BACKTEST)
+    if first is target and accept == Settings.target_accept:
+        found = briefly(gradient, mode, checked, request, law.copula.costly)
     (draws, trace), diagnostics = found or until_converged(attempt, request, size, accept)
     stats = {name: np.asarray(value) for name, value in trace.stats.items()}
     log_prior = target.evaluate(["log_prior"], trace.z.reshape(-1, size), 1)["log_prior"]

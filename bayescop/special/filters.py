@@ -1,11 +1,11 @@
-"""Recursions over the rows of a table that are kernels of their own, each with its gradient."""
+"""Functions of whole series, such as recursions, that are kernels of their own, each with its gradient."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayescop.runtime.types import Array, Tensor
-from bayescop.special import chain_kernels, dcc_kernels, xp
+from bayescop.special import chain_kernels, dcc_kernels, surface_kernels, xp
 
 
 class Filter(NamedTuple):
@@ -24,6 +24,7 @@ class Filter(NamedTuple):
 FILTERS = {
     "dcc": Filter(dcc_kernels.forms, dcc_kernels.forms_back, 2),
     "chain": Filter(chain_kernels.forecasts, chain_kernels.forecasts_back, 1),
+    "surface": Filter(surface_kernels.heights, surface_kernels.heights_back, 1),
 }
 
 

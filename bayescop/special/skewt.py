@@ -61,6 +61,16 @@ def simulating(fewest: int = _FEWEST_FOR_CUBICS) -> Iterator[None]:
         _scratch.fewest = before
 
 
+def t_pair_step(rho: float, nu: float, a: Array, w: Array, both: bool) -> Array:
+    """`pair_kernels.student`, to the digits that this thread asks for."""
+    from bayescop.special import pair_kernels
+
+    nu, fewest = min(nu, NORMAL), getattr(_scratch, "fewest", math.inf) / 3 if nu >= 1 else math.inf
+    return pair_kernels.student(
+        rho, nu, _tables(np.array([0, 0, nu, nu + 1]).tobytes()), fewest, both, a, w, *_buffers()
+    )
+
+
 def _value(x: Tensor, alpha: Tensor, nu: Tensor, inverted: bool) -> Tensor:
     fewest = getattr(_scratch, "fewest", math.inf)
     if fewest < math.inf and isinstance(nu, float) and nu >= 1 and np.ndim(x):

@@ -15,10 +15,8 @@ from bayescop.special.skewt_table import STRETCH
 #: Cells on each side of 0: for logits up to 32, and for 1 + |z| up to 2⁸.
 _SIDE, _PER_LOGIT, _OCTAVE_BITS = 256, 8.0, 5
 _SHIFT, _ONE = 52 - _OCTAVE_BITS, int(np.float64(1.0).view(np.int64))
-_EDGES = {
-    True: np.arange(_SIDE + 1) / _PER_LOGIT,
-    False: (_ONE + (np.arange(_SIDE + 1) << _SHIFT)).view(np.float64) - 1,
-}
+_LOGIT_EDGES = np.arange(_SIDE + 1) / _PER_LOGIT
+_Z_EDGES = (_ONE + (np.arange(_SIDE + 1) << _SHIFT)).view(np.float64) - 1
 _BLOCK = 512
 
 
@@ -67,7 +65,22 @@ def _read(table: Array, edges: Array, x: Array, inverted: bool, lanes: Array, wo
     return out
 
 
+@kernel
+def read_by_size(table: Array, x: Array, inverted: bool, fewest: float, lanes: Array, work: Array) -> Array:
+    """For a kernel: `read_cubics` if there are at least `fewest` points, and else the table's own values."""
+    if x.size >= fewest:
+        return _read(
+            table, (_LOGIT_EDGES if inverted else _Z_EDGES).copy(), x, np.bool_(inverted), lanes, work
+        )
+    out = np.empty(x.size)
+    for start in range(0, x.size, _BLOCK):
+        read(table, x[start : start + _BLOCK], np.bool_(inverted), lanes, work)
+        for i in range(min(_BLOCK, x.size - start)):
+            out[start + i] = lanes[i * LANES]
+    return out
+
+
 def read_cubics(table: Array, x: Array, inverted: bool, lanes: Array, work: Array) -> Array:
     """logit F(x), or if `inverted` the quantile at the logit x."""
     flat = np.require(x, float, ["C", "W"]).reshape(-1)
-    return _read(table, _EDGES[inverted], flat, inverted, lanes, work).reshape(x.shape)
+    return _read(table, _LOGIT_EDGES if inverted else _Z_EDGES, flat, inverted, lanes, work).reshape(x.shape)

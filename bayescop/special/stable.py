@@ -9,7 +9,7 @@ from bayescop.special.jit import helper, kernel
 
 
 @helper
-def _next(state: np.uint64) -> tuple[np.uint64, float]:
+def next_uniform(state: np.uint64) -> tuple[np.uint64, float]:
     """SplitMix64: the next state, and a uniform strictly inside (0, 1)."""
     state += np.uint64(0x9E3779B97F4A7C15)
     z = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -32,8 +32,8 @@ def log_tilted_stable(index: float, log_x: Array, first: Array, second: Array) -
         state = np.uint64(first[i] * 2.0**32) << np.uint64(32) | np.uint64(second[i] * 2.0**32)
         # Jöhnk's method: a beta variable times an exponential one. `total` is log(t V).
         while True:
-            state, p = _next(state)
-            state, q = _next(state)
+            state, p = next_uniform(state)
+            state, q = next_uniform(state)
             log_p, log_q = math.log(p) / (1.0 - index), math.log(q) / index
             log_sum = max(log_p, log_q) + math.log1p(math.exp(-abs(log_p - log_q)))
             if log_sum <= 0.0:
@@ -43,9 +43,9 @@ def log_tilted_stable(index: float, log_x: Array, first: Array, second: Array) -
         pieces = max(1, math.ceil(math.exp(log_x[i])))
         log_rate, left = log_x[i] - math.log(pieces), pieces
         while left:
-            state, p = _next(state)
-            state, q = _next(state)
-            state, r = _next(state)
+            state, p = next_uniform(state)
+            state, q = next_uniform(state)
+            state, r = next_uniform(state)
             angle = math.pi * p
             shape = (1.0 - index) * math.log(math.sin((1.0 - index) * angle) / -math.log(q))
             piece = math.log(math.sin(index * angle)) + (shape - math.log(math.sin(angle)) + log_rate) / index

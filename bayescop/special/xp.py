@@ -159,7 +159,7 @@ def logit_from_loglog(y: Tensor) -> Tensor:
     return -exp(minimum(y, 700.0)) - log1mexp_of_log(y)
 
 
-def log_gamma_ratio(a: Tensor, b: float) -> Tensor:
+def log_gamma_ratio(a: Tensor, b: Tensor) -> Tensor:
     """log Γ(a + b) − log Γ(a) − b log a, by Stirling's series where the two logarithms would cancel."""
     small, large = minimum(a, 1e4), maximum(a, 1e4)
     series = (large + b - 0.5) * log1p(b / large) - b + (1 / (large + b) - 1 / large) / 12

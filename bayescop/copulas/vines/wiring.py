@@ -12,6 +12,7 @@ import numpy as np
 
 from bayescop.copulas.base import Copula
 from bayescop.copulas.vines.edges import Edge, peeled
+from bayescop.copulas.vines.steps import finite, pair_step
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
@@ -47,7 +48,7 @@ class Wiring:
                 self.owners += edge[:2]
                 self.links[position] = _Link(position, below, above)
             self._slots |= {(j, frozenset(edge) - {j}): slot for j, slot in zip(edge, above, strict=False)}
-        self._steps: dict[tuple[int, ...], list[_Step]] = {}
+        self._steps: dict[tuple[int, ...], tuple[list[_Step], set[int]]] = {}
 
     def _tops(self, first: int) -> list[int]:
         """Each factor's slot given all those drawn before it."""
@@ -65,7 +66,8 @@ class Wiring:
         for position, below, above in self.links.values():
             a, b = (slots[slot] for slot in below)
             *given, logpdf = pairs[position].pair_terms(a, b, [slot in wanted for slot in above])
-            slots |= {slot: _finite(x) for slot, x in zip(above, given, strict=True) if slot in wanted}
+            found = {slot: x for slot, x in zip(above, given, strict=True) if slot in wanted}
+            slots |= {slot: x if xp.is_symbolic(x) else finite(x) for slot, x in found.items()}
             total = total + logpdf
         return total, [slots[slot] for slot in also]
 
@@ -110,7 +112,7 @@ class Wiring:
         """The inverse of `independent`, where path i starts from the factor first[i]."""
         firsts = tuple(np.flatnonzero(np.bincount(first)).tolist())
         if firsts not in self._steps:
-            self._steps[firsts] = self._schedule(firsts)
+            self._steps[firsts] = self._schedule(firsts), set().union(*map(self._tops, firsts))
 
         @functools.cache
         def paths_of(bits: int) -> Array | slice:
@@ -118,22 +120,16 @@ class Wiring:
                 return slice(None)
             return np.flatnonzero(np.array([bool(bits >> j & 1) for j in range(len(w))])[first])
 
-        slots = w[self.owners]  # right for the top slots, and the steps write the others
-        for (position, below, above), end, bits, other_needed in self._steps[firsts]:
-            pair, paths = pairs[position], paths_of(bits)
-            other = slots[below[1 - end]][paths]
-            found = pair.conditional_quantile_logit(other, slots[above[end]][paths], 1 - end)
-            slots[below[end]][paths] = found
+        slots, (steps, tops) = np.empty((len(self.owners), first.size)), self._steps[firsts]
+        for slot in tops:  # on a path where it is no top, a step writes it
+            slots[slot] = w[self.owners[slot]]
+        for (position, below, above), end, bits, other_needed in steps:
+            paths = paths_of(bits)
+            other, own = slots[below[1 - end]][paths], slots[above[end]][paths]
+            slots[below[end]][paths], back = pair_step(pairs[position], other, own, 1 - end, other_needed)
             if other_needed:
-                slots[above[1 - end]][paths] = _finite(pair.conditional_logit(found, other, end))
-        return slots[: len(w)]
-
-
-def _finite(logits: Tensor) -> Tensor:
-    """Outside a pair's support a logit is infinite, and the density is 0 whatever the later edges make of it."""
-    if xp.is_symbolic(logits) or np.isfinite(logits).all():
-        return logits
-    return np.where(np.isinf(logits), np.sign(logits) * 40.0, logits)
+                slots[above[1 - end]][paths] = back
+        return slots[: len(w)].copy()
 
 
 wiring_of = functools.lru_cache(64)(Wiring)

@@ -14,9 +14,10 @@ from bayescop.copulas import Copula
 from bayescop.core import scheduling
 from bayescop.core.family import whole_number
 from bayescop.core.priors import Prior
+from bayescop.credit.fit import positions_in
 from bayescop.credit.history import history_of
-from bayescop.credit.likelihood import DefaultModel
 from bayescop.credit.result import tranche_points
+from bayescop.credit.sector_likelihood import default_model
 from bayescop.data import READ_OPTIONS, read_table
 from bayescop.report.content import Report
 from bayescop.runtime.errors import ConvergenceWarning, InputError, announce, warn
@@ -29,7 +30,7 @@ from bayescop.study.schema import NUMBER, REQUIRED, Node
 
 KEYS = (*COMMON_KEYS, "data", "book", "loans", "model", "risk")
 _STANDARD = ("gaussian", "t", "clayton", "gumbel180", "gumbel", "frank")
-_AMOUNTS, _LABELS = ("pd", "exposure", "lgd"), ("rating", "group")
+_AMOUNTS, _LABELS = ("pd", "exposure", "lgd"), ("rating", "group", "sector")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,19 +52,25 @@ def _listed_book(study: Node) -> credit.LoanBook:
     """Each table `[loans.name]` is a number of equal loans, and a group of that name."""
     parts = []
     for name, node in study.tables("loans").items():
-        node.only(["count", *_AMOUNTS, "rating"])
+        node.only(["count", *_AMOUNTS, "rating", "sector", "lgd_sd"])
         given = {key: node.get(key, NUMBER, None if key == "pd" else REQUIRED) for key in _AMOUNTS}
-        given["rating"] = node.get("rating", (str, int))
+        given |= {"rating": node.get("rating", (str, int)), "lgd_sd": node.get("lgd_sd", NUMBER, 0.0)}
+        given["sector"] = node.get("sector", (str, int))
         with node.at():
             credit.LoanBook(**given)
             parts.append((given | {"group": name}, whole_number("count", node.get("count", int, 1))))
     table = pd.DataFrame([row for row, _ in parts])
-    for key in ("pd", "rating"):
+    for key in ("pd", "rating", "sector"):
         if table[key].isna().any() and table[key].notna().any():
             lacking = table["group"][table[key].isna()].iloc[0]
             raise study.table("loans").error(f"Give {key} here too, or for none of the loans.", lacking)
     table = table.dropna(axis=1).loc[np.repeat(table.index, [count for _, count in parts])]
-    return credit.LoanBook.from_table(table, group="group")
+    with study.table("model").at("lgd_correlation"):
+        return credit.LoanBook.from_table(table, group="group", lgd_sd="lgd_sd", **_downturn(study))
+
+
+def _downturn(study: Node) -> dict[str, Any]:
+    return {"lgd_correlation": study.table("model").get("lgd_correlation", NUMBER, 0.0)}
 
 
 def _book(study: Node, context: Context) -> credit.LoanBook:
@@ -74,7 +81,7 @@ def _book(study: Node, context: Context) -> credit.LoanBook:
             raise study.error("This study reads no file, so --data has nothing to replace.")
         return _listed_book(study)
     study = study.with_defaults("book", date_column="none")  # A loan's dates do not order the book.
-    node = study.table("book").only(["file", *_AMOUNTS, *_LABELS, *READ_OPTIONS])
+    node = study.table("book").only(["file", *_AMOUNTS, "lgd_sd", *_LABELS, *READ_OPTIONS])
     if "data" in study:  # the command line's file is then the counts
         with node.at("file"):
             path = context.locate(node.get("file", str, REQUIRED))
@@ -85,13 +92,27 @@ def _book(study: Node, context: Context) -> credit.LoanBook:
     columns = {
         key: node.get(key, (str, *NUMBER, dict) if key == "pd" else (str, *NUMBER), key) for key in _AMOUNTS
     }
+    columns |= {"lgd_sd": node.get("lgd_sd", (str, *NUMBER))} | _downturn(study)
     with node.at():
         return credit.LoanBook.from_table(table, **columns, **{key: node.get(key, str) for key in _LABELS})
 
 
+def _standard(by_sector: bool) -> dict[str, Copula]:
+    chosen = {name: copulas.from_name(name) for name in _STANDARD}
+    if by_sector:
+        chosen |= {
+            "gaussian by sector": copulas.Gaussian(copulas.Blocks()),
+            "nested_clayton": copulas.Nested("clayton"),
+        }
+    return chosen
+
+
 def read(study: Node, context: Context) -> LoanStudy:
     """Check everything that can be checked without a fit."""
-    model, risk = study.only(KEYS).table("model").only(["candidates", "pd", "use"]), study.table("risk")
+    model, risk = (
+        study.only(KEYS).table("model").only(["candidates", "pd", "use", "lgd_correlation"]),
+        study.table("risk"),
+    )
     settings = risk_settings(study, ("var", "es", "band", "tranches", "draws"))
     with risk.at("draws"):
         draws = whole_number("draws", risk.get("draws", int, 1000))
@@ -105,12 +126,15 @@ def read(study: Node, context: Context) -> LoanStudy:
         (table,) = sources.read_files(data, context).values()
         with data.at():
             history = history_of(table)
-        counts, candidates = history.frame(), candidates or {x: copulas.from_name(x) for x in _STANDARD}
-        with study.at("book" if "book" in study else "loans"):
-            book.rating_positions(list(history.ratings))
+        counts, candidates = (
+            history.frame(),
+            candidates or _standard(by_sector=bool(history.sectors) and book.sector is not None),
+        )
         with model.at():
-            for copula in candidates.values():
-                DefaultModel(history, copula, prior)
+            models = [default_model(history, copula, prior) for copula in candidates.values()]
+        with study.at("book" if "book" in study else "loans"):
+            for each in models:
+                positions_in(each, book)
         if book.pd is not None:
             warn(
                 "The book's own pd is not used: each loan has the default probability learnt for its rating."
