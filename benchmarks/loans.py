@@ -45,6 +45,23 @@ show(
     least=100,
 )
 
+rng = np.random.default_rng(1)
+loans = rng.choice([0.002, 0.01, 0.05], 10_000), rng.lognormal(0, 1, 10_000), 0.45
+BY_SECTOR = [
+    bc.copulas.Gaussian(bc.copulas.Blocks(within=0.2, sector_rho=0.5)),
+    bc.copulas.StudentT(bc.copulas.Blocks(within=0.2, sector_rho=0.5), 8),
+    bc.copulas.Nested("clayton", within=0.3, between=0.1),
+    bc.copulas.Nested("gumbel", within=1.2, between=1.05).flip(),
+    bc.copulas.Nested("joe", within=1.2, between=1.05).flip(),
+    bc.copulas.Nested("frank", within=2, between=1),
+]
+for what, options in {"fixed": {}, "random": {"lgd_sd": 0.25, "lgd_correlation": 0.4}}.items():
+    book = bc.credit.LoanBook(*loans, sector=np.arange(10_000) % 10, **options)
+    cases = [functools.partial(book.risk, copula, var=0.999) for copula in BY_SECTOR]
+    theirs, *ours = side_by_side(uniforms, *cases, repeats=3) * [PATHS / TIMED, *[1] * len(cases)]
+    detail = f"{min(ours):.2f} to {max(ours):.2f} s against {theirs:.1f} s"
+    show(f"ten sectors, {what} lgd: slowest, times faster", theirs / max(ours), detail, least=10)
+
 for copula in (bc.copulas.Gaussian(0.2), bc.copulas.StudentT(0.2, 5), bc.copulas.Gumbel(1.2).flip()):
     ten_times(f"{bc.copulas.name_of(copula)}, loans", functools.partial(unequal, copula=copula), 10_000)
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

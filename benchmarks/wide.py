@@ -1,4 +1,4 @@
-"""Many columns: python -m benchmarks.wide [PART ...], of scaling, dow-gaussian, dow-t and 200-columns."""
+"""Many columns: python -m benchmarks.wide [PART ...], of scaling, dow-gaussian, dow-t, dow-vine and 200-columns."""
 
 import functools
 import resource
@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 import bayescop as bc
-from bayescop.copulas import Blocks, Equicorrelation, Factors, Gaussian, StudentT
+from bayescop.copulas import Blocks, Equicorrelation, Factors, Gaussian, StudentT, Vine
 from bayescop.data.observations import observations_of
 from bayescop.inference.target import Target
 from benchmarks._common import DATA, show, side_by_side
@@ -81,6 +81,20 @@ def dow(copula):
     whole(f"Dow 30, {bc.copulas.name_of(copula)}", bc.Model(bc.margins.SkewT(), copula), x)
 
 
+def dow_vine():
+    times = []
+    for copula in (Vine(trees=3), StudentT()):
+        start = time.process_time()
+        dow(copula)
+        times.append(time.process_time() - start)
+    show(
+        "three trees against the t, in CPU time",
+        times[0] / times[1],
+        f"{times[0]:.0f} s against {times[1]:.0f} s",
+        most=1,
+    )
+
+
 def two_hundred():
     x, truth = simulated(200, 150)
     fit, book = whole("200 columns", bc.Model(bc.margins.StudentT(nu=4.0), StudentT(Factors(2))), x, 200)
@@ -100,6 +114,7 @@ PARTS = {
     "scaling": scaling,
     "dow-gaussian": lambda: dow(Gaussian()),
     "dow-t": lambda: dow(StudentT()),
+    "dow-vine": dow_vine,
     "200-columns": two_hundred,
 }
 if len(sys.argv) == 2:

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from bayescop.core import scheduling
 from bayescop.runtime.files import write_text
-from calibration import alarms, coverage, ranks
+from calibration import alarms, coverage, ranks, vines
 
-CHECKS = {case: check for check in (ranks, coverage, alarms) for case in check.CASES}
+CHECKS = {case: check for check in (ranks, coverage, alarms, vines) for case in check.CASES}
 
 
 def results(case, count, folder, workers):

@@ -41,7 +41,7 @@ class Copula(Family, ABC):
     #: The parameter that Kendall's tau determines, if there is one.
     main_parameter: ClassVar[str | None] = None
     has_density: ClassVar[bool] = True
-    #: Whether a gradient takes so long that a fit had better try short moves before NUTS.
+    #: Whether it is so slow to evaluate that a fit tries short moves before NUTS, and a simulation has fewer paths.
     costly: ClassVar[bool] = False
 
     def __post_init__(self) -> None:

@@ -55,7 +55,7 @@ class Losses:
         single, self.rough = len(pd) == 1, rough
         self.fineness, self.keep = (1.0 if single else 0.7) * (0.7 if rough else 1.0), 0
         #: For sectors: the Sobol points, and how many of them become states.
-        self.points, self.picks = (1 << 16, 2048) if single else (1 << 14, 512)
+        self.points, self.picks = (1 << 16, 4096) if single else (1 << 14, 512)
         self.engine: Engine = _NoLoans(loans.groups)
         if not loans.loss.size:
             return
@@ -65,7 +65,7 @@ class Losses:
         if (
             loans.loss.size <= _SMALL_BOOK
         ):  # its loss depends on how all the sectors stand, and a state costs little
-            self.picks *= 4
+            self.picks *= 3
         if np.log2(cohorts_of(loans)[2] + 1.0).sum() <= (20 if single else 14):
             self.engine = Counting(loans, pd.shape[1])
             self.keep = 30_000 if single and loans.loss.size <= 200 else 0

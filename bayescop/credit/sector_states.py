@@ -17,8 +17,8 @@ from bayescop.runtime.types import Array
 
 #: How far points are pushed, in standard deviations; and how many classes stand for all those of a sector.
 _PUSH, _POOLS = 3.0, 2
-#: Within runs of this many picks, the states are in order of their worst sector.
-_RUN = 16
+#: The picks come in this many runs, within each of which the states are in order of their worst sector.
+_RUNS = 128
 
 
 def _losses_of(
@@ -72,7 +72,7 @@ def sector_states(
     states = factor.states(z)
     by_sector = losses(states)
     order = np.argsort(by_sector.sum(axis=0))
-    run = np.searchsorted(towards_the_tail(weights[order], picks // _RUN)[0], np.arange(points))
+    run = np.searchsorted(towards_the_tail(weights[order], min(_RUNS, picks // 8))[0], np.arange(points))
     order = order[np.lexsort([by_sector.argmax(axis=0)[order], run])]
     picked, chances, _ = towards_the_tail(weights[order], picks)
     kept, which = np.unique(order[picked], return_inverse=True)

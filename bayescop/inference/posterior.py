@@ -140,12 +140,13 @@ def sample_posterior(
         return first.program.gradient("log_posterior")
 
     def attempt(settings: Settings) -> tuple[tuple[Draws, Trace], Diagnostics]:
-        trace = nuts.sample(gradient, mode, settings, request.seed, request.workers, request.progress)
-        if first is not target:
-            trace = cut.sample_copula(target, trace, settings, request.seed, request.workers)
-        return checked(trace, settings)
+        return checked(
+            nuts.sample(gradient, mode, settings, request.seed, request.workers, request.progress), settings
+        )
 
     def checked(trace: Trace, settings: Settings) -> tuple[tuple[Draws, Trace], Diagnostics]:
+        if first is not target:
+            trace = cut.sample_copula(target, trace, settings, request.seed, request.workers)
         z = trace.z.reshape(-1, target.space.size)
         # By way of the saved form, so that a fit is the same to the last bit once it is loaded.
         values = variables.values(variables.dataset(ordered(law, target.values(z), data.x), settings.chains))
@@ -154,7 +155,7 @@ def sample_posterior(
         return (Draws(law, data.factors, values, settings.chains), trace), diagnostics
 
     accept, size, found = _target_accept(law, data), target.space.size, None
-    if first is target and accept == Settings.target_accept:
+    if (first is target or law.copula.costly) and accept == Settings.target_accept:
         found = briefly(gradient, mode, checked, request, law.copula.costly)
     (draws, trace), diagnostics = found or until_converged(attempt, request, size, accept)
     stats = {name: np.asarray(value) for name, value in trace.stats.items()}

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayescop.copulas import Vine
 from bayescop.data.wording import first_few
 from bayescop.risk.measures import Measure
 from bayescop.risk.record import Record
@@ -64,6 +65,9 @@ def _of_dependence(record: Record, side: int, also: bool) -> str:
     remedy = (
         "one with tail dependence, such as the t or the skew-t, a mixture" if side > 0 else "other families"
     )
+    vine = record.law.copula
+    if isinstance(vine, Vine) and vine.tree_count < len(vine.order) - 1:
+        remedy = "more trees, as a vine with few leaves out some of what all the factors share"
     return (
         f"The copula is {blamed}: in the data, the moves that cost this book come together "
         f"{'more' if side > 0 else 'less'} often than it allows. Try {remedy}, and compare the fits."

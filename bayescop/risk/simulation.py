@@ -143,8 +143,8 @@ class Simulation:
 
     def run(self, paths: int | None, spread: Spread) -> tuple[Array, Histogram]:
         """Each draw's figures, and the law of the loss mixed over the draws. A single draw has only that law."""
-        count = self.draws.size
-        blocks, size = _blocks(paths or max(1 << 13, (1 << 20) // count), VARIANTS if count == 1 else 1)
+        count, fewest = self.draws.size, 1 << (12 if self.draws.law.copula.costly else 13)
+        blocks, size = _blocks(paths or max(fewest, (1 << 20) // count), VARIANTS if count == 1 else 1)
         knots = knots_for(self.pooled(_PILOTS, min(size, 1 << 13)), self.measures, len(self.valuation.book))
         with np.errstate(all="ignore"):
             if count == 1:
