@@ -26,13 +26,14 @@ _REACH, _REACH_IN_LOGS = 690.0, 1e7
 #: Below this, a difference from 1 is taken from a derivative instead.
 _SMALL = 1e-7
 _TINY = 1e-305
+_MOST_STEPS = 80
 
 
-def _bracketed(too_small: Callable[[Tensor], Tensor], reach: float = _REACH) -> Tensor:
+def _bracketed(too_small: Callable[[Tensor], Tensor]) -> Tensor:
     """The log t at which a condition stops holding, by bisection in asinh log t."""
     middle: Tensor = np.float64(0.0)
-    for k in range(1, round(math.log2(reach)) + 6):
-        middle = middle + xp.where(too_small(_sinh(middle)), 1.0, -1.0) * (math.asinh(reach) / 2**k)
+    for k in range(1, 15):
+        middle = middle + xp.where(too_small(_sinh(middle)), 1.0, -1.0) * (math.asinh(_REACH) / 2**k)
     return _sinh(middle)
 
 
@@ -130,19 +131,24 @@ class Archimedean(Copula):
     def _next(self, log_sum: Array, count: int, log_exponential: Array) -> Array:
         """log t of one more factor, given `count` factors' sum of t, at the conditional probability e^−exponential."""
         start, fall = self.log_derivative(log_sum, count), np.exp(log_exponential)
-        slight = log_exponential - self._decay(log_sum, count)
+        slight = log_exponential + start - self.log_derivative(log_sum, count + 1)
 
-        def fallen(log_t: Array) -> Array:
-            return start - self.log_derivative(np.logaddexp(log_sum, log_t), count)
-
-        log_t = _bracketed(
-            lambda middle: fallen(middle) < fall,
-            _REACH_IN_LOGS if self._defines("log_derivative") else _REACH,
-        )
-        for _ in range(3):
-            so_far = np.maximum(fallen(log_t), _TINY)
-            slope = np.exp(log_t + self._decay(np.logaddexp(log_sum, log_t), count)) / so_far
-            log_t = log_t + _within(np.nan_to_num((log_exponential - np.log(so_far)) / slope), 0.5)
+        reach = _REACH_IN_LOGS if self._defines("log_derivative") else _REACH
+        log_t = _within(np.nan_to_num(slight), reach)
+        low, high = np.full(log_t.shape, -reach), np.full(log_t.shape, reach)
+        for _ in range(_MOST_STEPS):  # Newton's method, or else bisection
+            total = xp.logaddexp(log_sum, log_t)
+            here = self.log_derivative(total, count)
+            so_far = np.maximum(start - here, _TINY)
+            low, high = np.where(so_far < fall, log_t, low), np.where(so_far < fall, high, log_t)
+            slope = np.exp(log_t + self.log_derivative(total, count + 1) - here) / so_far
+            step = (log_exponential - np.log(so_far)) / slope
+            settled = (np.abs(step) < 1e-5) | (high - low < 1e-9) | ~(fall >= _SMALL)
+            inside = (log_t + step > low) & (log_t + step < high)
+            middle = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
+            log_t = np.where(inside, log_t + step, np.where(settled, log_t, middle))
+            if settled.all():
+                break
         return np.where(fall < _SMALL, slight, log_t)
 
     def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:

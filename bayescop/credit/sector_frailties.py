@@ -28,7 +28,7 @@ class Rule(NamedTuple):
 
     @classmethod
     def of(cls, log_v: Tensor, log_weights: Tensor) -> "Rule":
-        weights = xp.exp(log_weights) + 1e-300
+        weights = xp.exp(log_weights) + 1e-140
         return cls(log_v, weights / weights.sum(axis=-1, keepdims=True))
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from bayescop.copulas import Copula
 from bayescop.copulas.correlation import Dense
 from bayescop.core.family import Leaf
 from bayescop.core.priors import Prior
@@ -123,28 +124,33 @@ class Numbers(ParameterMap):
         return self.density.describe(0)
 
 
-class NearItsEnd(Numbers):
-    """A number that may lie within a few times 1/sharpness of the lower end of its range, and has no upper one.
-
-    Its logarithm would be skewed there. This map is straight until that close, and logarithmic for large values.
+def _excess(z: Tensor, sharpness: float) -> tuple[Tensor, Tensor]:
+    """A positive number and its log Jacobian, by a map that is straight down to about 1/sharpness, and logarithmic
+    for large values. A plain logarithm would skew a posterior that comes that close to 0.
     """
+    log_growth = xp.softplus(sharpness * z) / sharpness
+    return xp.expm1(log_growth), log_growth + xp.log_sigmoid(sharpness * z)
+
+
+def _excess_inverse(excess: Tensor, sharpness: float) -> Tensor:
+    with np.errstate(all="ignore"):
+        return xp.log_expm1_of_log(xp.log(sharpness * xp.log1p(excess))) / sharpness
+
+
+class NearItsEnd(Numbers):
+    """A number that may lie close to the lower end of its range, and has no upper one."""
 
     def __init__(self, density: Density, sharpness: float) -> None:
         super().__init__(density)
         self.sharpness = sharpness
 
     def forward(self, z: Tensor) -> Mapped:
-        log_growth = xp.softplus(self.sharpness * z) / self.sharpness
-        value, log_jacobian = (
-            self.density.lower + xp.expm1(log_growth),
-            log_growth + xp.log_sigmoid(self.sharpness * z),
-        )
+        excess, log_jacobian = _excess(z, self.sharpness)
+        value = self.density.lower + excess
         return Mapped(value[0], self.density.logp(value).sum(), log_jacobian.sum())
 
     def inverse(self, value: Array) -> Array:
-        with np.errstate(all="ignore"):
-            log_growth = xp.log1p(value.reshape((-1, 1)) - self.density.lower)
-            return xp.log_expm1_of_log(xp.log(self.sharpness * log_growth)) / self.sharpness
+        return _excess_inverse(value.reshape((-1, 1)) - self.density.lower, self.sharpness)
 
 
 class DegreesOfFreedom(Numbers):
@@ -203,13 +209,24 @@ class Share(_Following):
 class Above(_Following):
     """A vector whose prior is truncated at the other."""
 
+    def __init__(self, density: Density, shape: tuple[int, ...], follows: str, sharpness: float) -> None:
+        super().__init__(density, shape, follows)
+        self.sharpness = sharpness
+
     def forward(self, z: Tensor) -> Mapped:
-        value, log_jacobian = constrain(z, self.density, Frame(lower=self.earlier))
+        if math.isinf(self.density.upper):
+            excess, log_jacobian = _excess(z, self.sharpness)
+            value = xp.maximum(self.earlier, self.density.lower) + excess
+        else:
+            value, log_jacobian = constrain(z, self.density, Frame(lower=self.earlier))
         log_mass = self.density.log_mass_above(self.earlier)
         return Mapped(value, self.density.logp(value).sum() - log_mass * float(self.size), log_jacobian.sum())
 
     def inverse(self, value: Array) -> Array:
-        return unconstrain(value, self.density, Frame(lower=np.reshape(self.earlier, (-1, 1))))
+        earlier = np.reshape(self.earlier, (-1, 1))
+        if math.isinf(self.density.upper):
+            return _excess_inverse(value - np.maximum(earlier, self.density.lower), self.sharpness)
+        return unconstrain(value, self.density, Frame(lower=earlier))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """Each is picked from those draws of a pool that lie high enough; or, if none does, just above the other."""
@@ -317,19 +334,25 @@ class Simplex(ParameterMap):
         return repr(Prior.unchecked("Dirichlet", a=self.a.tolist()))
 
 
+def _per_weak_dependence(leaf: Leaf) -> float:
+    """The reciprocal of the change in a parameter that takes Kendall's tau from 0 to 0.02."""
+    pair: Any = leaf.owner.family_of_tau(leaf.name) if isinstance(leaf.owner, Copula) else None
+    return 1 / (pair.main_parameter_at(0.02) - pair.main_parameter_at(0.0)) if pair else 1.0
+
+
 def _numbers(leaf: Leaf, d: int, flat: bool, rows: int) -> ParameterMap:
     density, prefix = density_of(leaf, d, flat), leaf.path.removesuffix(leaf.name)
     free = {other.name: other for other in leaf.owner.all_parameters() if other.free}
-    for kind, earlier in ((Share, leaf.parameter.shares_one_with), (Above, leaf.parameter.at_least)):
-        if earlier in free:
-            return kind(density, leaf.shape(d), f"{prefix}{earlier}")
-    for later in free.values():
-        if (
-            later.parameter.at_least == leaf.name
-            and (most := density_of(later, d, flat).upper) < density.upper
-        ):
-            return Numbers(density_of(leaf, d, flat, most=most), leaf.shape(d))
+    if (earlier := leaf.parameter.shares_one_with) in free:
+        return Share(density, leaf.shape(d), f"{prefix}{earlier}")
+    if (earlier := leaf.parameter.at_least) in free:
+        return Above(density, leaf.shape(d), f"{prefix}{earlier}", _per_weak_dependence(leaf))
     one_sided = math.isfinite(density.lower) and math.isinf(density.upper)
+    for later in (other for other in free.values() if other.parameter.at_least == leaf.name):
+        if (most := density_of(later, d, flat).upper) < density.upper:
+            return Numbers(density_of(leaf, d, flat, most=most))
+        if one_sided:
+            return NearItsEnd(density, _per_weak_dependence(leaf))
     if leaf.edge and one_sided and leaf.name != "nu":  # most of a vine's pairs are close to independence
         return NearItsEnd(density, math.sqrt(rows))
     if leaf.edge and one_sided and density.lower >= 1:

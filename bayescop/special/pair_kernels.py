@@ -11,23 +11,8 @@ import numpy as np
 from bayescop.runtime.types import Array
 from bayescop.special import simd
 from bayescop.special.jit import inline, kernel
+from bayescop.special.logistic import log_expm1_of_log, log_softplus, softplus
 from bayescop.special.skewt_cubics import read_by_size
-
-
-@inline
-def _softplus(x: float) -> float:
-    return max(x, 0.0) + simd.log1p(simd.exp(-abs(x)))
-
-
-@inline
-def _log_softplus(x: float) -> float:
-    return simd.log(_softplus(max(x, -40.0))) + min(x + 40.0, 0.0)
-
-
-@inline
-def _log_expm1_of_log(y: float) -> float:
-    x = simd.exp(min(max(y, -40.0), 700.0))
-    return x + simd.log(-simd.expm1(-x)) + min(y + 40.0, 0.0)
 
 
 @kernel
@@ -58,7 +43,7 @@ def gumbel(theta: float, a: Array, w: Array) -> Array:
     out, x, target, delta = np.empty((2, a.size)), np.empty(a.size), np.empty(a.size), np.empty(a.size)
     b, back = out[0], out[1]
     for i in range(a.size):
-        x[i], target[i] = max(_softplus(-a[i]), 1e-300), max(_softplus(-w[i]), 1e-300)
+        x[i], target[i] = max(softplus(-a[i]), 1e-300), max(softplus(-w[i]), 1e-300)
         delta[i] = min(simd.log1p(target[i] / x[i]), target[i] / (x[i] + (theta - 1.0)))
     for _ in range(100):
         unsettled = 0
@@ -71,13 +56,13 @@ def gumbel(theta: float, a: Array, w: Array) -> Array:
             break
     for i in range(a.size):
         gap = theta * delta[i] + simd.log(-simd.expm1(-theta * delta[i]))
-        b[i], back[i] = simd.log(x[i]) + gap / theta, _log_softplus(-gap) - math.log(theta)
+        b[i], back[i] = simd.log(x[i]) + gap / theta, log_softplus(-gap) - math.log(theta)
     for i in range(a.size):
         other = simd.exp(back[i]) + 1e-280
         back[i] += simd.log(theta - 1.0 + 1e-300 - x[i] * simd.exp(delta[i]) * (simd.expm1(-other) / other))
     for row in (b, back):
         for i in range(a.size):
-            row[i] = -_log_expm1_of_log(row[i])
+            row[i] = -log_expm1_of_log(row[i])
     return out
 
 
@@ -87,14 +72,14 @@ def clayton(theta: float, a: Array, w: Array) -> Array:
     out, log_theta, log_power = np.empty((2, a.size)), math.log(theta), math.log1p(1.0 / theta)
     b, back, log_t = out[0], out[1], np.empty(a.size)
     for i in range(a.size):
-        log_t[i] = _log_expm1_of_log(log_theta + _log_softplus(-a[i]))
+        log_t[i] = log_expm1_of_log(log_theta + log_softplus(-a[i]))
     for i in range(a.size):
-        b[i] = _log_expm1_of_log(_log_softplus(-w[i]) - log_power) + _softplus(log_t[i])
+        b[i] = log_expm1_of_log(log_softplus(-w[i]) - log_power) + softplus(log_t[i])
     for i in range(a.size):
-        back[i], b[i] = log_power + _log_softplus(log_t[i] - _softplus(b[i])), _log_softplus(b[i]) - log_theta
+        back[i], b[i] = log_power + log_softplus(log_t[i] - softplus(b[i])), log_softplus(b[i]) - log_theta
     for row in (b, back):
         for i in range(a.size):
-            row[i] = -_log_expm1_of_log(row[i])
+            row[i] = -log_expm1_of_log(row[i])
     return out
 
 

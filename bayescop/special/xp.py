@@ -14,7 +14,7 @@ from scipy import linalg, special
 from bayescop.runtime.types import Tensor
 
 #: An array this long is worth a kernel.
-_LONG = 4096
+_LONG = 2048
 
 
 def is_symbolic(*values: Any) -> bool:
@@ -43,15 +43,20 @@ def _either(numeric: Callable[..., Any], name: str) -> Callable[..., Tensor]:
     return function
 
 
-def _logistic(numeric: Callable[[Any], Any], name: str) -> Callable[..., Tensor]:
+def _by_kernel_if_long(formula: Callable[[Any], Any], name: str | None = None) -> Callable[[Tensor], Tensor]:
+    @functools.wraps(formula, assigned=("__doc__",))
     def function(x: Any) -> Any:
         if type(x) is not np.ndarray or x.size < _LONG:
-            return numeric(x)
+            return formula(x)
         from bayescop.special import logistic
 
-        return logistic.apply(name, x)
+        return logistic.apply(name or formula.__name__, x)
 
-    return _either(function, name)
+    return function
+
+
+def _logistic(numeric: Callable[[Any], Any], name: str) -> Callable[..., Tensor]:
+    return _either(_by_kernel_if_long(numeric, name), name)
 
 
 def _softplus(x: Any) -> Any:
@@ -121,6 +126,8 @@ def ndim(*values: Tensor) -> int:
 
 def logsumexp(x: Tensor) -> Tensor:
     """log Σ e^x over the first axis."""
+    if (x.type.shape if is_symbolic(x) else x.shape)[0] == 1:
+        return x[0]
     top = maximum(x.max(axis=0), -1e300)
     return top + log(exp(x - top).sum(axis=0))
 
@@ -128,6 +135,8 @@ def logsumexp(x: Tensor) -> Tensor:
 def logaddexp(*terms: Tensor) -> Tensor:
     def add(a: Tensor, b: Tensor) -> Tensor:
         gap = maximum(a, -1e300) - maximum(b, -1e300)
+        if type(gap) is np.ndarray:
+            return np.maximum(a, b) + softplus(-np.abs(gap))
         return where(gap > 0, a, b) + softplus(where(gap > 0, -gap, gap))
 
     return functools.reduce(add, terms)
@@ -144,11 +153,13 @@ def logit(u: Tensor) -> Tensor:
     return special.logit(u)
 
 
+@_by_kernel_if_long
 def log_softplus(x: Tensor) -> Tensor:
     """log log(1 + e^x), which is x itself where the inner logarithm would underflow."""
     return where(x < -40.0, x, log(softplus(maximum(x, -40.0))))
 
 
+@_by_kernel_if_long
 def log1mexp_of_log(y: Tensor) -> Tensor:
     """log(1 − exp(−e^y)), which is y itself where e^y would underflow."""
     return where(y < -40.0, y, log1mexp(-exp(minimum(maximum(y, -40.0), 700.0))))
@@ -156,7 +167,7 @@ def log1mexp_of_log(y: Tensor) -> Tensor:
 
 def logit_from_loglog(y: Tensor) -> Tensor:
     """logit u, for y = log(−log u)."""
-    return -exp(minimum(y, 700.0)) - log1mexp_of_log(y)
+    return -log_expm1_of_log(y)
 
 
 def log_gamma_ratio(a: Tensor, b: Tensor) -> Tensor:
@@ -166,6 +177,7 @@ def log_gamma_ratio(a: Tensor, b: Tensor) -> Tensor:
     return where(a < 1e4, gammaln(small + b) - gammaln(small) - b * log(small), series)
 
 
+@_by_kernel_if_long
 def log_expm1_of_log(y: Tensor) -> Tensor:
     """log(exp(e^y) − 1)"""
     return exp(minimum(y, 700.0)) + log1mexp_of_log(y)
@@ -178,8 +190,7 @@ def log_neg_log1mexp(x: Tensor) -> Tensor:
 
 def loglog_complement(y: Tensor) -> Tensor:
     """log(−log(1 − u)), for y = log(−log u). It is its own inverse."""
-    of_small_u = log_neg_log1mexp(-exp(minimum(maximum(y, 0.0), 700.0)))
-    return where(y < 0, log(-log1mexp_of_log(minimum(y, 0.0))), of_small_u)
+    return log_softplus(logit_from_loglog(y))
 
 
 def log_or_least(x: Tensor) -> Tensor:

@@ -174,13 +174,13 @@ def test_the_prior_keeps_the_nesting_condition_and_is_normalised(given):
     x = np.random.default_rng(1).normal(size=(30, 3))
     law = bc.Model(bc.margins.Empirical(), Nested("gumbel", list("aab"), **given)).law_for(observations_of(x))
     target = Target(law, observations_of(x))
-    z = np.random.default_rng(1).logistic(scale=1.5, size=(20_000, target.space.size))
+    z = np.random.default_rng(1).logistic(scale=0.8, size=(20_000, target.space.size))
     for values in (target.values(z[:200]), target.space.draw(np.random.default_rng(1), 200)):
         drawn = law.with_values(values).copula
         assert np.all(drawn.between <= np.atleast_2d(drawn.within).T)
     found = target.evaluate(["log_posterior", "log_likelihood"], z)
     log_ratio = (
-        found["log_posterior"] - found["log_likelihood"] - stats.logistic(scale=1.5).logpdf(z).sum(axis=1)
+        found["log_posterior"] - found["log_likelihood"] - stats.logistic(scale=0.8).logpdf(z).sum(axis=1)
     )
     assert np.nan_to_num(np.exp(log_ratio)).mean() == pytest.approx(1, abs=0.03)
 

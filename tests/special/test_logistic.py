@@ -25,6 +25,12 @@ def test_long_arrays_match_mpmath_and_short_ones(name):
         np.testing.assert_array_equal(function(np.tile(edges, 1000))[: edges.size], function(edges))
 
 
+@pytest.mark.parametrize("name", ["log_softplus", "log1mexp_of_log", "log_expm1_of_log", "loglog_complement"])
+def test_the_fused_kernels_are_the_short_arrays_formulas(name):
+    function, x = getattr(xp, name), np.append(np.sinh(np.linspace(-8, 8, 500)), [np.nan, -np.inf])
+    np.testing.assert_allclose(function(np.tile(x, 10))[: x.size], function(x), rtol=1e-13, atol=1e-15)
+
+
 @pytest.mark.parametrize("theta", [-100.0, -3.0, -0.5, 0.5, 7.0, 100.0])
 def test_franks_plain_exponentials_agree_with_its_careful_forms(theta):
     ends = [1e-300, 1e-12, 0.3, 0.9, 1 - 1e-12]
