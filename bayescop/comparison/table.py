@@ -150,7 +150,7 @@ def compare(
             )
             warn(notes[-1])
     notes += [
-        f"The data chose the vine of {name}, which flatters it by {scores.optimism(fit).sum():.1f} in "
+        f"The data chose the pairs of {name!r}, which flatters it by {scores.optimism(fit).sum():.1f} in "
         "cross-validation. That is taken off its leave-one-out score and its WAIC, but not off AIC and BIC."
         for name, fit in named.items()
         if isinstance(fit, Fit) and scores.chose_its_vine(fit)

@@ -236,12 +236,12 @@ def _vines(found: Findings) -> Section:
             continue
         if vine.choice is not None:
             blocks.append(
-                f"The data chose the {vine.choice[0]} of {name}. Its bands take that choice as given, and its "
+                f"The data chose the {vine.choice[0]} of “{name}”. Its bands take that choice as given, and its "
                 "leave-one-out score is corrected for it."
             )
         for tree in range(1, min(vine.tree_count, 2) + 1):
             nodes = "The factors" if tree == 1 else "The edges of the first tree"
-            caption = f"{nodes}, as {name} joins them. On the right is the copula of each with its parent."
+            caption = f"{nodes}, as “{name}” joins them. On the right is the copula of each with its parent."
             height = tree_height(len(fit.factors) + 1 - tree)
             blocks.append(Plot(functools.partial(plots.vine, fit, tree), caption, height))
         blocks.append(Sheet(f"edges_{file_name(name)}", dependence.edges(fit, band=found.band), most=0))
@@ -258,7 +258,7 @@ def _bounds(found: Findings) -> list[Block]:
     best, fitted, _, worst = table.iloc[-1]
     table.attrs["verdict"] = (
         f"With these margins, no dependence could take {table.index[-1]} below {number(best)} or above "
-        f"{number(worst)}. Under {found.chosen} it is {number(fitted)}"
+        f"{number(worst)}. Under the {found.chosen} copula it is {number(fitted)}"
         + (f", {np.clip((fitted - best) / (worst - best), 0, 1):.0%} of the way up." if worst > best else ".")
     )
     caption = "How bad could dependence be? Comonotone is the sum of each factor's own VaR."
