@@ -22,7 +22,9 @@ from bayescop.runtime.types import Array
 
 #: Cells for all factors together; but each has at least so many for every factor that there is.
 _CELLS, _CELLS_A_FACTOR = 1 << 18, 24
-_DRAWS, _REACH, _NODES, _FEWEST_NODES = 256, 22.0, 1 << 15, 1 << 10
+_DRAWS, _REACH, _NODES_A_DRAW, _NODES = 4096, 22.0, 1 << 15, 1 << 18
+#: In logits: twice the finest grid's step, within which the end of an atom cannot be told from the level.
+_BLUR = 4 * _REACH / _NODES_A_DRAW
 _MOST_SWEEPS, _SETTLED = 60, 2e-5
 #: A loss's quantile at a logit.
 _Quantile = Callable[[Array], Array]
@@ -45,7 +47,7 @@ def _quantile_of_loss(members: list[tuple[float, Draws]], factor: str, part: Por
     """That of the predictive law, read off a fine grid of each draw's moves. The loss need not be monotone."""
     losses, masses = [], []
     for share, draws in members:
-        grid = np.linspace(-_REACH, _REACH, max(_NODES // draws.size, _FEWEST_NODES))
+        grid = np.linspace(-_REACH, _REACH, min(_NODES // draws.size, _NODES_A_DRAW))
         # The draws' grids fill each other's gaps.
         v = grid + (grid[1] - grid[0]) * (np.arange(draws.size)[:, None] * 0.618034 % 1)
         x = draws.margin_at(draws.factors.index(factor), slice(None)).quantile_at_logit(v)
@@ -80,11 +82,17 @@ def _highest_least_sum(cells: Array) -> float:
     return best + float(least.sum())
 
 
+def _lower_quantile(quantile: _Quantile, logit: float) -> float:
+    """An atom that ends at the level is the quantile, though the grid blurs it with the next."""
+    further, below, at = quantile(logit - _BLUR * np.array([2, 1, 0]))
+    return float(below if further == below else at)
+
+
 def _at_level(quantiles: list[_Quantile], level: float) -> list[float]:
     count = max(_CELLS // len(quantiles), _CELLS_A_FACTOR * len(quantiles))
     middles, edge = (np.arange(count) + 0.5) / count, special.logit(level)
     at_level, (lowest, highest) = (
-        np.array([q(edge) for q in quantiles]),
+        np.array([_lower_quantile(q, edge) for q in quantiles]),
         np.array([q(np.array([-99, 99])) for q in quantiles]).T,
     )
     comonotone = float(at_level.sum())

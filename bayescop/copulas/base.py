@@ -4,11 +4,13 @@ The methods that a family defines take and give v = logit u with the factors on 
 digits that way, and a reflection is a change of sign.
 """
 
+import contextlib
 import dataclasses
+import functools
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
 from scipy import special
@@ -27,6 +29,21 @@ from bayescop.special.quadrature import increasing_root
 _CHUNK = 8000
 BOTH = True, True
 PairTerms = tuple[Tensor, Tensor, Tensor]
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def by_column_names(method: Method) -> Method:
+    """Match a table's columns to the factors by name, if the copula knows its factors by those names."""
+
+    @functools.wraps(method)
+    def matched(self: "Copula", u: Any, *others: Any, **named: Any) -> Any:
+        if hasattr(u, "columns"):
+            with contextlib.suppress(InputError):
+                self = self.for_factors([str(name) for name in u.columns])
+        return method(self, u, *others, **named)
+
+    return cast(Method, matched)
 
 
 @family
@@ -236,6 +253,7 @@ class Copula(Family, ABC):
         columns, d = self._by_factor(u, ends)
         return xp.logit(np.ascontiguousarray(columns)), d
 
+    @by_column_names
     def logpdf(self, u: Tensor) -> Tensor:
         """The log-density at each row of u: a PyTensor expression if u or a parameter is one."""
         columns, d = self._by_factor(u, ends=False)
@@ -250,6 +268,7 @@ class Copula(Family, ABC):
         """The density at each row of u."""
         return plain(xp.exp(self.logpdf(u)))
 
+    @by_column_names
     def cdf(self, u: Any) -> Any:
         """P(U ≤ u) for each row of u."""
         self.require_values(numbers_only=True)
@@ -268,12 +287,14 @@ class Copula(Family, ABC):
             raise InputError("The conditional distribution takes two columns, and given = 0 or 1.")
         return np.clip(v[given], -700.0, 700.0), v[1 - given]
 
+    @by_column_names
     def conditional_cdf(self, u: Any, given: int = 0) -> Any:
         """For two factors, P(the other ≤ its column of u | factor `given` = its column of u)."""
         a, b = self._conditional_arguments(u, given)
         inside = self.conditional_logit(a, np.where(np.isinf(b), 0.0, b), given)
         return _like_rows(special.expit(np.where(np.isinf(b), b, inside)), u)
 
+    @by_column_names
     def conditional_ppf(self, u: Any, given: int = 0) -> Any:
         """The inverse of `conditional_cdf`: the other column of u holds the conditional probabilities."""
         a, w = self._conditional_arguments(u, given)

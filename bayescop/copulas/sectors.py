@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+import pandas as pd
 
 from bayescop.core.family import Family, family
 from bayescop.runtime.errors import InputError, unknown
@@ -31,6 +32,8 @@ class BySector(Family):
         title = type(self).__name__
         if self.sectors is not None:
             self._keep_sectors(title)
+        elif isinstance(self.within, pd.Series) and not isinstance(self.within.index, pd.RangeIndex):
+            self.__dict__["within"] = self.within.to_dict()
         if isinstance(self.within, Mapping):
             by_name = {str(name): value for name, value in self.within.items()}
             names = self.__dict__["_names"] = self._names or tuple(by_name)
@@ -53,7 +56,7 @@ class BySector(Family):
             )
 
     def _for_one_sector(self) -> str:
-        return "Equicorrelation()"
+        return "one rho for every pair"
 
     def _keep_sectors(self, title: str) -> None:
         given = dict(self.sectors.items()) if hasattr(self.sectors, "items") else self.sectors
@@ -99,6 +102,7 @@ class BySector(Family):
     def with_sectors(self, names: Sequence[str]) -> Self:
         """This family with one column for each of its sectors, which are these unless it has its own."""
         names = self._names or tuple(names)
+        self._check_labels(names)
         return dataclasses.replace(self, sectors=names, _names=names, _columns=None)  # type: ignore[call-arg]
 
     def of_columns(self, axes: Sequence[int]) -> Self:
@@ -123,6 +127,9 @@ class BySector(Family):
         for name in sorted(sector_of.keys() - set(factors)):
             raise unknown(f"column in the sectors of {type(self).__name__}:", name, factors)
         return self.with_fields(sectors=tuple(sector_of[name] for name in factors), _columns=tuple(factors))
+
+    def renamed(self, factors: Sequence[str]) -> Self:
+        return self.with_fields(_columns=self._columns and tuple(factors))
 
     def parameter_shape(self, name: str, d: int) -> tuple[int, ...]:
         return (len(self._names),) if name == "within" else super().parameter_shape(name, len(self._names))

@@ -213,12 +213,19 @@ class Family:
     def for_factors(self, factors: Sequence[str]) -> Self:
         """A copy in which whatever was given by the factors' names is in their order."""
         self._check_labels(factors)
+        return self._with_parts(lambda part: part.for_factors(factors))
+
+    def renamed(self, factors: Sequence[str]) -> Self:
+        """A copy whose factors, if it knows them by name, have these names instead."""
+        return self._with_parts(lambda part: part.renamed(factors))
+
+    def _with_parts(self, changed: Callable[["Family"], "Family"]) -> Self:
         fields: dict[str, Any] = {}
         for name, value in self.field_values().items():
             if isinstance(value, Family):
-                fields[name] = value.for_factors(factors)
+                fields[name] = changed(value)
             elif _is_families(value):
-                fields[name] = tuple(child.for_factors(factors) for child in value)
+                fields[name] = tuple(map(changed, value))
         return self.with_fields(**fields)
 
     def is_symbolic(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, Self, cast
 import numpy as np
 import pandas
 
-from bayescop.copulas import Comonotone, Copula, Mixture
+from bayescop.copulas import Comonotone, Copula, Mixture, Vine
 from bayescop.copulas.sectors import BySector
 from bayescop.credit.columns import column_of, labels_in, numbers_in, series_of
 from bayescop.credit.curve import Loans
@@ -122,7 +122,7 @@ class LoanBook:
         """The book with one loan a row. Text names a column; anything else is passed on as it is.
 
         A column "rating" is used unless another is named, and then the table needs no column "pd". So is a
-        column "sector" without gaps, though not for contributions.
+        column "sector", though not for contributions.
         """
         frame = as_frame(table)
         present = {name.casefold() for name in frame}
@@ -140,8 +140,10 @@ class LoanBook:
         if np.ndim(values["exposure"]) == 0:
             values["exposure"] = pandas.Series(values["exposure"], frame.index)
         book = cls(**values, lgd_correlation=lgd_correlation)
-        if sector is None and "sector" in present and (found := column_of(frame, "sector")).notna().all():
-            book.sector = labels_in("sector", found)
+        if sector is None and "sector" in present:
+            # A gap is a fault only under a copula by sector, and is refused there.
+            found = column_of(frame, "sector")
+            book.sector = labels_in("sector", found) if found.notna().all() else found.to_numpy(object)
         return book
 
     def __len__(self) -> int:
@@ -175,7 +177,7 @@ class LoanBook:
         if by_key:
             keys = [self.sector, self.group, self.rating, self.labels, range(len(self))]
             each = [pandas.Series(list(map(str, key))) for key in keys if key is not None]
-            key = max(each, key=lambda own: own.isin(by_key).sum())
+            key = max(each, key=lambda own: _match(own, by_key))
             if not (known := key.isin(by_key)).all():
                 raise InputError(
                     f"The copula has no sector for {key[~known].iloc[0]!r}, in row {known.argmin() + 1} of the book."
@@ -193,7 +195,7 @@ class LoanBook:
     def own_sectors(self) -> Array:
         if self.sector is None:
             raise InputError("A copula by sector needs each loan's sector: give the book sector=….")
-        return self.sector
+        return labels_in("sector", pandas.Series(self.sector))
 
     def sector_positions(self, names: Sequence[str], named: Array) -> Array:
         """Where each loan's sector stands among these."""
@@ -201,10 +203,9 @@ class LoanBook:
 
     def rating_positions(self, ratings: list[str]) -> Array:
         """Where each loan's rating stands among these."""
-        if self.rating is None and self.sector is not None and set(self.sector) <= set(ratings):
-            return _positions(
-                "sector", self.sector, ratings
-            )  # counts without ratings have a pd for each sector
+        if self.rating is None and self.sector is not None and set(self.sector) & set(ratings):
+            # Counts without ratings have a pd for each sector.
+            return _positions("sector", self.own_sectors(), ratings)
         if self.rating is None:
             raise InputError(
                 "These default probabilities are by rating, so the book needs each loan's rating."
@@ -231,6 +232,12 @@ class LoanBook:
         return Exposed(
             loans, certain, pandas.Index(names, name="group"), float(self.exposure.sum()), by_class
         ), used // count
+
+
+def _match(labels: pandas.Series, keys: Mapping[str, str]) -> tuple[bool, int]:
+    """How well the keys suit these labels of the loans. A key for most loans beats a few that are ratings by chance."""
+    known = labels[labels.isin(keys)]
+    return 2 * known.nunique() > len(labels), len(known)
 
 
 def _positions(what: str, labels: Array, known: Sequence[str]) -> Array:
@@ -269,7 +276,8 @@ def _aligned(given: Mapping[str, Any]) -> dict[str, pandas.Series]:
 
 def _check_copula(copula: Any) -> None:
     base = upright(copula)[0]
-    base.require_values(numbers_only=True)
+    if not isinstance(base, Vine):
+        base.require_values(numbers_only=True)
     if isinstance(base, Mixture):
         for component in base.components:
             if sectors_of(component):

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from bayescop.copulas import Copula, Independence, Vine
+from bayescop.copulas import Copula, Independence, Nested, Vine
+from bayescop.copulas.base import unflipped
 from bayescop.core import compat
 from bayescop.core.family import generator, seed_of, whole_number
 from bayescop.core.parallel import worker_count
@@ -105,6 +106,8 @@ class Model(Drawn):
             raise InputError(f"copula must be a copula such as copulas.StudentT(); got {copula!r}.")
         if len(listed) > 1:
             copula.check_dim(len(listed))
+        if isinstance(kept, dict) and isinstance(unflipped(copula), Vine | Nested):
+            copula = copula.for_factors(list(kept))
         self.__dict__.update(margins=kept, copula=copula)
 
     @property
@@ -219,6 +222,10 @@ class Model(Drawn):
         given = sampler_settings(chosen | {"sampler": sampler})
         whole_seed, workers = seed_of(seed), worker_count(workers)
         law, observations, notes = self.prepared(data, censored, method, FIT_METHODS)
+        if not law.free() and isinstance(law.copula, Vine) and law.copula.choice:
+            raise InputError(
+                "The vine found no dependence worth a parameter, so there is nothing to fit: use Independence()."
+            )
         if not law.free():
             raise InputError(
                 "Every parameter of this model is fixed, so there is nothing to fit: call its risk."

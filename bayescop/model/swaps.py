@@ -1,5 +1,6 @@
 """Draws whose margins come from one place and whose copula from another."""
 
+import dataclasses
 import math
 import operator
 from collections.abc import Mapping, Sequence
@@ -59,6 +60,11 @@ def _joined(
 
 def copula_from(ours: Draws, other: Draws, names: Mapping[str, str] | None) -> Draws:
     axes = _matched(ours.factors, other.factors, names)
+    # A factor that is left out stays in a vine's edges, where it must not pass for one of ours.
+    labels = [f"{name}'" if name in ours.factors else name for name in other.factors]
+    for axis, name in zip(axes, ours.factors, strict=True):
+        labels[axis] = name
+    other = dataclasses.replace(other, law=other.law.with_fields(copula=other.law.copula.renamed(labels)))
     copula, values = other.law.copula, _part(other, "copula.")
     if axes != list(range(len(other.factors))) and len(axes) > 1:
         # The subset of all draws at once says which of its parameters vary, and what their draws are.

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -46,3 +47,14 @@ def test_a_fit_has_its_predictive_margins(fit, book):
     alone = [fit.risk(position, var=0.99).summary()["predictive"].item() for position in book.values()]
     assert comonotone == pytest.approx(sum(alone), rel=0.005)
     assert best < fit.risk(book, var=0.99).summary()["predictive"].item() < comonotone < worst
+
+
+def test_few_rows_leave_a_wide_posterior_and_atoms():
+    x = pd.DataFrame({"a": np.random.default_rng(1).lognormal(size=100)})
+    fit = bc.Model(bc.margins.LogNormal()).fit(x[:20], seed=1, progress=False)
+    mu, sigma = (fit.idata["posterior"][f"margin_{name}"].values.ravel() for name in ("mu", "sigma"))
+    found = bc.dependence.bounds(fit, bc.Line("a"), var=0.999)["worst"].item()
+    assert stats.norm.sf(np.log(found), mu, sigma).mean() == pytest.approx(0.001, rel=0.005)
+    atoms = bc.Model({"a": bc.margins.Empirical().given_data(x["a"].to_numpy())})
+    found = bc.dependence.bounds(atoms, bc.Line("a"), var=[0.9, 0.925, 0.95, 0.99])["comonotone"]
+    np.testing.assert_allclose(found, np.sort(x["a"])[[89, 92, 94, 98]])

@@ -181,9 +181,29 @@ def test_sectors_come_from_the_copula_or_from_the_book():
     assert len({risk.summary()["predictive"].sum() for risk in risks}) == 1
 
 
+def test_labels_are_not_read_by_position():
+    sector, within = list("xxyyyyzzzzzz"), {"x": 0.05, "y": 0.2, "z": 0.7}
+    book = LoanBook(0.05, np.arange(1, 13), 1, sector=sector, rating=np.arange(12) % 4)
+    right, *others = (
+        book.risk(Gaussian(Blocks(sectors, given, 0.5)), es=0.99).es.item()
+        for sectors, given in [(None, within), (None, pd.Series(within)[::-1]), (pd.Series(sector), within)]
+    )
+    assert others == pytest.approx([right, right], rel=0.005)
+    with pytest.raises(bc.InputError, match="sector_rho is labelled"):
+        book.risk(Gaussian(Blocks(None, 0.3, pd.DataFrame(np.eye(3), list("zyx"), list("zyx")))))
+
+
+WITH_A_GAP = pd.DataFrame({"pd": 0.1, "exposure": 1, "lgd": 1, "sector": ["a", None], "region": ["n", "s"]})
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
+        (
+            lambda: LoanBook.from_table(WITH_A_GAP, group="region").risk(Gaussian(Blocks(None, 0.2, 0.5))),
+            "sector has no value in row 2",
+        ),
+        (lambda: LoanBook(0.1, 1, 1).risk(bc.copulas.Vine()), "no common factor"),
         (lambda: LoanBook(0.1, [1, 1], 1).risk(Gaussian(Blocks(None, 0.2, 0.5))), "needs each loan's sector"),
         (lambda: LoanBook(0.1, [1, 1], 1).risk(TWO_LEVELS[0]), "sectors for 7 loans, but the book has 2"),
         (

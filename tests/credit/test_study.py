@@ -63,6 +63,25 @@ def test_a_study_learns_from_counts_and_gives_what_python_gives(run, tmp_path):
     assert {"capital", "contributions", "tranches", "comparison", "default_checks"} <= found["tables"].keys()
 
 
+def test_sectors_and_a_random_loss_reach_the_book(run, tmp_path):
+    study = """kind = "loans"
+    [book]
+    file = "loans.csv"
+    pd = 0.05
+    lgd = 0.5
+    lgd_sd = 0.2
+    [model]
+    candidates = [{ family = "nested_clayton", within = [0.2, 0.5], between = 0.1 }]
+    lgd_correlation = 0.4
+    """
+    assert run(study) == 0
+    book = bc.credit.LoanBook(
+        0.05, [3, 5] * 20, 0.5, sector=["oil", "tech"] * 20, lgd_sd=0.2, lgd_correlation=0.4
+    )
+    expected = book.risk(bc.copulas.Nested("clayton", within=[0.2, 0.5], between=0.1), var=0.99).var.item()
+    assert result(tmp_path / "out")["risk"]["VaR 99%"]["predictive"] == pytest.approx(expected)
+
+
 @pytest.mark.parametrize(
     ("study", "loans", "message"),
     [

@@ -35,7 +35,7 @@ MARGINS = [
 COPULAS = [
     copulas.from_name(name)
     for name in copulas._REGISTRY
-    if not name.endswith(("monotone", "mixture", "dence"))
+    if not (name.endswith(("monotone", "mixture", "dence", "_vine")) or name.startswith("nested"))
 ]
 CASES = [
     *((bc.Model(margin), table(1, margin.for_losses), None) for margin in MARGINS),
@@ -46,6 +46,8 @@ CASES = [
     (bc.Model([Normal(), GJR(nu=6, skew=0), Normal(mu=0)], copulas.Gaussian()), table(3), None),
     (bc.Model(Normal(), copulas.Gaussian(copulas.Factors(1))), table(3), None),
     (bc.Model(Normal(), copulas.Gaussian(copulas.DCC())), table(3), None),
+    (bc.Model(Empirical(), copulas.Vine.d_vine(list("bac"), copulas.Gumbel().flip(0))), table(3), None),
+    (bc.Model(Empirical(), copulas.Nested("gumbel", list("xyx"))), table(3), None),
     (bc.Model(GPD(), copulas.Gumbel()), table(2, True), {"a": table(2, True)["a"] > 3}),
 ]
 

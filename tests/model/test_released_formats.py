@@ -57,7 +57,7 @@ def test_a_released_file_opens(name, tmp_path):
     assert not fit.converged
     assert len(fit.priors)
     if name.endswith("defaults"):
-        book = bc.credit.LoanBook(None, np.ones(50), 1.0, rating="B")
+        book = bc.credit.LoanBook(None, np.ones(50), 1.0, rating="B", sector=["oil", "tech"] * 25)
     else:
         book = {factor: bc.Linear(factor, -1) for factor in fit.factors}
     assert fit.risk(book, 0.95, seed=1).summary()["predictive"].item() == pytest.approx(

@@ -62,6 +62,7 @@ def test_the_score_is_corrected_for_the_choice():
     # No model can predict independent uniforms with a score above 0, but the choice makes it seem so.
     assert psis.leave_one_out(fit.log_likelihood).elpd.sum() > 5 > 0 > table["elpd_loo"].item()
     assert table["probability"].isna().all() and "flatters" in table.attrs["notes"][-1]
+    assert scores.optimism(fit.model.fit(noise[:35], **QUIET)).shape == (35,)
 
 
 def test_it_is_saved_and_updated_with_its_structure(vine_fit, tmp_path):
@@ -82,6 +83,18 @@ def test_its_copula_is_swapped_onto_some_of_the_factors_in_another_order(vine_fi
             {"x": bc.Linear(pair[0], 1), "y": bc.Linear(pair[1], -2)}, seed=1, paths=1 << 14
         ).summary()
         assert (abs(ours["mean"] - true["mean"]) < 3 * ours["sd"]).all() and len(swapped.summary())
+
+
+def test_a_swapped_vine_takes_our_names():
+    swapped = TRUTH.with_copula(TRUTH, {"a": "b", "b": "a"})
+    assert list(bc.dependence.edges(swapped).index[:3]) == ["c, b", "b, d", "d, a"]
+
+
+def test_named_axes_follow_the_model_and_a_table(x):
+    again = bc.Model(TRUTH.margins, Vine.from_pyvinecopulib(TRUTH.copula.to_pyvinecopulib()))
+    u, vine = x.rank()[:20] / 501, Vine.d_vine(list("cadb"), PAIRS, trees=2)
+    for found in (vine.logpdf(u), again.copula.logpdf(u.to_numpy())):
+        np.testing.assert_allclose(found, vine.logpdf(u[list("cadb")].to_numpy()))
 
 
 def test_its_checks_and_plots(vine_fit):

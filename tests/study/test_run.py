@@ -21,6 +21,17 @@ def result_in(folder):
     return json.loads((folder / "result.json").read_text(encoding="utf-8"))
 
 
+@pytest.mark.slow
+def test_a_vine_and_a_nested_copula_are_compared_and_bounded(bayescop, write_study):
+    nested = '{ family = "nested_gumbel", sectors = ["<i>", "b"] }'
+    study = write_study('"gaussian", "clayton"', f'"vine", {nested}')
+    assert bayescop("run", study, "--out", study.parent, "--workers", 1).code == 0
+    tables, page = result_in(study.parent)["tables"], (study.parent / "report.html").read_text("utf-8")
+    assert {row["model"] for row in tables["model_checks"]} == {"vine", "nested_gumbel"}
+    assert all(row["best"] < row["fitted"] < row["worst"] for row in tables["bounds"])
+    assert "Vines" in page and "<i>" not in page and "<b>x" not in page
+
+
 def test_the_files_agree_with_the_saved_fit(finished):
     result, (stock, rate) = result_in(finished.folder), finished.names
     fit = bc.load(finished.folder / "fits" / f"{result['model']}.nc")

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from bayescop.copulas.base import Copula
+from bayescop.copulas.base import Copula, by_column_names
 from bayescop.copulas.independence import Independence
 from bayescop.copulas.points import PathUniforms, place
 from bayescop.copulas.vines import simulated
@@ -216,12 +216,14 @@ class Vine(Copula):
     def logpdf_at_logits(self, v: Tensor, d: int) -> Tensor:
         return self._wiring.log_density(self.pairs, v)
 
+    @by_column_names
     def rosenblatt(self, u: Any) -> Array:
         """For each row of u, each factor's probability given those before it in `order`: independent uniforms."""
         self.require_values(numbers_only=True)
         w = self._wiring.independent(self.pairs, self._logits(u, ends=False)[0])
         return special.expit(w).T.reshape(np.shape(u))
 
+    @by_column_names
     def inverse_rosenblatt(self, u: Any) -> Array:
         """The inverse of `rosenblatt`, which turns rows of independent uniforms into draws from the vine."""
         self.require_values(numbers_only=True)
@@ -288,6 +290,9 @@ class Vine(Copula):
             if name not in self._columns:
                 raise InputError(f"The Vine has no edge for the column {name!r}.")
         return self._of([self._columns.index(name) for name in factors], range(len(self.edges)))
+
+    def renamed(self, factors: Sequence[str]) -> Self:
+        return self.with_fields(_columns=(*factors, *(self._columns or ())[len(factors) :]))
 
     def fixed_dim(self) -> int | None:
         return self.dim if self.edges is None else len(self.order)

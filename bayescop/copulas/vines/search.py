@@ -64,7 +64,7 @@ def optimism(vine: Vine, u: Array) -> Array:
     gains = np.zeros(u.shape[1])
     if vine.choice is None:
         return gains
-    what, rows = vine.choice
+    what, rows = vine.choice[0], min(vine.choice[1], u.shape[1])
     open_vine = vine.with_fields(edges=None) if what == "structure" else vine
     u, folds = u[:, :rows], np.arange(rows) % _FOLDS
     of_all = _searched(open_vine, u)

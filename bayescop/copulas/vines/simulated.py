@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import ClassVar, NoReturn
+from typing import ClassVar, NoReturn, Self
 
 import numpy as np
 from scipy import special, stats
@@ -92,6 +92,9 @@ class FirstFactors(Copula):
 
     def fixed_dim(self) -> int:
         return self.count
+
+    def for_factors(self, factors: Sequence[str]) -> Self:
+        return self
 
     def extra_normals(self) -> int:
         return self._whole - self.count
