@@ -68,7 +68,7 @@ def longer_and_longer(
     lengths: Sequence[int],
     workers: int | None,
 ) -> Iterator[Trace]:
-    """The same chains at each of these lengths."""
+    """The same chains at each of these lengths. After a divergence they count anew, with steps half as long."""
     idle = [
         make_gradient() for _ in range(min(worker_count(workers), chains))
     ]  # each has much memory of its own
@@ -94,9 +94,9 @@ def longer_and_longer(
         near = _nearer(near, [position for run in runs for position, *_ in run[8:]])
     extend(runs, tune, True)
     step, runs = float(np.exp(np.mean([math.log(chain.step) for chain in each]))), [[] for _ in each]
-    for chain in each:
-        chain.step = step
     for length in lengths:
+        for chain in each:
+            chain.step = step
         extend(runs, length, False)
         points = np.array([[position.point for position, *_ in run] for run in runs])
         lp, errors, steps = np.array(
@@ -109,3 +109,5 @@ def longer_and_longer(
             "step_size": np.full(lp.shape, step),
         }
         yield Trace(points, stats)
+        if stats["diverging"].any():
+            step, runs = step / 2, [[] for _ in each]

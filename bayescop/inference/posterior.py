@@ -99,12 +99,14 @@ def briefly(
         announce(
             f"sampling {mode.point.size} parameters: {plan.chains} chains of short moves, until they converge"
         )
+    retries = 2 if costly else 0
     for trace in brief.longer_and_longer(gradient, mode, request.seed, *plan, request.workers):
         result, diagnostics = checked(trace, Settings(trace.z.shape[1], plan.tune, plan.chains))
         ess = diagnostics.table["ess_bulk"].min()
-        if diagnostics.divergences or ess < trace.z.shape[1] / 20:
+        retries -= bool(diagnostics.divergences)
+        if retries < 0 or ess < trace.z.shape[1] / 20:
             return None
-        if not diagnostics.problems and ess >= least_ess:
+        if not (diagnostics.divergences or diagnostics.problems) and ess >= least_ess:
             return result, diagnostics
     return None
 
