@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import special, stats
 
+from bayescop.copulas import Vine
 from bayescop.core.summary import quantiles
 from bayescop.margins import Margin
 from bayescop.risk.distribution import ALLOWANCE
@@ -39,7 +40,21 @@ def about_question(engine: Engine, tails: Tails) -> list[str]:
     if engine.condition is not None:
         found += [_about_scenario(engine, margins[engine.condition.axis]), _about_weights(engine)]
     found += [_about_observed(engine, tails, j, margins[axis]) for j, axis in enumerate(tails.axes)]
+    found += [_about_chosen_vine(engine)] * (len(tails.axes) > 1)
     return list(dict.fromkeys(filter(None, found)))[:8]
+
+
+def _about_chosen_vine(engine: Engine) -> str | None:
+    """Uncertain margins give a band that dwarfs what the choice leaves out. Without them, it is most of the doubt."""
+    vine, learnt = engine.draws.law.copula, list(engine.draws.values)
+    if not (isinstance(vine, Vine) and vine.choice and learnt) or any(
+        x.startswith("margins") for x in learnt
+    ):
+        return None
+    return (
+        "The band is too narrow: it has only the doubt about the vine's parameters, and none about the data's choice "
+        "of that vine, which leaves weak dependence out. Fit the margins too, or compare with a t copula's figure."
+    )
 
 
 def _about_level(measure: Measure) -> str | None:

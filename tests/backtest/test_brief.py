@@ -22,3 +22,12 @@ def test_the_draws_of_a_skewed_correlated_law_are_right():
     assert trace.z.shape == (2, 2600, 3) and not trace.stats["diverging"].any()
     for shape, draws in zip(shapes, np.exp(trace.z.reshape(-1, 3) @ mixing.T).T, strict=True):
         assert stats.kstest(draws, stats.gamma(shape).cdf).statistic < 0.03
+
+
+def test_a_divergence_halves_the_steps():
+    def gradient(z):  # a normal law with a wall
+        return float(-z @ z / 2 - 1e6 * (z[0] > 2)), -z
+
+    runs = longer_and_longer(lambda: gradient, find_mode(gradient, np.zeros(2), 10), 1, 2, 40, [200, 210], 1)
+    first, second = (trace.stats for trace in runs)
+    assert first["diverging"].any() and (second["step_size"] == first["step_size"][0, 0] / 2).all()

@@ -62,6 +62,8 @@ def test_the_score_is_corrected_for_the_choice():
     # No model can predict independent uniforms with a score above 0, but the choice makes it seem so.
     assert psis.leave_one_out(fit.log_likelihood).elpd.sum() > 5 > 0 > table["elpd_loo"].item()
     assert table["probability"].isna().all() and "flatters" in table.attrs["notes"][-1]
+    with pytest.warns(bc.BayescopWarning, match="band is too narrow"):
+        fewer(fit).risk({name: bc.Linear(name, 1) for name in "01"}, var=0.9, seed=1, paths=256)
     assert scores.optimism(fit.model.fit(noise[:35], **QUIET)).shape == (35,)
 
 

@@ -236,8 +236,8 @@ def _vines(found: Findings) -> Section:
             continue
         if vine.choice is not None:
             blocks.append(
-                f"The data chose the {vine.choice[0]} of “{name}”. Its bands take that choice as given, and its "
-                "leave-one-out score is corrected for it."
+                f"The data chose the {vine.choice[0]} of “{name}”. Its bands take that choice as given, so they are "
+                "somewhat too narrow. Its leave-one-out score is corrected for it."
             )
         for tree in range(1, min(vine.tree_count, 2) + 1):
             nodes = "The factors" if tree == 1 else "The edges of the first tree"
