@@ -12,7 +12,9 @@ from bayescop.core import outside
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-LONG = {"shared_prior.py": pytest.mark.slow, "comparison.py": pytest.mark.once}
+LONG = {"shared_prior.py": pytest.mark.slow} | dict.fromkeys(
+    ["comparison.py", "forecasting.md"], pytest.mark.once
+)
 EXAMPLES = [pytest.param(path, marks=LONG.get(path.name, ())) for path in sorted(ROOT.glob("examples/*.py"))]
 pytestmark = [
     pytest.mark.filterwarnings("error::bayescop.ConvergenceWarning"),
@@ -36,7 +38,10 @@ def test_an_example_runs(path, capsys):
     assert re.search(r"\d\.\d", capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+WITH_CODE = [pytest.param(page, marks=LONG.get(page.name, ())) for page in PAGES if blocks(page)]
+
+
+@pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
 def test_a_pages_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sys.stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))  # as on Windows

@@ -62,9 +62,8 @@ class Losses:
         if loans.severity is not None or (sector is not None and pd.shape[1] > _MOST_SECTOR_CLASSES):
             self._prepare_drawing(single)
             return
-        if (
-            loans.loss.size <= _SMALL_BOOK
-        ):  # its loss depends on how all the sectors stand, and a state costs little
+        # A small book's loss depends on how all the sectors stand, and a state costs little.
+        if loans.loss.size <= _SMALL_BOOK:
             self.picks *= 3
         if np.log2(cohorts_of(loans)[2] + 1.0).sum() <= (20 if single else 14):
             self.engine = Counting(loans, pd.shape[1])

@@ -80,6 +80,7 @@ def test_a_days_forecast_is_that_of_a_fit_to_all_the_days_before(days, model):
     assert result.log_scores["model"].iloc[-1] == pytest.approx(np.log(density), abs=0.05)
 
 
+@pytest.mark.once
 def test_weights_that_wear_out_bring_a_further_fit(days):
     wild = days * np.where(np.arange(130) >= 110, 6, 1)[:, None]
     assert run(wild, refit=30).windows["fits"].item() > 1
@@ -107,12 +108,14 @@ def test_volatility_follows_the_data_between_fits(days):
     np.testing.assert_allclose(result.forecasts["predictive"]["model"], expected, rtol=1e-6)
 
 
+@pytest.mark.once
 def test_a_growing_window_refitted_by_the_calendar(days):
     windows = run(days, refit="monthly", growing=True, start="2021-05-25").windows.loc["model"]
     assert list(windows.index.strftime("%m-%d")) == ["05-25", "06-01", "07-01"]
     assert list(windows["rows"]) == [102, 107, 129]
 
 
+@pytest.mark.once
 def test_a_killed_run_resumes(days, plain, tmp_path, monkeypatch):
     ran, usual = [], Task.run
 
@@ -140,6 +143,7 @@ def test_a_window_that_did_not_converge_is_marked(days):
     assert not result.forecasts["converged"]["model"].any()
 
 
+@pytest.mark.once
 def test_processes_give_the_same_results(days, plain):
     assert run(days, workers=2).forecasts.equals(plain.forecasts)
 

@@ -170,6 +170,7 @@ def test_the_next_rows_risk_uses_each_draws_last_state_through_swaps_and_saving(
     assert best == pytest.approx(np.mean(expected), rel=0.05)
 
 
+@pytest.mark.once
 def test_the_checks_pass_a_true_dcc_and_the_comparison_prefers_it(dcc):
     assert dcc.risk(BOOK, seed=1).refuted is False
     assert "do not contradict" in bc.checks.copula(dcc, replicates=60).attrs["verdict"]

@@ -83,7 +83,7 @@ def test_the_loadings_prior_is_normalised_and_uniform_whatever_the_data(d, k):
         (lambda: Blocks({"a": "x", "b": np.nan}), "sector of column 'b'"),
         (lambda: Blocks(["x", "x"]), "two or more sectors"),
         (lambda: Blocks(["x", "y"], [0.5, 0.5, 0.5]), "2 sectors need as many"),
-        (lambda: Blocks(["x", "y"], {"x": 0.5}), "must name the sectors"),
+        (lambda: Blocks(["x", "y"], {"x": 0.5}), "no value for 'y'"),
         (lambda: Blocks(["x", "y"], -0.1), "within must be at least 0"),
         (lambda: Blocks(["x", "y"], 0.5, SECTORS), "a matrix for 2 sectors"),
         (lambda: Blocks(["x", "y", "z"], 0.5, -0.6), "no correlation matrix"),
