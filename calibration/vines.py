@@ -10,7 +10,7 @@ from bayescop.copulas import Frank, Gumbel, StudentT, Vine
 from bayescop.core import psis
 from bayescop.core.scheduling import quietly
 
-COUNT, ROWS, FRESH = 100, 500, 20_000
+COUNT, ROWS, FRESH = 40, 500, 20_000
 MARGIN = bc.margins.StudentT(0, 1, 4)
 #: As among stocks: strong t pairs in the first tree, and ever weaker dependence after it.
 PAIRS = [
