@@ -1,6 +1,5 @@
 """Draws whose margins come from one place and whose copula from another."""
 
-import dataclasses
 import math
 import operator
 from collections.abc import Mapping, Sequence
@@ -64,11 +63,10 @@ def copula_from(ours: Draws, other: Draws, names: Mapping[str, str] | None) -> D
     labels = [f"{name}'" if name in ours.factors else name for name in other.factors]
     for axis, name in zip(axes, ours.factors, strict=True):
         labels[axis] = name
-    other = dataclasses.replace(other, law=other.law.with_fields(copula=other.law.copula.renamed(labels)))
-    copula, values = other.law.copula, _part(other, "copula.")
+    copula, values = other.law.copula.renamed(labels), _part(other, "copula.")
     if axes != list(range(len(other.factors))) and len(axes) > 1:
         # The subset of all draws at once says which of its parameters vary, and what their draws are.
-        subset = other.at(slice(None)).copula.of_factors(axes)
+        subset = other.at(slice(None)).copula.renamed(labels).of_factors(axes)
         fields = {leaf.path: leaf.value for leaf in subset.all_parameters("copula.")}
         fields |= {path: operator.attrgetter(path.removeprefix("copula."))(subset) for path in _states(other)}
         varying = {path: x for path, x in fields.items() if values and np.shape(x)[:2] == (other.size, 1)}
