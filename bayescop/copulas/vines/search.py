@@ -61,6 +61,8 @@ def optimism(vine: Vine, u: Array) -> Array:
     Each fold is scored twice with parameters from the other folds: under the choice that all the rows made, and under
     the choice that the other folds make alone. Rows that came after the choice gain nothing.
     """
+    import pyvinecopulib
+
     gains = np.zeros(u.shape[1])
     if vine.choice is None:
         return gains
@@ -68,9 +70,10 @@ def optimism(vine: Vine, u: Array) -> Array:
     open_vine = vine.with_fields(edges=None) if what == "structure" else vine
     u, folds = u[:, :rows], np.arange(rows) % _FOLDS
     of_all = _searched(open_vine, u)
+    refit = pyvinecopulib.FitControlsBicop(parametric_method=_controls(open_vine, len(u)).parametric_method)
     for fold in range(_FOLDS):
         seen, held_out = u[:, folds != fold], np.asfortranarray(u[:, folds == fold].T)
-        of_all.fit(np.asfortranarray(seen.T), controls=_controls(open_vine, len(u)))
+        of_all.fit(np.asfortranarray(seen.T), controls=refit)
         densities = np.maximum(
             [model.pdf(held_out) for model in (of_all, _searched(open_vine, seen))], 1e-300
         )
