@@ -22,7 +22,9 @@ from bayescop.runtime.types import Array
 
 #: Cells for all factors together; but each has at least so many for every factor that there is.
 _CELLS, _CELLS_A_FACTOR = 1 << 18, 24
-_DRAWS, _REACH, _NODES_A_DRAW, _NODES = 4096, 22.0, 1 << 15, 1 << 18
+_DRAWS, _REACH, _NODES_A_DRAW = 4096, 22.0, 1 << 15
+#: Nodes for all factors together, and the fewest for each. The errors of many factors average out.
+_NODES, _FEWEST_NODES = 1 << 21, 1 << 18
 #: In logits: twice the finest grid's step, within which the end of an atom cannot be told from the level.
 _BLUR = 4 * _REACH / _NODES_A_DRAW
 _MOST_SWEEPS, _SETTLED = 60, 2e-5
@@ -47,7 +49,8 @@ def _quantile_of_loss(members: list[tuple[float, Draws]], factor: str, part: Por
     """That of the predictive law, read off a fine grid of each draw's moves. The loss need not be monotone."""
     losses, masses = [], []
     for share, draws in members:
-        grid = np.linspace(-_REACH, _REACH, min(_NODES // draws.size, _NODES_A_DRAW))
+        nodes = max(_NODES // len(draws.factors), _FEWEST_NODES)
+        grid = np.linspace(-_REACH, _REACH, min(nodes // draws.size, _NODES_A_DRAW))
         # The draws' grids fill each other's gaps.
         v = grid + (grid[1] - grid[0]) * (np.arange(draws.size)[:, None] * 0.618034 % 1)
         x = draws.margin_at(draws.factors.index(factor), slice(None)).quantile_at_logit(v)
