@@ -9,7 +9,7 @@ LOWEST ?= .venv-lowest
 demo: $(VENV)/.base
 	$(BIN)/bayescop demo
 
-test: $(VENV)/.test
+test: $(VENV)/.test $(VENV)/.examples
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(ARGS)
 
 test-slow: $(VENV)/.test

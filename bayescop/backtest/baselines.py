@@ -8,8 +8,8 @@ from scipy import optimize
 from bayescop.backtest.schedule import Window
 from bayescop.comparison.practice import normal_multiples, variance_covariance
 from bayescop.data.observations import Observations
+from bayescop.positions.portfolio import Portfolio
 from bayescop.risk.measures import Measure
-from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.sample import historical
 from bayescop.runtime.types import Array
 from bayescop.special.recursion import recur

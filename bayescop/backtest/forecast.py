@@ -14,10 +14,10 @@ from bayescop.core.summary import band_levels, quantiles
 from bayescop.data.observations import Observations
 from bayescop.law import Draws, Law
 from bayescop.model.encoding import key_of
+from bayescop.positions.portfolio import Portfolio
 from bayescop.risk.daily import mixed_days, simulated_days
 from bayescop.risk.engine import Engine
 from bayescop.risk.measures import Measure
-from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.simulation import Simulation
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array

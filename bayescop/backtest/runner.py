@@ -16,12 +16,13 @@ from bayescop.comparison.ensemble import Ensemble
 from bayescop.core import scheduling
 from bayescop.core.family import seed_of
 from bayescop.core.summary import band_levels
+from bayescop.data.gaps import INTEGRATE
 from bayescop.data.observations import Observations, observations_of
 from bayescop.inference.reweighting import can_reweight
 from bayescop.model.model import FIT_METHODS, Model, sampler_settings
 from bayescop.model.suitability import doubts
+from bayescop.positions.portfolio import as_portfolio
 from bayescop.risk.measures import Levels, Measure, measures_of
-from bayescop.risk.portfolio import as_portfolio
 from bayescop.runtime.errors import ConvergenceWarning, InputError, announce, unknown, warn
 from bayescop.runtime.files import write_text
 from bayescop.runtime.types import Seed
@@ -124,9 +125,10 @@ def rolling(
     if method not in FIT_METHODS:
         raise unknown("method", method, FIT_METHODS)
     band_levels(band)
-    settings, observations = sampler_settings(settings), observations_of(data)
-    if observations.censored is not None:
-        raise InputError("A backtest needs each day's loss, so the data cannot be censored.")
+    settings, observations = sampler_settings(settings), observations_of(data, missing=INTEGRATE)
+    if observations.censored is not None or observations.seen is not None:
+        raise InputError("A backtest needs each day's loss, so the data cannot be censored or have gaps.")
+    book = book.paced(observations.rows_per_year).aged(1)
     named = {name: ensemble.for_columns(len(observations.factors)) for name, ensemble in named.items()}
     windows = schedule.windows(observations, window, refit, growing, start)
     losses = book.losses_on_rows(observations).sum(axis=0)

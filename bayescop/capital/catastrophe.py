@@ -12,7 +12,7 @@ from bayescop.capital.matrices import joined, label, matrix_of
 from bayescop.data.observations import as_frame, numbers_in
 from bayescop.margins.base import refuse
 from bayescop.margins.losses import finite_number
-from bayescop.risk.insurance import Line, Treaty, before_reinsurance
+from bayescop.positions.insurance import Line, Treaty, before_reinsurance
 from bayescop.runtime.errors import InputError, unknown, warn
 from bayescop.runtime.types import Array
 

@@ -15,8 +15,8 @@ from bayescop.comparison.ensemble import Pool
 from bayescop.core.summary import Table, marked
 from bayescop.law import Draws
 from bayescop.model.posterior import drawn
+from bayescop.positions.portfolio import Portfolio, as_portfolio
 from bayescop.risk.measures import Levels, measures_of
-from bayescop.risk.portfolio import Portfolio, as_portfolio
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array
 
@@ -36,12 +36,10 @@ def by_factor(book: Portfolio, draws: Draws) -> dict[str, Portfolio] | str:
     """The positions on each factor; or else why there are no bounds. One that reads no factor goes with the first."""
     law, parts = draws.at(0), dict[str, dict[str, Any]]()
     x = np.array([margin.quantile_at_logit(np.array([-1.1, 1.1, -7.0, 7.0])) for margin in law.margins])
-    for name, position in book.items():
-        read: set[str] = set()
-        Portfolio({name: position}).position_losses(draws.factors, x, read)
+    for name, read in book.factors_read(draws.factors, x).items():
         if len(read) > 1:
             return f"The bounds are for a sum of positions on one factor each, but {name!r} reads {sorted(read)}."
-        parts.setdefault(next(iter(read), draws.factors[0]), {})[name] = position
+        parts.setdefault(next(iter(read), draws.factors[0]), {})[name] = book[name]
     return {factor: Portfolio(positions) for factor, positions in parts.items()}
 
 
@@ -120,7 +118,8 @@ def bounds(source: Any, book: Any, var: Levels = 0.99) -> Table:
     sources = [(pool.weights[name], x) for name, x in pool.members.items()] if pool else [(1.0, source)]
     each = [(share, drawn(x, "bounds takes a fit or a model with numbers")) for share, x in sources if share]
     members = [(share, x.row_draws.thinned(_DRAWS)) for share, x in each]
-    parts = by_factor(as_portfolio(book).for_changes(members[0][1].changes), members[0][1])
+    held = as_portfolio(book).for_changes(members[0][1].changes).paced(each[0][1].rows_per_year).aged(1)
+    parts = by_factor(held.netted(), members[0][1])
     if isinstance(parts, str):
         raise InputError(parts)
     quantiles, measures = (

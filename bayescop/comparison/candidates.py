@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from bayescop.comparison import scores
 from bayescop.copulas import Copula, from_name, name_of
 from bayescop.core import scheduling
 from bayescop.core.family import seed_of
+from bayescop.data.gaps import pairwise_correlation, uniform_ranks
 from bayescop.margins import SkewT
 from bayescop.model.fit import Fit
 from bayescop.model.model import FIT_METHODS, Model, sampler_settings
@@ -39,7 +39,7 @@ class Candidates(Mapping[str, Fit]):
 
 def standard_copulas(x: Array) -> dict[str, Copula]:
     """Gaussian, t, Frank and the two-Gaussian mixture; Clayton and Gumbel both ways up, with the data's signs."""
-    leading = np.linalg.eigh(np.corrcoef(stats.rankdata(x, axis=1)))[1][:, -1]
+    leading = np.linalg.eigh(pairwise_correlation(uniform_ranks(x)))[1][:, -1]
     against = np.flatnonzero(leading * leading[0] < 0).tolist()
     along = [axis for axis in range(len(x)) if axis not in against]
     chosen = [from_name(name) for name in ["gaussian_mixture"] * (len(x) <= 6) + ["t", "gaussian"]]
@@ -87,6 +87,7 @@ def fit_candidates(
     seed: Seed = None,
     method: str = "joint",
     censored: Mapping[Any, Any] | None = None,
+    missing: str | None = None,
     workers: int | None = None,
     cluster: Any = None,
     progress: bool = True,
@@ -98,7 +99,7 @@ def fit_candidates(
     local processes, or on a Dask `cluster`. `settings` are the sampler's, as in `Model.fit`.
     """
     margins = SkewT() if margins is None else margins
-    _, observations, notes = Model(margins).prepared(data, censored, method, FIT_METHODS)
+    _, observations, notes = Model(margins).prepared(data, censored, method, FIT_METHODS, missing)
     if len(observations.factors) < 2:
         raise InputError(
             f"A copula joins two or more columns, but the data has only {observations.factors[0]!r}."

@@ -15,6 +15,7 @@ from bayescop.core import psis
 from bayescop.core.family import generator, whole_number
 from bayescop.core.scheduling import quietly
 from bayescop.core.summary import Table, band_levels, marked, significant
+from bayescop.data.observations import FEWEST_ROWS
 from bayescop.data.wording import first_few
 from bayescop.law import Law, evenly
 from bayescop.model.fit import Fit
@@ -44,11 +45,11 @@ def qq(fit: Fit, *, band: float = 0.9, points: int = 200, seed: Seed = 0) -> Tab
     A GARCH margin's values are its standardised residuals. Censored values are marked, as lower bounds.
     """
     draws, data, rng = _checked(fit).draws.thinned(400), fit.observations, generator(seed)
-    n, parts = data.x.shape[1], {}
-    spread = special.expit(np.linspace(-1, 1, whole_number("points", points, 2)) * math.log(2 * n))
-    rank = np.arange(n) if n <= points else np.unique((spread * n).astype(int))
-    for j, name in enumerate(data.factors):
-        x = draws.mean().margins[j].standardised(data.x[j])[1]
+    parts, points = {}, whole_number("points", points, 2)
+    for j, (name, values) in enumerate(zip(data.factors, data.by_factor, strict=True)):
+        x, n = draws.mean().margins[j].standardised(values)[1], values.size
+        spread = special.expit(np.linspace(-1, 1, points) * math.log(2 * n))
+        rank = np.arange(n) if n <= points else np.unique((spread * n).astype(int))
         v = special.logit(rng.beta(rank + 1, n - rank, (draws.size, rank.size)))
         predicted = draws.margin_at(j, slice(None)).innovation_law().quantile_at_logit(v)
         lower, median, upper = np.quantile(predicted, band_levels(band), axis=0)
@@ -76,7 +77,7 @@ def margins(fit: Fit, *, replicates: int = 1000, seed: Seed = 0) -> Table:
     table = Table(np.nan, pd.Index(data.factors, name="factor"), ["ks", "ks_p", "ad", "ad_p"])
     for j, (margin, fitted) in enumerate(zip(law.margins, best.margins, strict=True)):
         if margin.is_continuous and (data.censored is None or not data.censored[j].any()):
-            innovation, x = fitted.standardised(data.x[j])
+            innovation, x = fitted.standardised(data.by_factor[j])
             free = [leaf.path for leaf in margin.innovation_law(free=True).all_parameters() if leaf.free]
             table.iloc[j] = goodness.tested(
                 innovation, free, x, whole_number("replicates", replicates, 19), rng
@@ -139,14 +140,19 @@ def copula(
     chosen = pair_axes(fit.factors, pairs)
     laws = (draws.at(int(k)) for k in evenly(draws.size, whole_number("replicates", replicates, 19)))
     chosen = chosen if pairs else list(some_pairs(len(u), _MOST_PAIRS))
+    shared = {pair: ~np.isnan(u[list(pair)]).any(axis=0) for pair in map(tuple, chosen)}
+    if not (chosen := [pair for pair in chosen if shared[tuple(pair)].sum() >= FEWEST_ROWS]):
+        raise InputError(f"No pair of these columns shares {FEWEST_ROWS} rows, so there is nothing to check.")
     copulas = (_of_each_row(law, fit.observations.x) for law in laws)
     by_draw = [[each.of_factors(pair) for pair in chosen] for each in copulas]
     labels = pd.Index(["tau", *(f"both beyond, {name}" for name in CORNERS), "Rosenblatt"], name="check")
     for (i, j), replicas in zip(chosen, zip(*by_draw, strict=True), strict=True):
-        found = []
+        found, seen = [], scores.ranks_of_pair(u, (i, j))
         for pair in replicas:
-            again = (pair.sample_uniforms(n, 2, rng).argsort(axis=1).argsort(axis=1) + 1) / (n + 1)
-            found.append([_discrepancies(u[[i, j]], pair, level), _discrepancies(again, pair, level)])
+            again = pair.sample_uniforms(n, 2, rng)[:, shared[i, j]]
+            again = (again.argsort(axis=1).argsort(axis=1) + 1) / (again.shape[1] + 1)
+            pair = pair.on_paths(np.flatnonzero(shared[i, j]), 1)
+            found.append([_discrepancies(seen, pair, level), _discrepancies(again, pair, level)])
         observed, replicated = np.moveaxis(np.array(found), 1, 0)
         above, below = (
             (1 + side.sum(axis=0)) / (1 + len(found))

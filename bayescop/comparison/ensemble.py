@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescop.comparison.mixed_risk import AveragedRisk, given_weights, risk_over
+from bayescop.comparison.mixed_risk import NEGLIGIBLE, AveragedRisk, given_weights, risk_over
 from bayescop.comparison.recency import held_out, recent_weights
 from bayescop.comparison.scores import optimism
 from bayescop.copulas import Copula
@@ -23,7 +23,7 @@ from bayescop.law import Law
 from bayescop.model import storage
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model
-from bayescop.model.posterior import Drawn
+from bayescop.model.posterior import Drawn, replay_over
 from bayescop.risk.measures import Levels
 from bayescop.runtime.errors import ConvergenceWarning, InputError, warn
 from bayescop.runtime.types import Array, Seed
@@ -60,6 +60,23 @@ class Pool:
     ) -> AveragedRisk:
         """The loss mixed over the members. The arguments are those of `Fit.risk`."""
         return risk_over(self.members, self.weights, book, var, es, seed, options)
+
+    def replay(
+        self,
+        book: Any,
+        start: Any,
+        end: Any = None,
+        *,
+        data: Any = None,
+        band: float = 0.9,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """`Fit.replay`, mixed over the members."""
+        weights = self.weights[self.weights > NEGLIGIBLE]
+        members = [self.members[name] for name in weights.index]
+        return replay_over(
+            members, (weights / weights.sum()).to_numpy(), book, (start, end), data, band, seed
+        )
 
     def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
         """Simulated rows of the next period, each from a member picked at random."""
@@ -139,7 +156,9 @@ class Ensemble(Pool):
         self, data: Any, *, seed: Seed = None, start: "EnsembleFit | None" = None, **options: Any
     ) -> "EnsembleFit":
         """Fit each model. The arguments are those of `Model.fit`."""
-        first = next(iter(self.members.values())).observations_for(data, options.get("censored"))
+        first = next(iter(self.members.values())).observations_for(
+            data, options.get("censored"), options.get("missing")
+        )
         if (suited := self.for_columns(len(first.factors))) is not self:
             return suited.fit(data, seed=seed, start=start, **options)
         if start is not None and not (
@@ -148,7 +167,7 @@ class Ensemble(Pool):
             raise InputError("start must be a fit of the same ensemble.")
         seed, laws = seed_of(seed), []
         for name, model in self.members.items():
-            observations = model.observations_for(data, options.get("censored"))
+            observations = model.observations_for(data, options.get("censored"), options.get("missing"))
             laws.append(model.law_for(observations, ranks=options.get("method") == "ranks"))
             if not laws[-1].free():
                 raise InputError(
@@ -215,13 +234,14 @@ class EnsembleFit(Pool):
         new_rows: Any,
         *,
         censored: Mapping[Any, Any] | None = None,
+        missing: str | None = None,
         seed: Seed = None,
         workers: int | None = None,
         progress: bool = True,
     ) -> "EnsembleFit":
         """Each member's `Fit.update`, and the weights that follow."""
         unlike = any(x.observations.reordered or x.factors != self.factors for x in self.members.values())
-        data = appended(dataclasses.replace(self.observations, reordered=unlike), new_rows, censored)
+        data = appended(dataclasses.replace(self.observations, reordered=unlike), new_rows, censored, missing)
         with quietly():
             fits = {
                 name: fit.extended_to(data, seed, workers, progress) for name, fit in self.members.items()

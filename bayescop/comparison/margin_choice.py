@@ -16,11 +16,11 @@ from bayescop.data.observations import Observations, observations_of
 from bayescop.margins import Margin, Spliced, Truncated, from_name, name_of
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model
+from bayescop.positions.monotone import Linear
+from bayescop.positions.portfolio import as_portfolio
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.engine import Engine
 from bayescop.risk.measures import measures_of
-from bayescop.risk.portfolio import as_portfolio
-from bayescop.risk.positions import Linear
 from bayescop.risk.record import Evidence
 from bayescop.runtime.errors import InputError, announce, warn
 from bayescop.runtime.types import Array, Seed
@@ -144,7 +144,7 @@ def choose_for(
     cluster: Any,
 ) -> Choice:
     """For the columns that `candidates` names. An empty list stands for those that suit the column."""
-    columns = {name: data.columns([data.factors.index(name)]) for name in candidates}
+    columns = {name: data.columns([data.factors.index(name)]).complete() for name in candidates}
     lists = {
         name: listed_candidates(given or (FOR_LOSSES if columns[name].x.min() >= 0 else FOR_MOVES))
         for name, given in candidates.items()
@@ -153,7 +153,11 @@ def choose_for(
     failures: dict[str, dict[str, str]] = {name: {} for name in columns}
 
     def builds(name: str, kind: str) -> bool:
-        return kind in lists[name] and len(data.index) >= BUILT[kind]
+        return (
+            kind in lists[name]
+            and len(columns[name].index) >= BUILT[kind]
+            and (kind != "spliced" or data.seen is None)
+        )
 
     def score(tasks: list[tuple[str, Candidate]]) -> None:
         work = functools.partial(attempt, functools.partial(_scored, seed))
@@ -188,6 +192,7 @@ def choose_margins(
     *,
     seed: Seed = 0,
     censored: Mapping[Any, Any] | None = None,
+    missing: str | None = None,
     workers: int | None = None,
     cluster: Any = None,
     progress: bool = True,
@@ -199,7 +204,7 @@ def choose_margins(
     negative value tries "lognormal", "gamma", "gpd" and those two, and any other "skew_t", "t", "laplace" and
     "normal". The other arguments are those of `fit_candidates`.
     """
-    data = observations_of(x, None, censored)
+    data = observations_of(x, None, censored, missing)
     given = [] if candidates is None else listed_candidates(candidates)
     if progress:
         announce(f"choosing the margin of {len(data.factors)} column{'s' * (len(data.factors) > 1)}")

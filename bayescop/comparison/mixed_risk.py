@@ -1,8 +1,7 @@
 """Risk mixed over models, so that its band includes the doubt about the family."""
 
 import dataclasses
-import functools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,15 +11,13 @@ from scipy import special
 from bayescop.core.family import seed_of
 from bayescop.core.scheduling import quietly
 from bayescop.core.summary import Table, by_holders, marked
-from bayescop.law import Draws, evenly
+from bayescop.law import Draws
 from bayescop.model.posterior import Drawn
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.check import Check
-from bayescop.risk.distribution import Mixed
-from bayescop.risk.figures import Figures, by_weight
+from bayescop.risk.engine import Engine
 from bayescop.risk.measures import Levels
-from bayescop.risk.portfolio import Portfolio
-from bayescop.risk.result import Risk
+from bayescop.risk.portfolio_risk import PortfolioRisk
 from bayescop.runtime.errors import InputError, unknown, warn
 from bayescop.runtime.types import Array, Seed
 
@@ -29,24 +26,22 @@ _FEW_DRAWS = 200
 NEGLIGIBLE = 2.5e-4
 
 
-class AveragedRisk(Risk):
+class AveragedRisk(PortfolioRisk):
     """The loss mixed over models. `weights` has theirs, and `risks` each model's own risk.
 
     Under a scenario, a model's weight is multiplied by how likely it makes the scenario.
     """
-
-    book: Portfolio
 
     def __init__(self, risks: Mapping[str, BookRisk], weights: pd.Series) -> None:
         self.weights, self.risks = weights, dict(risks)
         each, given = list(risks.values()), weights[list(risks)].to_numpy()
         chances = [special.logsumexp(risk.engine.log_chances, b=1 / risk.engine.draws.size) for risk in each]
         self._shares = special.softmax(np.log(given) + chances)
-        measures = self.measures = each[0].measures
-        figures = self._mixed([risk.figures for risk in each])
+        self._weights, measures = given / given.sum(), each[0].measures
+        figures = self._mixed([risk.figures for risk in each], measures)
         records, check = [risk.data_check.record for risk in each if risk.data_check], None
         if len(records) == len(each):
-            check = Check.of(records, self._shares if records[0].direct else given / given.sum(), figures.law)
+            check = Check.of(records, self._shares if records[0].direct else self._weights, figures.law)
         problems = [f"{name}: {problem}" for name, risk in risks.items() for problem in risk.problems]
         doubts = by_holders({name: risk.own_notes for name, risk in risks.items()})
         super().__init__(figures, measures, each[0].parts, 1, doubts, problems, check)
@@ -56,27 +51,9 @@ class AveragedRisk(Risk):
             each[0].notes_on_parts,
         )
 
-    def _mixed(self, each: Sequence[Figures]) -> Figures:
-        law = Mixed([figures.law for figures in each if figures.law], self._shares)
-        method = "/".join(dict.fromkeys(figures.method for figures in each))
-        return Figures.of(
-            _interleaved([figures.draws for figures in each], self._shares), law, self.measures, method
-        )
-
-    @functools.cached_property
-    def figures_of_each_part(self) -> list[Figures]:
-        return [
-            self._mixed(each)
-            for each in zip(*(risk.figures_of_each_part for risk in self.risks.values()), strict=True)
-        ]
-
-    def over_one_row(self) -> tuple[Figures, int]:
-        each, horizons = zip(*(risk.over_one_row() for risk in self.risks.values()), strict=True)
-        return self._mixed(each), horizons[0]
-
-    def exceedance_by_draw(self, top: float) -> tuple[Array, Array]:
-        losses, chances = zip(*(risk.exceedance_by_draw(top) for risk in self.risks.values()), strict=True)
-        return losses[0], _interleaved(chances, self._shares)
+    @property
+    def engines(self) -> list[Engine]:
+        return [risk.engine for risk in self.risks.values()]
 
     def sources(self) -> Table:
         """The shares of each measure's posterior variance that come from margins, copula parameters and family.
@@ -97,13 +74,6 @@ class AveragedRisk(Risk):
             )
             table["sd"] = np.sqrt(variances.sum(axis=0))
         return marked(table, self.problems)
-
-
-def _interleaved(each: Sequence[Array], shares: Array) -> Array:
-    """Draws from each model in proportion to its share. The kth is some model's kth, so that equal models stay so."""
-    size = max(map(len, each))
-    owners = np.random.default_rng(0).permutation(by_weight(shares, size))
-    return np.stack([draws[evenly(len(draws), size)] for draws in each])[owners, np.arange(size)]
 
 
 def _variance_from(risk: BookRisk, side: str) -> Array:

@@ -9,6 +9,7 @@ import pandas as pd
 from bayescop.comparison.pairs import Pairs, pair_axes
 from bayescop.copulas import DCC, Copula, Mixture, Switching, name_of
 from bayescop.core.summary import Table, describe, marked
+from bayescop.data.gaps import seen_in
 from bayescop.inference.labels import strength
 from bayescop.law import Law, evenly
 from bayescop.model.fit import Fit
@@ -65,9 +66,8 @@ def crisis_probability(fit: Fit, *, band: float = 0.9) -> Table:
     """For a `Switching` copula, the probability that each row was in a crisis, given it and the rows before."""
     paths, rows = [], np.arange(len(fit.observations.index) if isinstance(fit, Fit) else 0)
     for law in _laws(fit, Switching):
-        v = law.observed(fit.observations.x)[0]
-        by_row: Any = law.copula.along(v).on_paths(rows, 1)
-        paths.append(by_row.crisis_given(v))
+        by_row: Any = law.along(fit.observations.x).copula.on_paths(rows, 1)
+        paths.append(by_row.crisis_given(law.observed(fit.observations.x)[0], fit.observations.seen))
     table = _by_row(fit, np.array(paths), band)
     switching: Any = fit.draws.law.copula
     calm, crisis = (strength(switching, k, "copula.", fit.draws.values, fit.observations.x) for k in (0, 1))
@@ -84,7 +84,8 @@ def pair_over_the_rows(fit: Fit, pair: Any) -> Copula:
     if not law.copula.conditional_on_past:
         return law.copula.of_factors(pair)
     v = law.observed(x)[0]
-    each = [law.with_values(law.states(v[:, :row], row)).copula for row in 1 + evenly(x.shape[1] - 1, _ROWS)]
+    states = (law.states(v[:, :row], row, seen_in(x[:, :row])) for row in 1 + evenly(x.shape[1] - 1, _ROWS))
+    each = [law.with_values(state).copula for state in states]
     components = tuple(copula.of_factors(pair) for copula in each)
     return Mixture(Switching().components).with_fields(
         components=components, weights=np.full(_ROWS, 1 / _ROWS)

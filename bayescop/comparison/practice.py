@@ -9,13 +9,14 @@ from scipy import special, stats
 from bayescop.comparison.ensemble import EnsembleFit, Pool
 from bayescop.comparison.mixed_risk import AveragedRisk
 from bayescop.core.summary import Table, marked
-from bayescop.data.observations import Observations, observations_of
+from bayescop.data.observations import FEWEST_ROWS, Observations, observations_of
 from bayescop.model.fit import Fit
 from bayescop.model.posterior import drawn
+from bayescop.positions.portfolio import Portfolio, as_portfolio
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.measures import Levels, Measure, measures_of
-from bayescop.risk.portfolio import Portfolio, as_portfolio
 from bayescop.risk.sample import historical
+from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array, Seed
 
 
@@ -48,7 +49,7 @@ def conventional(
     observations = observations_of(
         data.whole_rows() if isinstance(data, Fit | EnsembleFit) else data, factors
     )
-    book = book.for_changes(observations.changes)
+    book = book.for_rows(observations)
     risk = None if model is None else model.risk(book, var, es, seed=seed)
     return conventional_table(observations, book if risk is None else risk.book, measures, risk)
 
@@ -56,6 +57,9 @@ def conventional(
 def conventional_table(
     data: Observations, book: Portfolio, measures: list[Measure], risk: BookRisk | AveragedRisk | None
 ) -> Table:
+    every_row, data = len(data.index), data.complete()
+    if len(data.index) < FEWEST_ROWS:
+        raise InputError(f"The methods in common use need complete rows, and there are {len(data.index)}.")
     losses = book.losses_on_rows(data)
     rows = {
         "variance-covariance": variance_covariance(losses.sum(axis=0), measures),
@@ -88,5 +92,9 @@ def conventional_table(
         for measure in measures
         if measure.tail * len(data.index) < 1
     ] + ["The historical methods take censored values as recorded."] * (data.censored is not None)
+    if len(data.index) < every_row:
+        table.attrs["notes"].append(
+            f"The other methods have only the {len(data.index):,} rows without a gap."
+        )
     table.attrs["notes"][:0] = risk.refutation if risk else ()
     return marked(table, risk.problems if risk else ())

@@ -2,11 +2,11 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from bayescop.comparison import bridge
 from bayescop.comparison.over_time import pair_over_the_rows
@@ -14,13 +14,15 @@ from bayescop.comparison.pairs import some_pairs
 from bayescop.copulas import Vine
 from bayescop.core import psis
 from bayescop.core.scheduling import quietly
+from bayescop.data.gaps import complete_rows, uniform_ranks
+from bayescop.data.observations import FEWEST_ROWS
 from bayescop.inference.labels import log_orderings, ordered
 from bayescop.law import evenly
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model
+from bayescop.positions.base import Function
+from bayescop.positions.portfolio import Portfolio
 from bayescop.risk.engine import Engine
-from bayescop.risk.portfolio import Portfolio
-from bayescop.risk.positions import Function
 from bayescop.runtime.types import Array
 
 R = TypeVar("R")
@@ -92,9 +94,17 @@ def information_criteria(fit: Fit) -> tuple[float, float]:
 
 def ranks(fit: Fit) -> Array:
     """The data's pseudo-observations, one row a factor; for a conditional margin, those of its residuals."""
-    margins, x = fit.draws.mean().margins, fit.observations.x
-    residuals = [margin.standardised(row)[1] for margin, row in zip(margins, x, strict=True)]
-    return stats.rankdata(residuals, axis=1) / (x.shape[1] + 1)
+    residuals = fit.observations.x.copy()
+    for margin, row, values in zip(
+        fit.draws.mean().margins, residuals, fit.observations.by_factor, strict=True
+    ):
+        row[~np.isnan(row)] = margin.standardised(values)[1]
+    return uniform_ranks(residuals)
+
+
+def ranks_of_pair(u: Array, pair: Sequence[int]) -> Array:
+    """From `ranks`, two factors' within the rows that have both."""
+    return uniform_ranks(complete_rows(u[list(pair)]))
 
 
 @_kept
@@ -102,13 +112,14 @@ def distance(fit: Fit) -> float:
     """The root mean square gap between the empirical copula and the fitted one, at the data, over pairs of factors."""
     u, gaps = ranks(fit), []
     for pair in some_pairs(len(u), 20):
-        both = u[list(pair)]
+        if (both := ranks_of_pair(u, pair)).shape[1] < FEWEST_ROWS:
+            continue
         points = both[:, np.lexsort(both)[evenly(both.shape[1], min(both.shape[1], 500))]]
         empirical = np.array([np.mean((both[0] <= a) & (both[1] <= b)) for a, b in points.T])
         gaps.append(
             empirical - pair_over_the_rows(fit, pair).orthant_probability(special.logit(points), np.ones(2))
         )
-    return float(np.sqrt(np.mean(np.square(gaps)))) if gaps else math.nan
+    return float(np.sqrt(np.mean(np.square(np.concatenate(gaps))))) if gaps else math.nan
 
 
 def tail_score(fit: Fit, book: Portfolio, level: float) -> Any:
@@ -125,6 +136,9 @@ def tail_score(fit: Fit, book: Portfolio, level: float) -> Any:
 
 def _tail_score(fit: Fit, book: Portfolio, level: float) -> Array:
     data = fit.observations
+    if data.seen is not None:
+        return np.full(len(data.index), np.nan)
+    book = book.for_rows(data)
     losses = book.losses_on_rows(data).sum(axis=0)
     threshold = np.quantile(losses, level)
     conditional = fit.draws.law.conditional()

@@ -14,8 +14,8 @@ from bayescop.core import psis
 from bayescop.core.summary import Table, marked
 from bayescop.data.wording import count
 from bayescop.model.fit import Fit
+from bayescop.positions.portfolio import as_portfolio
 from bayescop.risk.measures import checked_level
-from bayescop.risk.portfolio import as_portfolio
 from bayescop.runtime.errors import InputError, unknown, warn
 from bayescop.runtime.types import Array
 
@@ -71,10 +71,11 @@ def _difference(ours: Fit, theirs: Fit) -> str | None:
             return (
                 f"they are on different scales: one has a density for {name!r}, and the other uses its ranks"
             )
-        if not np.array_equal(a.x[j], b.x[j]):
-            if np.corrcoef(a.x[j], b.x[j])[0, 1] > 1 - 1e-12:
+        if (differs := (a.x[j] != b.x[j]) & ~(np.isnan(a.x[j]) & np.isnan(b.x[j]))).any():
+            same_gaps = np.array_equal(np.isnan(a.x[j]), np.isnan(b.x[j]))
+            if same_gaps and np.corrcoef(a.by_factor[j], b.by_factor[j])[0, 1] > 1 - 1e-12:
                 return f"they are on different scales: {name!r} is in other units, which shifts every density"
-            return f"they are fits to different data: {name!r} differs at {a.where(int(np.argmax(a.x[j] != b.x[j])))}"
+            return f"they are fits to different data: {name!r} differs at {a.where(int(differs.argmax()))}"
     if not np.array_equal(np.asarray(a.censored), np.asarray(b.censored)):
         return "they are on different scales: not the same values are censored"
     return None

@@ -5,12 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 from bayescop.copulas.asymmetric import Asymmetric, asymmetric_galambos, asymmetric_gumbel
-from bayescop.copulas.base import Copula, Flipped
+from bayescop.copulas.base import Copula
 from bayescop.copulas.bb1 import BB1
 from bayescop.copulas.bb7 import BB7
 from bayescop.copulas.clayton import Clayton
 from bayescop.copulas.correlation import Equicorrelation
 from bayescop.copulas.dcc import DCC
+from bayescop.copulas.flipped import Flipped
 from bayescop.copulas.frank import Frank
 from bayescop.copulas.frechet import Comonotone, Countermonotone
 from bayescop.copulas.galambos import Galambos

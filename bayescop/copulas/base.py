@@ -1,10 +1,9 @@
-"""What every copula can do, and the wrapper that reflects one.
+"""What every copula can do.
 
 The methods that a family defines take and give v = logit u with the factors on the first axis. Both tails keep their
 digits that way, and a reflection is a change of sign.
 """
 
-import contextlib
 import dataclasses
 import functools
 import itertools
@@ -15,7 +14,8 @@ from typing import Any, ClassVar, Self, TypeVar, cast
 import numpy as np
 from scipy import special
 
-from bayescop.copulas import numeric
+from bayescop.copulas import gaps, numeric
+from bayescop.copulas.held import Held, by_weighting
 from bayescop.copulas.points import PathUniforms
 from bayescop.copulas.strength import strength_from_table, tau_table
 from bayescop.core.family import Family, family, generator, plain, probabilities_of, whole_number
@@ -34,13 +34,12 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def by_column_names(method: Method) -> Method:
-    """Match a table's columns to the factors by name, if the copula knows its factors by those names."""
+    """Match a table's columns to the factors by name, if the copula knows a factor by any of those names."""
 
     @functools.wraps(method)
     def matched(self: "Copula", u: Any, *others: Any, **named: Any) -> Any:
-        if hasattr(u, "columns"):
-            with contextlib.suppress(InputError):
-                self = self.for_factors([str(name) for name in u.columns])
+        if hasattr(u, "columns") and self.factor_labels() & set(labels := [str(name) for name in u.columns]):
+            self = self.for_factors(labels)
         return method(self, u, *others, **named)
 
     return cast(Method, matched)
@@ -60,6 +59,8 @@ class Copula(Family, ABC):
     has_density: ClassVar[bool] = True
     #: Whether it is so slow to evaluate that a fit tries short moves before NUTS, and a simulation has fewer paths.
     costly: ClassVar[bool] = False
+    #: Whether `logits_under` gives equal weights where all factors are held at values.
+    draws_exactly_given_values: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -123,6 +124,22 @@ class Copula(Family, ABC):
             paths = axis == given
             other[paths] = self.conditional_quantile_logit(a[paths], points.logit[0, paths], given)
         return np.where(axis == 0, [a, other], [other, a])
+
+    def logits_under(self, held: Sequence[Held], points: PathUniforms) -> tuple[Array, Array]:
+        """Draws of v under several conditions, each on its own factor, and their log weights. See `held`."""
+        return by_weighting(self, held, points)
+
+    def logpdf_with_gaps(self, v: Tensor, seen: Array) -> Tensor:
+        """`history_logpdf` with the values that were not `seen` integrated out. Their logits mean nothing."""
+        return gaps.logpdf_by_pattern(self, v, seen)
+
+    def why_no_gaps(self, d: int) -> str | None:
+        """Why missing values cannot be integrated out, if they cannot."""
+        return None
+
+    def for_gaps(self, seen: Array) -> "Copula":
+        """This copula, with its state learning from the values that were `seen` alone."""
+        return self
 
     def pair_tau(self) -> Tensor:
         """Kendall's tau of two factors."""
@@ -331,6 +348,8 @@ class Copula(Family, ABC):
 
     def flip(self, *axes: int) -> "Copula":
         """The copula with u replaced by 1 − u on the given axes, or on all of them if none is given."""
+        from bayescop.copulas.flipped import Flipped
+
         if self.conditional_on_past:
             raise InputError(
                 "A copula that moves over time cannot be flipped. Flip the components of a Switching, or change "
@@ -342,119 +361,3 @@ class Copula(Family, ABC):
 def _like_rows(values: Tensor, u: Any) -> Tensor:
     """A single value for a single point that was given without a row axis."""
     return plain(values[0]) if (u.ndim if xp.is_symbolic(u) else np.ndim(u)) == 1 else values
-
-
-@family
-class Flipped(Copula):
-    """A copula reflected on some axes, or on all if `axes` is None. Its parameters are those of `base`."""
-
-    base: Copula
-    axes: tuple[int, ...] | None = None
-
-    def __post_init__(self) -> None:
-        if (d := self.fixed_dim()) is not None:
-            self.check_dim(d)
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name == "base":
-            raise AttributeError(name)
-        return getattr(self.base, name)
-
-    def __repr__(self) -> str:
-        return f"{self.base!r}.flip({', '.join(map(str, self.axes or ()))})"
-
-    @property
-    def has_density(self) -> bool:  # type: ignore[override]
-        return self.base.has_density
-
-    @property
-    def costly(self) -> bool:  # type: ignore[override]
-        return self.base.costly
-
-    def axis_signs(self, d: int) -> Array:
-        """−1 for each of d axes that is flipped, and 1 for the others."""
-        return np.array([-1.0 if self.axes is None or k in self.axes else 1.0 for k in range(d)])
-
-    def logpdf_at_logits(self, v: Tensor, d: int) -> Tensor:
-        return self.base.logpdf_at_logits(v * xp.lead(self.axis_signs(d), v.ndim - 1), d)
-
-    def conditional_logit(self, a: Tensor, b: Tensor, given: int = 0) -> Tensor:
-        sign_a, sign_b = np.roll(self.axis_signs(2), given)
-        return self.base.conditional_logit(a * sign_a, b * sign_b, given) * sign_b
-
-    def conditional_quantile_logit(self, a: Array, w: Array, given: int = 0) -> Array:
-        sign_a, sign_b = np.roll(self.axis_signs(2), given)
-        return self.base.conditional_quantile_logit(a * sign_a, w * sign_b, given) * sign_b
-
-    def pair_terms(self, a: Tensor, b: Tensor, wanted: Sequence[bool] = BOTH) -> PairTerms:
-        def flipped(*logits: Tensor) -> list[Tensor]:
-            return [
-                x if x is None or sign > 0 else -x for x, sign in zip(logits, self.axis_signs(2), strict=True)
-            ]
-
-        *given, logpdf = self.base.pair_terms(*flipped(a, b), wanted)  # type: ignore[call-arg]
-        first, second = flipped(*given)
-        return first, second, logpdf
-
-    def orthant_probability(self, v: Array, signs: Array) -> Array:
-        return self.base.orthant_probability(v, signs * self.axis_signs(len(v)))
-
-    def sample_uniforms(self, size: int, d: int, rng: np.random.Generator) -> Array:
-        u = self.base.sample_uniforms(size, d, rng)
-        for k in np.flatnonzero(self.axis_signs(d) < 0):
-            np.subtract(1.0, u[k], out=u[k])
-        return u
-
-    def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
-        signs = self.axis_signs(points.d)
-        return signs[:, None] * self.base.logits_given(axis, signs[axis] * a, points)
-
-    def pair_tau(self) -> Tensor:
-        return self.base.pair_tau() * self.axis_signs(2).prod()
-
-    def pair_spearman(self) -> Tensor:
-        return self.base.pair_spearman() * self.axis_signs(2).prod()
-
-    def tail_limit(self, upper: tuple[bool, bool]) -> Tensor:
-        flipped = self.axis_signs(2) < 0
-        return self.base.tail_limit((upper[0] != flipped[0], upper[1] != flipped[1]))
-
-    def tau_range(self, d: int) -> tuple[float, float]:
-        low, high = self.base.tau_range(d)
-        return (
-            (low, high) if len(set(self.axis_signs(d))) == 1 else ((-high, -low) if d == 2 else (-1.0, 1.0))
-        )
-
-    def with_tau(self, tau: Any) -> Self:
-        sign = self.axis_signs(2).prod()
-        if np.ndim(tau) == 0 and tau * sign < 0 and not self.base.allows_negative_tau():
-            raise InputError(f"{self!r} cannot have a tau of this sign, {tau:g}; another rotation can.")
-        return self.with_fields(base=self.base.with_tau(tau * sign))
-
-    def starting_values(self, matrix: Array) -> dict[str, Any]:
-        signs = self.axis_signs(len(matrix))
-        return {
-            f"base.{path}": value
-            for path, value in self.base.starting_values(matrix * np.outer(signs, signs)).items()
-        }
-
-    def of_factors(self, axes: Sequence[int]) -> Copula:
-        kept = tuple(k for k, axis in enumerate(axes) if self.axes is None or axis in self.axes)
-        return self.with_fields(base=self.base.of_factors(axes), axes=kept)
-
-    def check_dim(self, d: int) -> None:
-        self.base.check_dim(d)
-        if self.axes and max(self.axes) >= d:
-            raise InputError(
-                f"Axis {max(self.axes)} cannot be flipped: the axes of {d} factors are 0 to {d - 1}."
-            )
-
-    def fixed_dim(self) -> int | None:
-        return self.base.fixed_dim()
-
-    def extra_normals(self) -> int:
-        return self.base.extra_normals()
-
-
-def unflipped(copula: Copula) -> Copula:
-    return unflipped(copula.base) if isinstance(copula, Flipped) else copula

@@ -8,8 +8,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayescop.copulas.base import BOTH, Copula, PairTerms, unflipped
+from bayescop.copulas.base import BOTH, Copula, PairTerms
+from bayescop.copulas.flipped import unflipped
 from bayescop.copulas.gaussian import Gaussian
+from bayescop.copulas.held import Held
 from bayescop.copulas.points import PathUniforms
 from bayescop.copulas.vines.copula import Vine
 from bayescop.core.family import family
@@ -120,6 +122,18 @@ class Combination(Copula):
             part = points.part(paths, within[paths])
             v[:, paths] = self.components[k].logits_given(axis[paths], a[paths], part)
         return v
+
+    def logits_under(self, held: Sequence[Held], points: PathUniforms) -> tuple[Array, Array]:
+        chosen, within = self._chosen(points.selector)
+        v, log_weight = np.empty((points.d, chosen.size)), np.empty(chosen.size)
+        for k in np.unique(chosen):
+            paths = chosen == k
+            own, part = [each.on_paths(paths) for each in held], points.part(paths, within[paths])
+            v[:, paths], log_weight[paths] = self.components[k].logits_under(own, part)
+        return v, log_weight
+
+    def logpdf_with_gaps(self, v: Tensor, seen: Array) -> Tensor:
+        return xp.logaddexp(*(log_w + part.logpdf_with_gaps(v, seen) for log_w, part in self._log_weighted()))
 
     def pair_tau(self) -> Tensor:
         if not all(isinstance(component, Gaussian) for component in self.components):

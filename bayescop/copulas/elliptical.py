@@ -12,11 +12,13 @@ from bayescop.copulas import numeric
 from bayescop.copulas.base import Copula
 from bayescop.copulas.correlation import Correlation, as_correlation, check_correlation_matrix
 from bayescop.copulas.dcc import DCC
+from bayescop.copulas.held import FAR, Held
+from bayescop.copulas.held_scores import HeldScores
 from bayescop.copulas.points import PathUniforms
 from bayescop.core.family import Parameter, family
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
-from bayescop.special.skewt import simulating, t_logit_cdf
+from bayescop.special.skewt import NORMAL, quantile_and_logpdf, simulating, t_logit_cdf
 
 
 def uniforms(scores: Array, nu: float) -> Array:
@@ -30,6 +32,8 @@ class Correlated(Copula):
     """A copula with a parameter `rho`: a number for every pair, a matrix, or a correlation structure."""
 
     rho: Any = None
+
+    draws_exactly_given_values: ClassVar = True
 
     def _checked(self, name: str, parameter: Parameter, value: Any) -> Any:
         checked = super()._checked(name, parameter, value)
@@ -59,6 +63,41 @@ class Correlated(Copula):
     @abstractmethod
     def _logits_of(self, y: Array) -> Array:
         """Those of such scores."""
+
+    def _nu_and_skews(self, d: int) -> tuple[float, Array | None]:
+        """The scores' degrees of freedom; and each one's loading on a one-sided shock, if they share one."""
+        return getattr(self, "nu", NORMAL), None
+
+    def logits_under(self, held: Sequence[Held], points: PathUniforms) -> tuple[Array, Array]:
+        if len(held) == 1:
+            return super().logits_under(held, points)
+        d, size, structure = points.d, points.selector.size, self.correlation_structure
+        nu, skews = self._nu_and_skews(d)
+        # The shock is one more score, which is held above 0.
+        loadings = np.append(np.zeros(d) if skews is None else skews, 1.0)[:, None]
+        shock = Held(d, 1, np.zeros(size), xp.logit(points.spare))
+        scores = HeldScores(np.vstack([structure.correlate(points.normal, d), np.zeros(size)]), nu)
+        order = [x for x in held if not x.side] + [shock] * (skews is not None) + [x for x in held if x.side]
+        for each in order:
+            skew = float(loadings[each.axis, 0])
+            if each is shock:
+                scores.hold(shock, shock.edge, loadings)
+                scores.log_weight += math.log(2)
+                continue
+            column = structure.columns(np.full(size if self.conditional_on_past else 1, each.axis), d)
+            x, logpdf = quantile_and_logpdf(each.edge, skew, nu)
+            scores.hold(each, x * math.hypot(1, skew), np.pad(column, ((0, 1), (0, 0))) + skew * loadings)
+            if not each.side:
+                scores.log_weight -= logpdf - math.log(math.hypot(1, skew))
+        v = np.clip(self._logits_of(scores.drawn(points)[:d]), -FAR, FAR)
+        for each in (x for x in held if not x.side):
+            v[each.axis] = each.edge
+        return v, scores.log_weight
+
+    def why_no_gaps(self, d: int) -> str | None:
+        return (
+            "DCC needs every factor of a row to move its correlations" if self.conditional_on_past else None
+        )
 
     @property
     def conditional_on_past(self) -> bool:

@@ -1,9 +1,13 @@
 """No dependence."""
 
+from collections.abc import Sequence
+from typing import ClassVar
+
 import numpy as np
 from scipy import special
 
 from bayescop.copulas.base import Copula
+from bayescop.copulas.held import Held
 from bayescop.copulas.points import PathUniforms, place
 from bayescop.core.family import family
 from bayescop.runtime.types import Array, Tensor
@@ -13,6 +17,8 @@ from bayescop.special import xp
 @family
 class Independence(Copula):
     """C(u) = u₁ u₂ ⋯ u_d"""
+
+    draws_exactly_given_values: ClassVar = True
 
     def logpdf_at_logits(self, v: Tensor, d: int) -> Tensor:
         return xp.zeros_like(v[0])
@@ -31,6 +37,16 @@ class Independence(Copula):
 
     def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
         return place(points.logit[: points.d].copy(), axis, a)
+
+    def logits_under(self, held: Sequence[Held], points: PathUniforms) -> tuple[Array, Array]:
+        v, log_weight = points.logit[: points.d].copy(), np.zeros(points.selector.size)
+        for each in held:
+            v[each.axis], log_chance = each.drawn()
+            log_weight += log_chance
+        return v, log_weight
+
+    def logpdf_with_gaps(self, v: Tensor, seen: Array) -> Tensor:
+        return xp.zeros_like(v[0])
 
     def pair_tau(self) -> Tensor:
         return 0.0

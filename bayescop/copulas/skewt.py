@@ -140,6 +140,9 @@ class SkewT(Correlated):
         alpha = self._alphas()
         return logit_cdf(y / np.hypot(1, alpha), alpha, self.nu)
 
+    def _nu_and_skews(self, d: int) -> tuple[float, Array]:
+        return self.nu, self.alpha * np.ones(d)
+
     def _shift_and_scale(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
         shift = self._alphas() * np.abs(rng.standard_normal(size))
         return shift, np.sqrt(self.nu / rng.chisquare(self.nu, size))

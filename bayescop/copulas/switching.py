@@ -31,6 +31,7 @@ class Switching(Combination):
     crisis: Any = dataclasses.field(default=None, kw_only=True)
 
     _start: ClassVar[Any] = None
+    _seen: ClassVar[Any] = None
     parameters: ClassVar = {
         "stay": Parameter(0.0, 1.0, lambda *_: Prior.unchecked("Beta", alpha=20.0, beta=1.2), kind="vector")
     }
@@ -81,8 +82,16 @@ class Switching(Combination):
     def parameter_axis(self, name: str, factors: Sequence[str]) -> tuple[str, list[str]]:
         return "state", list(STATES)
 
-    def _logpdfs(self, v: Tensor, d: int) -> list[Tensor]:
+    def _logpdfs(self, v: Tensor, d: int, seen: Array | None) -> list[Tensor]:
+        if seen is not None:
+            return [component.logpdf_with_gaps(v, seen) for component in self.components]
         return [component.logpdf_at_logits(v, d) for component in self.components]
+
+    def for_gaps(self, seen: Array) -> Self:
+        return self.with_fields(_seen=seen)
+
+    def logpdf_with_gaps(self, v: Tensor, seen: Array) -> Tensor:
+        return self.for_gaps(seen).history_logpdf(v, len(seen))
 
     def _forecasts(self, calm: Tensor, crisis: Tensor) -> Tensor:
         """The probability of a crisis on each row given those before, and on the next; from log-densities."""
@@ -94,22 +103,25 @@ class Switching(Combination):
         return filtered("chain", xp.concatenate([log_ratio, np.zeros(1)])[None], parameters)[0]
 
     def history_logpdf(self, v: Tensor, d: int) -> Tensor:
-        calm, crisis = self._logpdfs(v, d)
+        calm, crisis = self._logpdfs(v, d, self._seen)
         p = self._forecasts(calm, crisis)[:-1]
         return xp.logaddexp(xp.log1p(-p) + calm, xp.log(p) + crisis)
 
     def state_after(self, v: Tensor, d: int, n: int) -> dict[str, Tensor]:
-        return {"crisis": self._forecasts(*self._logpdfs(v, d))[-1]}
+        return {"crisis": self._forecasts(*self._logpdfs(v, d, self._seen))[-1]}
 
     def along(self, v: Array) -> Self:
-        return self.with_fields(crisis=self._forecasts(*self._logpdfs(v, len(v))))
+        return self.with_fields(crisis=self._forecasts(*self._logpdfs(v, len(v), self._seen)))
 
     def on_paths(self, rows: Array, each: int) -> Self:
         return self.with_fields(crisis=np.repeat(self.crisis[rows], each))
 
-    def crisis_given(self, v: Array) -> Array:
+    def crisis_given(self, v: Array, seen: Array | None = None) -> Array:
         """The probability that a row was in a crisis, once its logits are known."""
-        calm, crisis = (log_w + part.logpdf_at_logits(v, len(v)) for log_w, part in self._log_weighted())
+        logpdfs = self._logpdfs(v, len(v), seen)
+        calm, crisis = (
+            log_w + logpdf for (log_w, _), logpdf in zip(self._log_weighted(), logpdfs, strict=True)
+        )
         return xp.sigmoid(np.maximum(crisis, -1e300) - np.maximum(calm, -1e300))
 
     def after_row(self, v: Array) -> Self:

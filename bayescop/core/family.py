@@ -215,6 +215,15 @@ class Family:
         self._check_labels(factors)
         return self._with_parts(lambda part: part.for_factors(factors))
 
+    def factor_labels(self) -> set[str]:
+        """The names by which it or its parts know factors."""
+        found = {label for _, labels in self.__dict__.get("_labels", ()) for label in labels}
+        found |= set(self.__dict__.get("_columns") or ())
+        for value in self.field_values().values():
+            parts = [value] if isinstance(value, Family) else value if _is_families(value) else ()
+            found = found.union(*(part.factor_labels() for part in parts))
+        return found
+
     def renamed(self, factors: Sequence[str]) -> Self:
         """A copy whose factors, if it knows them by name, have these names instead."""
         return self._with_parts(lambda part: part.renamed(factors))

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayescop.copulas import Blocks, Copula, Flipped, Gaussian, Nested, StudentT
-from bayescop.copulas.base import unflipped
+from bayescop.copulas.flipped import unflipped
 from bayescop.credit.factor import frailty_logits, log_gamma_nodes, probit_logits, upright
 from bayescop.credit.sector_frailties import Frailties, Quantiles, Rule
 from bayescop.runtime.types import Array, Tensor

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescop.data.gaps import INTEGRATE
 from bayescop.data.kinds import remembered, remembering
 from bayescop.data.labels import dates_in
 from bayescop.data.observations import (
@@ -22,7 +23,9 @@ from bayescop.runtime.errors import InputError
 _ONLY_NEW = "Give only the rows that the fit has not seen."
 
 
-def appended(seen: Observations, rows: Any, censored: Mapping[Any, Any] | None = None) -> Observations:
+def appended(
+    seen: Observations, rows: Any, censored: Mapping[Any, Any] | None = None, missing: str | None = None
+) -> Observations:
     """All the rows, checked as a whole. The new ones must come after the others, and repeat none of them."""
     table, flags = censoring_flags(_as_rows(rows, seen), censored)
     named = not isinstance(rows, np.ndarray | list | tuple)
@@ -42,7 +45,10 @@ def appended(seen: Observations, rows: Any, censored: Mapping[Any, Any] | None =
             )
     index = _labels(seen, table.index)
     whole = pd.concat([seen.frame(), table], ignore_index=True).set_axis(index)
-    joined = observations_of(remembering(whole, seen.changes), seen.factors, _flags(seen, flags, len(table)))
+    missing = missing or (None if seen.seen is None else INTEGRATE)
+    joined = observations_of(
+        remembering(whole, seen.changes), seen.factors, _flags(seen, flags, len(table)), missing
+    )
     _refuse_repeats(joined, len(seen.index))
     return dataclasses.replace(joined, reordered=seen.reordered)
 
@@ -118,9 +124,12 @@ def _refuse_repeats(joined: Observations, count: int) -> None:
         return
     old, new = joined.x[:, :count], joined.x[:, count:]
     chance = np.prod([np.sum((np.unique(row, return_counts=True)[1] / count) ** 2) for row in old])
-    for start in np.flatnonzero((old == new[:, :1]).all(axis=0)):
+    for start in np.flatnonzero(((old == new[:, :1]) | np.isnan(new[:, :1])).all(axis=0)):
         length = min(new.shape[1], count - start)
-        if np.array_equal(old[:, start : start + length], new[:, :length]) and count * chance**length < 0.02:
+        if (
+            np.array_equal(old[:, start : start + length], new[:, :length], equal_nan=True)
+            and count * chance**length < 0.02
+        ):
             raise InputError(
                 f"The new rows repeat the fitted ones from {joined.where(int(start))} on. {_ONLY_NEW}"
             )

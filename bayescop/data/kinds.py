@@ -38,7 +38,7 @@ def remembered(table: Any, columns: Mapping[str, Array]) -> dict[str, str]:
 
     def holds(kind: Any, values: Array) -> bool:
         if isinstance(kind, _Kind):  # a few values may have been mended by hand
-            return bool(np.isin(values, kind.values).mean() > 0.9)
+            return bool(np.isin(values[pd.notna(values)], kind.values).sum() > 0.9 * pd.notna(values).sum())
         return kind in ("log", "simple", "diff")
 
     return {name: str(kinds[name]) for name, values in columns.items() if holds(kinds.get(name), values)}

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayescop.data._dates import is_called_date
 from bayescop.data.clocks import in_utc, on_one_clock
+from bayescop.data.gaps import integrates
 from bayescop.data.kinds import remembering
 from bayescop.data.labels import dates_in
 from bayescop.data.screen import screen_levels
@@ -25,7 +26,9 @@ CHANGES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 
 
-def changes(levels: pd.DataFrame | pd.Series, how: str | Mapping[Any, str]) -> pd.DataFrame:
+def changes(
+    levels: pd.DataFrame | pd.Series, how: str | Mapping[Any, str], *, missing: str | None = None
+) -> pd.DataFrame:
     """Changes from each row to the next, dated by the later row.
 
     Parameters
@@ -35,8 +38,11 @@ def changes(levels: pd.DataFrame | pd.Series, how: str | Mapping[Any, str]) -> p
     how
         The kind of change for each column to return, or one kind for all columns: "log" is
         ln(x₁/x₀), "simple" is x₁/x₀ − 1, "diff" is x₁ − x₀, and "none" is x₁ itself.
+    missing
+        "integrate" keeps every row that has a value, for a fit with that option. A change is then NaN unless its
+        column has both that row's level and the one before, so none spans more days than the others of its row.
 
-    Rows in which one of these columns is missing are left out *before* changes are taken, so that
+    Otherwise, rows in which one of these columns is missing are left out *before* changes are taken, so that
     every column of a row spans the same days. A warning reports them, and `attrs["left_out"]` of
     the result lists them with any that `align` left out. The first row has no change and is
     dropped, unless every kind is "none". `attrs["changes"]` has each column's kind, which positions check.
@@ -54,7 +60,8 @@ def changes(levels: pd.DataFrame | pd.Series, how: str | Mapping[Any, str]) -> p
     for doubt in screen_levels(pd.DataFrame(values, table.index), differenced):
         warn(doubt)
 
-    complete = ~np.logical_or.reduce([np.isnan(level) for level in values.values()])
+    lacking, with_gaps = np.isnan(list(values.values())), integrates(missing)
+    complete = ~(lacking.all(axis=0) if with_gaps else lacking.any(axis=0))
     first = int(any(kind != "none" for kind in kinds.values()))
     if complete.sum() <= first:
         present = [f"{name!r} has {count(int((~np.isnan(x)).sum()), 'value')}" for name, x in values.items()]
@@ -77,18 +84,40 @@ def changes(levels: pd.DataFrame | pd.Series, how: str | Mapping[Any, str]) -> p
         if first:
             message += " The change after a gap spans the gap"
             message += ", but a column taken as 'none' does not." if "none" in kinds.values() else "."
+        if not with_gaps and not lacking[:, ~complete].all():
+            message += ' To keep them, give missing="integrate" here and to the fit.'
         warn(message)
+    if with_gaps:
+        _tell_of_spanned(
+            differenced, {name: level[complete] for name, level in values.items()}, index[complete]
+        )
+        result = result.dropna(how="all")
     earlier = levels.attrs.get("left_out", [])
     result.attrs = {"left_out": sorted({*earlier, *left_out}) if earlier else left_out, **in_utc([levels])}
     return remembering(result, kinds)
 
 
-def align(*tables: pd.DataFrame | pd.Series) -> pd.DataFrame:
+def _tell_of_spanned(kinds: Mapping[Any, str], levels: Mapping[Any, np.ndarray], index: pd.Index) -> None:
+    """A change across a gap belongs to no one row."""
+    found = []
+    for name, kind in kinds.items():
+        rows = np.flatnonzero(~np.isnan(levels[name]))
+        if (across := np.diff(rows) > 1).any():
+            sizes, ends = CHANGES[kind](levels[name][rows])[across], rows[1:][across]
+            largest = np.abs(sizes).argmax()
+            where = row_labels(index[ends[[largest]]])[0]
+            found.append(f"{sizes.size:,} of {name!r} (the largest is {sizes[largest]:.3g}, up to {where})")
+    if found:
+        warn(f"Changes across a gap span more than one row, so they count as missing: {first_few(found)}.")
+
+
+def align(*tables: pd.DataFrame | pd.Series, missing: str | None = None) -> pd.DataFrame:
     """Join dated tables side by side on the dates that all of them have, oldest first.
 
     A warning reports the other dates, and `attrs["left_out"]` of the result lists them. Missing
     values on a shared date stay, for `changes` to deal with once the columns are chosen. Tables with one
-    row a day are joined by their local dates, and other times with a zone as instants.
+    row a day are joined by their local dates, and other times with a zone as instants. With
+    `missing="integrate"`, every date is kept.
     """
     if not tables:
         raise InputError("align needs at least one table.")
@@ -101,7 +130,11 @@ def align(*tables: pd.DataFrame | pd.Series) -> pd.DataFrame:
         )
 
     indexes = [frame.index for frame in frames]
-    shared = reduce(pd.Index.intersection, indexes).sort_values().rename("date")
+    shared = (
+        reduce(pd.Index.union if integrates(missing) else pd.Index.intersection, indexes)
+        .sort_values()
+        .rename("date")
+    )
     if shared.empty:
         spans = [
             f"table {number} runs from {' to '.join(row_labels(index.sort_values()[[0, -1]]))}"

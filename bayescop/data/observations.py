@@ -1,6 +1,7 @@
 """The table that a model is fitted to, checked for anything that would make the fit meaningless."""
 
 import dataclasses
+import functools
 import hashlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop.core.family import refuse_reordered
+from bayescop.data.gaps import INTEGRATE, integrates, observed, seen_in
 from bayescop.data.kinds import remembered, remembering
 from bayescop.data.labels import dates_in
 from bayescop.data.screen import screen_rows
@@ -18,11 +20,13 @@ from bayescop.runtime.errors import InputError, unknown
 from bayescop.runtime.types import Array
 
 FEWEST_ROWS = 10
+#: The rows a year of usual calendars.
+_CALENDARS = np.array([1.0, 2.0, 4.0, 12.0, 26.0, 52.0, 252.0, 365.0])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Observations:
-    """`x` has one row a factor. Where `censored` is true, the real value is known only to be at least x.
+    """`x` has one row a factor, with NaN for a gap. Where `censored` is true, the real value is at least x.
 
     `changes` has the kind of change, such as "log", of each factor for which that is known. `screened`
     marks rows, such as maxima, that were taken from others which have been through the screen. `reordered`
@@ -37,6 +41,33 @@ class Observations:
     screened: bool = False
     reordered: bool = False
 
+    @functools.cached_property
+    def seen(self) -> Array | None:
+        """Which values were observed; None if all were."""
+        return seen_in(self.x)
+
+    @property
+    def by_factor(self) -> list[Array]:
+        """Each factor's observed values."""
+        return [observed(row) for row in self.x]
+
+    @functools.cached_property
+    def rows_per_year(self) -> float | None:
+        """That of the usual calendar that the dates keep to, or else their own; None if there are no dates."""
+        dates = dates_in(self.index)
+        if dates is None or not dates.is_unique or len(dates) < 3:
+            return None
+        days = np.diff(((dates - dates.min()) / pd.Timedelta(days=1)).sort_values())
+        own = (
+            365.25 / days[days <= max(5.0, 3 * np.median(days))].mean()
+        )  # a break in the record is no slow row
+        nearest = _CALENDARS[np.argmin(np.abs(np.log(_CALENDARS / own)))]
+        return float(nearest if 0.85 < own / nearest < 1.15 else own)
+
+    def complete(self) -> "Observations":
+        """The rows that have no gap."""
+        return self if self.seen is None else self.rows(np.flatnonzero(self.seen.all(axis=0)))
+
     def frame(self) -> pd.DataFrame:
         return remembering(pd.DataFrame(self.x.T.copy(), self.index, list(self.factors)), self.changes)
 
@@ -49,7 +80,7 @@ class Observations:
         factors = tuple(self.factors[j] for j in axes)
         return dataclasses.replace(self, x=self.x[list(axes)], factors=factors, censored=flags)
 
-    def rows(self, part: slice) -> "Observations":
+    def rows(self, part: slice | Array) -> "Observations":
         flags = None if self.censored is None or not self.censored[:, part].any() else self.censored[:, part]
         x = np.ascontiguousarray(self.x[:, part])
         return dataclasses.replace(self, x=x, index=self.index[part], censored=flags)
@@ -101,14 +132,18 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 
 def observations_of(
-    data: Any, factors: Sequence[str] | None = None, censored: Mapping[Any, Any] | None = None
+    data: Any,
+    factors: Sequence[str] | None = None,
+    censored: Mapping[Any, Any] | None = None,
+    missing: str | None = None,
 ) -> Observations:
     """Check the data. `factors` gives the columns that it must have, in the order wanted."""
+    with_gaps = integrates(missing)
     if isinstance(data, Observations):
         if factors is None or tuple(factors) == data.factors:
             return data
         named = () if data.censored is None else zip(data.factors, data.censored, strict=True)
-        return observations_of(data.frame(), factors, dict(named))
+        return observations_of(data.frame(), factors, dict(named), INTEGRATE)
     table, flags_by_name = censoring_flags(as_frame(data), censored)
     given = list(table.columns)
     if factors is not None:
@@ -118,7 +153,8 @@ def observations_of(
             f"Too few rows or columns: the data has {count(len(table), 'row')} and "
             f"{count(table.shape[1], 'column')}, and a fit needs at least {FEWEST_ROWS} rows."
         )
-    x = np.array([numbers_in(table[name]) for name in table])
+    x = np.array([numbers_in(table[name], with_gaps) for name in table])
+    _check_gaps(x, table)
     x.flags.writeable = False
     _check_distinct(x, list(table.columns))
     columns = dict(zip(table.columns, x, strict=True))
@@ -163,7 +199,7 @@ def chosen_columns(table: pd.DataFrame, factors: list[str], named: bool) -> pd.D
     return table[factors]
 
 
-def numbers_in(column: pd.Series) -> Array:
+def numbers_in(column: pd.Series, with_gaps: bool = False) -> Array:
     def refuse(bad: Array, what: str, advice: str) -> None:
         if bad.any():
             at = int(bad.argmax())
@@ -171,7 +207,12 @@ def numbers_in(column: pd.Series) -> Array:
             label = row_labels(column.index[at : at + 1])[0]
             raise InputError(f"Column {column.name!r} has {what} at {label}{others}. {advice}")
 
-    refuse(column.isna().to_numpy(), "a missing value", "Leave out those rows, or fill them, before fitting.")
+    gaps = column.isna().to_numpy()
+    if with_gaps and gaps.any():
+        values = np.full(gaps.size, np.nan)
+        values[~gaps] = numbers_in(column[~gaps]) if not gaps.all() else []
+        return values
+    refuse(gaps, "a missing value", 'To use every value that was observed, fit with missing="integrate".')
     if column.dtype.kind not in "fiu":
         bad = np.array([isinstance(x, bool) or not isinstance(x, int | float | np.number) for x in column])
         words = bad & pd.to_numeric(column.astype(str), errors="coerce").isna().to_numpy()
@@ -182,20 +223,31 @@ def numbers_in(column: pd.Series) -> Array:
     return values
 
 
+def _check_gaps(x: Array, table: pd.DataFrame) -> None:
+    if (seen := seen_in(x)) is None:
+        return
+    for name, own in zip(table.columns, seen.sum(axis=1), strict=True):
+        if own < FEWEST_ROWS:
+            raise InputError(
+                f"Column {name!r} has {count(int(own), 'value')}, and a fit needs {FEWEST_ROWS}."
+            )
+
+
 def _check_distinct(x: Array, names: list[str]) -> None:
     """Two columns in the same order, or the opposite one, have no copula density."""
     seen: dict[bytes, str] = {}
-    for name, values in zip(names, x, strict=True):
+    for name, row in zip(names, x, strict=True):
+        values, gaps = observed(row), np.isnan(row).tobytes()
         if np.ptp(values) <= 1e-12 * np.abs(values).max():
             raise InputError(f"Column {name!r} is constant, so it has no risk to model. Leave it out.")
         ranks = np.unique(values, return_inverse=True)[1]
-        for key in (ranks.tobytes(), (ranks.max() - ranks).tobytes()):
+        for key in (gaps + ranks.tobytes(), gaps + (ranks.max() - ranks).tobytes()):
             if key in seen:
                 raise InputError(
                     f"Column {name!r} duplicates {seen[key]!r}: either one determines the other. "
                     "Leave one out, and put its positions on the other."
                 )
-        seen[ranks.tobytes()] = name
+        seen[gaps + ranks.tobytes()] = name
 
 
 def _censoring(table: pd.DataFrame, flags_by_name: Mapping[str, Any]) -> Array | None:

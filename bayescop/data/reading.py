@@ -98,18 +98,32 @@ def _load(path: Path) -> bytes:
     return raw
 
 
-def _from_bytes(raw: bytes, options: Options, remarks: Remarks) -> pd.DataFrame:
-    """The file's first bytes give its format, since a download's extension often misleads."""
+def read_grid(path: str | os.PathLike[str], options: Options, remarks: Remarks) -> Grid:
+    """The cells of a text file or of a sheet."""
+    return _grid(_contents(_load(Path(path)), options, remarks), options, remarks)
+
+
+def _contents(raw: bytes, options: Options, remarks: Remarks) -> bytes:
     raw = unpacked(raw, options.member, remarks)
     if not raw or raw.isspace():
         raise InputError("The file is empty.")
-    if raw.startswith(_WORKBOOKS):
-        return _from_grid(read_workbook(raw, options.sheet, remarks), options, remarks)
-    if options.sheet is not None:
+    if options.sheet is not None and not raw.startswith(_WORKBOOKS):
         raise InputError("The option sheet is set, but this is not a workbook.")
+    return raw
+
+
+def _grid(raw: bytes, options: Options, remarks: Remarks) -> Grid:
+    if raw.startswith(_WORKBOOKS):
+        return read_workbook(raw, options.sheet, remarks)
+    return read_delimited(raw, options, remarks)
+
+
+def _from_bytes(raw: bytes, options: Options, remarks: Remarks) -> pd.DataFrame:
+    """The file's first bytes give its format, since a download's extension often misleads."""
+    raw = _contents(raw, options, remarks)
     if raw.startswith(b"PAR1") and (raw.endswith(b"PAR1") or b"\0" in raw[:4096]):
         return _from_columns(read_parquet(raw, options, remarks), options, remarks)
-    return _from_grid(read_delimited(raw, options, remarks), options, remarks)
+    return _from_grid(_grid(raw, options, remarks), options, remarks)
 
 
 def _from_columns(body: Body, options: Options, remarks: Remarks) -> pd.DataFrame:

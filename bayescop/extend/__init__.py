@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from bayescop.margins.base import TAIL_INDEX as TAIL_INDEX
     from bayescop.margins.base import LocationScale as LocationScale
     from bayescop.margins.base import Margin as Margin
-    from bayescop.risk.positions import Position as Position
+    from bayescop.positions.base import Position as Position
 from bayescop.special import xp as xp
 
 _HOMES = {
@@ -28,7 +28,7 @@ _HOMES = {
     "Prior": "core.priors",
     "check_family": "extend.checking",
     **dict.fromkeys(["LOCATION", "SCALE", "TAIL_INDEX", "LocationScale", "Margin"], "margins.base"),
-    "Position": "risk.positions",
+    "Position": "positions.base",
 }
 __all__ = sorted([*_HOMES, "xp"])
 

@@ -11,7 +11,7 @@ from bayescop.copulas import Copula
 from bayescop.core.family import Family, Parameter
 from bayescop.core.scheduling import quietly
 from bayescop.margins import Margin
-from bayescop.risk.positions import Position
+from bayescop.positions.base import Position
 from bayescop.runtime.errors import InputError
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from bayescop.extend.shared_contract import agree
 from bayescop.margins import Normal
 from bayescop.model.model import Model
-from bayescop.risk.portfolio import as_portfolio
-from bayescop.risk.positions import Position
+from bayescop.positions.base import Position
+from bayescop.positions.portfolio import as_portfolio
 from bayescop.runtime.types import Array
 
 _SPREAD = 0.01
@@ -30,7 +30,7 @@ def _factors(position: Position) -> list[str]:
 
 
 def _losses(position: Position, paths: int) -> tuple[Callable[[Array], Array], Array]:
-    factors, book = _factors(position), as_portfolio(position)
+    factors, book = _factors(position), as_portfolio(position).aged(1)
     return lambda x: book.position_losses(factors, x)[0], np.random.default_rng(1).normal(
         0, _SPREAD, (len(factors), paths)
     )

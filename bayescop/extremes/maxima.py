@@ -12,8 +12,8 @@ from bayescop.extremes.blocks import MIN_COVERAGE, maxima_of
 from bayescop.extremes.series import in_order, one_series, years_of
 from bayescop.margins import GEV
 from bayescop.model.model import Model
+from bayescop.positions.insurance import Line
 from bayescop.risk.book_risk import BookRisk
-from bayescop.risk.insurance import Line
 from bayescop.risk.measures import Levels
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array

@@ -19,8 +19,8 @@ from bayescop.margins import GEV, GPD, Empirical, Spliced
 from bayescop.margins.losses import finite_number
 from bayescop.model.model import Model
 from bayescop.model.posterior import Posterior
+from bayescop.positions.insurance import Line
 from bayescop.risk.book_risk import BookRisk
-from bayescop.risk.insurance import Line
 from bayescop.risk.measures import Levels, Measure, measures_of
 from bayescop.risk.record import Evidence
 from bayescop.runtime.errors import InputError

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from bayescop.copulas import Copula, Independence
+from bayescop.copulas.gaps import in_row_order
 from bayescop.law import Law
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
@@ -13,10 +14,10 @@ _LOG_NODES = xp.log_sigmoid(np.pi * np.sinh(_STEPS))
 _LOG_WEIGHTS = np.log(0.1 * np.pi * np.cosh(_STEPS) * special.expit(-np.pi * np.sinh(_STEPS))) + _LOG_NODES
 
 
-def pointwise(law: Law, v: Tensor, logpdf: Tensor, censored: Array | None) -> Tensor:
+def pointwise(law: Law, v: Tensor, logpdf: Tensor, censored: Array | None, seen: Array | None) -> Tensor:
     """A censored value gives the probability of lying beyond it, given the rest of its row, instead of a density."""
     if censored is None:
-        return logpdf.sum(axis=0) + law.history_term(v)
+        return logpdf.sum(axis=0) + law.history_term(v, seen)
     if len(censored) == 1 or isinstance(law.copula, Independence):
         return xp.where(censored, xp.log_sigmoid(-v), logpdf).sum(axis=0)
     pattern, terms, order = censored[0] + 2 * censored[1], [], []
@@ -32,9 +33,7 @@ def pointwise(law: Law, v: Tensor, logpdf: Tensor, censored: Array | None) -> Te
             terms.append(
                 xp.log_sigmoid(-law.copula.conditional_logit(v[given][rows], v[1 - given][rows], given))
             )
-    return (
-        xp.where(censored, 0.0, logpdf).sum(axis=0) + xp.concatenate(terms)[np.argsort(np.concatenate(order))]
-    )
+    return xp.where(censored, 0.0, logpdf).sum(axis=0) + in_row_order(terms, order)
 
 
 def _log_both_beyond(copula: Copula, a: Tensor, b: Tensor) -> Tensor:

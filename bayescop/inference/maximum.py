@@ -91,7 +91,7 @@ def margin_logliks(law: Law, data: Observations) -> Array:
 
 def log_likelihood(law: Law, data: Observations) -> Array:
     """One value a row, for a law whose parameters are numbers."""
-    return pointwise(law, *law.observed(data.x), data.censored)
+    return pointwise(law, *law.observed(data.x), data.censored, data.seen)
 
 
 def _scores(target: Target, z: Array) -> Array:

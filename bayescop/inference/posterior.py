@@ -113,7 +113,7 @@ def briefly(
 
 def _target_accept(law: Law, data: Observations) -> float:
     """Higher where the posterior bends sharply: at a moving end of the support, or a mixture's small weight."""
-    if any(margin.needs_small_steps(x) for margin, x in zip(law.margins, data.x, strict=True)):
+    if any(margin.needs_small_steps(x) for margin, x in zip(law.margins, data.by_factor, strict=True)):
         return 0.95
     return 0.9 if any(isinstance(leaf.owner, Combination) for leaf in law.free()) else Settings.target_accept
 

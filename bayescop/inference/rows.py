@@ -36,9 +36,8 @@ def row_terms(draws: Draws, data: Observations, first: int = 0, workers: int | N
         law = draws.law.with_values(symbols)
         law = law.with_fields(copula=law.copula.resumed()) if first else law
         v, logpdf = law.observed(data.x, first)
-        outputs = {"rows": likelihood.pointwise(law, v, logpdf, later.censored)} | law.states(
-            v, len(later.index)
-        )
+        outputs = {"rows": likelihood.pointwise(law, v, logpdf, later.censored, later.seen)}
+        outputs |= law.states(v, len(later.index), later.seen)
         outputs = {name: pt.as_tensor(output) for name, output in outputs.items()}
     found = evaluated(build_program(vector, points.shape[1], outputs), list(outputs), points, workers)
     by_row = found.pop("rows")

@@ -6,9 +6,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from bayescop.copulas import Copula
+from bayescop.copulas.correlation import nearest_correlation
+from bayescop.data.gaps import observed, pairwise_correlation, seen_in, uniform_ranks
 from bayescop.inference.densities import density_of
 from bayescop.inference.loadings import Loadings
 from bayescop.inference.parameter_maps import ParameterMap, constrain, parameter_map, unconstrain
@@ -20,11 +22,12 @@ from bayescop.special import xp
 
 
 class MarginGroup:
-    """The columns that have the same margin. They are one vectorised term, however many there are."""
+    """The columns that have the same margin and the same gaps. They are one vectorised term, however many there are."""
 
     def __init__(self, margin: Margin, columns: list[int], x: Array, d: int, flat: bool) -> None:
-        self.margin, self.columns, self.x = margin, columns, x
-        self.centre, self.spread = np.array([centre_and_spread(row) for row in x]).T
+        self.margin, self.columns, self.seen = margin, columns, ~np.isnan(x[0])
+        self.x = np.ascontiguousarray(x[:, self.seen])
+        self.centre, self.spread = np.array([centre_and_spread(row) for row in self.x]).T
         order = margin.frame_order()
         free = sorted(
             (leaf for leaf in margin.all_parameters() if leaf.free), key=lambda x: order.index(x.path)
@@ -102,11 +105,11 @@ class Space:
 
     def __init__(self, law: Law, x: Array, flat: bool = False) -> None:
         self.law, self.x, d = law, x, len(law.margins)
-        columns: dict[Margin, list[int]] = {}
+        columns: dict[tuple[Margin, bytes], list[int]] = {}
         for j, margin in enumerate(law.margins):
-            columns.setdefault(margin, []).append(j)
+            columns.setdefault((margin, np.isnan(x[j]).tobytes()), []).append(j)
         self.groups = [
-            MarginGroup(margin, members, x[members], d, flat) for margin, members in columns.items()
+            MarginGroup(margin, members, x[members], d, flat) for (margin, _), members in columns.items()
         ]
         self.blocks: dict[str, ParameterMap] = {
             leaf.path: Loadings(self._copula_guess[leaf.path])
@@ -195,7 +198,8 @@ class Space:
         guesses: dict[str, Any] = {}
         for j, margin in enumerate(self.law.margins):
             guesses |= {
-                f"margins.{j}.{path}": value for path, value in margin.starting_values(self.x[j]).items()
+                f"margins.{j}.{path}": value
+                for path, value in margin.starting_values(observed(self.x[j])).items()
             }
         if self.blocks:
             guesses |= self._copula_guess
@@ -212,4 +216,7 @@ def score_correlation(x: Array) -> Array:
     """The correlation matrix of the normal scores, shrunk just enough to be positive definite."""
     d, n = x.shape
     shrink = min(0.5, d / (4 * n))
-    return (1 - shrink) * np.corrcoef(special.ndtri(stats.rankdata(x, axis=1) / (n + 1))) + shrink * np.eye(d)
+    matrix = pairwise_correlation(special.ndtri(uniform_ranks(x)))
+    if seen_in(x) is not None:
+        matrix, shrink = nearest_correlation(matrix), max(shrink, 0.02)
+    return (1 - shrink) * matrix + shrink * np.eye(d)

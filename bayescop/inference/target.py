@@ -10,6 +10,7 @@ from bayescop.data.observations import Observations
 from bayescop.inference import likelihood
 from bayescop.inference.space import Space, SymbolicModel
 from bayescop.law import Law
+from bayescop.law.joint import over_all_rows
 from bayescop.runtime.library_lock import library_lock
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
@@ -40,7 +41,7 @@ class Target:
             self.space, self.rows = Space(law, data.x, flat), data.x.shape[1]
             vector = pt.vector("z", shape=(self.space.size,), dtype="float64")
             point = self.space.forward(vector)
-            pointwise = self._pointwise(point, data.censored)
+            pointwise = self._pointwise(point, data)
         total = pointwise.sum()
         self._paths = {f"value {k}": paths for k, paths in enumerate(point.values)}
         outputs = {
@@ -53,15 +54,20 @@ class Target:
             vector, self.space.size, outputs | dict(zip(self._paths, point.values.values(), strict=True))
         )
 
-    def _pointwise(self, point: SymbolicModel, censored: Array | None) -> Tensor:
+    def _pointwise(self, point: SymbolicModel, data: Observations) -> Tensor:
         groups = self.space.groups
-        terms = [margin.history_terms(group.x) for margin, group in zip(point.margins, groups, strict=True)]
+        terms = [
+            [over_all_rows(each, group.seen) for each in margin.history_terms(group.x)]
+            for margin, group in zip(point.margins, groups, strict=True)
+        ]
         order = np.argsort([column for group in groups for column in group.columns])
         v, logpdf = (
             terms[0] if len(groups) == 1 else (xp.concatenate(x)[order] for x in zip(*terms, strict=True))
         )
         return pt.as_tensor(
-            likelihood.pointwise(self.space.law.with_fields(copula=point.copula), v, logpdf, censored)
+            likelihood.pointwise(
+                self.space.law.with_fields(copula=point.copula), v, logpdf, data.censored, data.seen
+            )
         )
 
     def start(self, name: str, near: Law | None = None) -> Array:

@@ -5,6 +5,7 @@ from scipy import special
 
 from bayescop.copulas import Copula, Independence
 from bayescop.core.family import Family, Leaf, family
+from bayescop.data.gaps import count_before, observed, seen_in
 from bayescop.margins import Margin
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
@@ -13,6 +14,15 @@ from bayescop.special import xp
 def _logits(u: Array) -> Array:
     """A uniform that has rounded to 0 or 1 stands for the last representable step."""
     return np.clip(special.logit(u), -745.0, 36.8)
+
+
+def over_all_rows(terms: Tensor, seen: Array) -> Tensor:
+    """From terms for the observed values on the last axis, those for every row, with 0 in the gaps."""
+    if seen.all():
+        return terms
+    if not seen.any():
+        return np.zeros(seen.size)
+    return terms[..., np.maximum(np.cumsum(seen) - 1, 0)] * seen.astype(float)
 
 
 @family
@@ -36,32 +46,43 @@ class Law(Family):
         d = len(self.margins)
         return (self.copula if d > 1 else Independence()).logpdf_at_logits(v, d)
 
-    def history_term(self, v: Tensor) -> Tensor:
-        """`copula_term` for rows in order of time, each given those before it."""
+    def history_term(self, v: Tensor, seen: Array | None = None) -> Tensor:
+        """`copula_term` for rows in order of time, each given those before it, and without what was not `seen`."""
         d = len(self.margins)
-        return (self.copula if d > 1 else Independence()).history_logpdf(v, d)
+        copula = self.copula if d > 1 else Independence()
+        return copula.history_logpdf(v, d) if seen is None else copula.logpdf_with_gaps(v, seen)
 
-    def states(self, v: Tensor, rows: int) -> dict[str, Tensor]:
+    def _copula_seeing(self, seen: Array | None) -> Copula:
+        return self.copula if seen is None else self.copula.for_gaps(seen)
+
+    def states(self, v: Tensor, rows: int, seen: Array | None = None) -> dict[str, Tensor]:
         """What the copula remembers of a history with these logits, by path."""
-        return {
-            f"copula.{path}": x for path, x in self.copula.state_after(v, len(self.margins), rows).items()
-        }
+        states = self._copula_seeing(seen).state_after(v, len(self.margins), rows)
+        return {f"copula.{path}": x for path, x in states.items()}
 
     def after(self, x: Array) -> "Law":
         """The law of the row after this history, for parameters that are numbers."""
-        each = zip(self.margins, x, strict=True)
+        each = zip(self.margins, map(observed, x), strict=True)
         law = self.with_fields(
             margins=tuple(m.given_data(row) if m.conditional_on_past else m for m, row in each)
         )
         if not self.copula.conditional_on_past:
             return law
-        return law.with_values(self.states(self.observed(x)[0], x.shape[1]))
+        return law.with_values(self.states(self.observed(x)[0], x.shape[1], seen_in(x)))
 
     def along(self, x: Array) -> "Law":
-        """The law of each row of a history and then of the next, from which `on_paths` picks."""
-        margins = tuple(margin.along(row) for margin, row in zip(self.margins, x, strict=True))
-        copula = self.copula.along(self.observed(x)[0]) if self.copula.conditional_on_past else self.copula
-        return self.with_fields(margins=margins, copula=copula)
+        """The law of each row of a history and then of the next, from which `on_paths` picks.
+
+        A margin's state stands still through its gaps.
+        """
+        margins = [margin.along(observed(row)) for margin, row in zip(self.margins, x, strict=True)]
+        if (seen := seen_in(x)) is not None:
+            margins = [
+                margin.on_paths(count_before(own), 1) for margin, own in zip(margins, seen, strict=True)
+            ]
+        moving = self.copula.conditional_on_past
+        copula = self._copula_seeing(seen).along(self.observed(x)[0]) if moving else self.copula
+        return self.with_fields(margins=tuple(margins), copula=copula)
 
     def on_paths(self, rows: Array, each: int) -> "Law":
         """The law of a run of `each` paths for every one of these rows."""
@@ -69,8 +90,15 @@ class Law(Family):
         return self.with_fields(margins=margins, copula=self.copula.on_paths(rows, each))
 
     def observed(self, x: Array, first: int = 0) -> tuple[Array, Array]:
-        """The logit and the margin's log-density of a history's values from row `first` on, with one row a factor."""
-        terms = [margin.later_terms(row, first) for margin, row in zip(self.margins, x, strict=True)]
+        """The logit and the margin's log-density of a history's values from row `first` on, and 0 in its gaps."""
+        terms = []
+        for margin, row, seen in zip(self.margins, x, ~np.isnan(x), strict=True):
+            own = (
+                margin.later_terms(observed(row), int(seen[:first].sum()))
+                if seen[first:].any()
+                else (0.0, 0.0)
+            )
+            terms.append([over_all_rows(each, seen[first:]) for each in own])
         return xp.stack([logit for logit, _ in terms]), xp.stack([logpdf for _, logpdf in terms])
 
     def logpdf(self, x: Tensor) -> Tensor:

@@ -93,8 +93,8 @@ def estimate(
     variables, notes, problems, fitted = Variables(law, data.factors), list[str](), list[str](), law
     se = pd.Series(np.nan, variables.labels())
     if method == "tau":
-        if data.censored is not None or len(data.factors) < 2:
-            raise InputError("Kendall's tau needs two or more columns with no censored values.")
+        if data.censored is not None or data.seen is not None or len(data.factors) < 2:
+            raise InputError("Kendall's tau needs two or more columns with no censored or missing values.")
         copula, notes = maximum.from_kendall_tau(law.copula, data.x)
         fitted = law.with_fields(copula=copula)
         if errors:

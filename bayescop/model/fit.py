@@ -70,7 +70,7 @@ class Fit(Posterior):
             from bayescop.inference.rows import with_states
 
             draws = with_states(draws, observations)
-        super().__init__(draws, diagnostics.problems)
+        super().__init__(draws, diagnostics.problems, observations.rows_per_year)
         self.model, self.method, self.observations, self.priors_by_path = (
             model,
             method,
@@ -210,6 +210,7 @@ class Fit(Posterior):
         new_rows: Any,
         *,
         censored: Mapping[Any, Any] | None = None,
+        missing: str | None = None,
         seed: Seed = None,
         workers: int | None = None,
         progress: bool = True,
@@ -218,12 +219,15 @@ class Fit(Posterior):
 
         The draws are reweighted. They are sampled afresh if Pareto k passes 0.7, if too few effective ones would be
         left for a band, or if the fit is in two stages or uses ranks. `seed` is for that; by default, this fit's.
+        The new rows may have gaps if the fitted ones do, or with `missing="integrate"`.
         """
         if self.saved_kind != Fit.saved_kind:
             raise InputError(
                 "A fit of extremes or of default counts cannot be updated: fit the longer record again."
             )
-        return self.extended_to(appended(self.observations, new_rows, censored), seed, workers, progress)
+        return self.extended_to(
+            appended(self.observations, new_rows, censored, missing), seed, workers, progress
+        )
 
     def extended_to(self, data: Observations, seed: Seed, workers: int | None, progress: bool) -> "Fit":
         """`update`, given the fit's own rows and the new ones together."""

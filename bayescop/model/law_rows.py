@@ -86,7 +86,7 @@ def _log_density_of_table(law: Law, x: Tensor, censored: Array | None) -> Tensor
         raise InputError(
             "The censoring flags are those of the first data: call to_pymc again for other data."
         )
-    return pt.as_tensor(likelihood.pointwise(law, *law.observed(numbers), censored))
+    return pt.as_tensor(likelihood.pointwise(law, *law.observed(numbers), censored, None))
 
 
 def rows_arguments(

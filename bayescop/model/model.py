@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import stats
 
 from bayescop.copulas import Copula, Independence, Nested, Vine
-from bayescop.copulas.base import unflipped
+from bayescop.copulas.flipped import unflipped
 from bayescop.core import compat
 from bayescop.core.family import generator, seed_of, whole_number
 from bayescop.core.parallel import worker_count
@@ -20,7 +20,7 @@ from bayescop.margins import Empirical, Margin
 from bayescop.margins.volatility import Volatility
 from bayescop.model.posterior import Drawn
 from bayescop.model.predictive import prior_groups
-from bayescop.model.suitability import doubts, refuse_unsuitable
+from bayescop.model.suitability import NO_RANKS_WITH_GAPS, doubts, doubts_about_stages, refuse_unsuitable
 from bayescop.risk.record import Evidence
 from bayescop.runtime.errors import InputError, unknown, warn
 from bayescop.runtime.types import Array, Seed
@@ -132,6 +132,10 @@ class Model(Drawn):
     def _evidence(self) -> Evidence:
         return Evidence(self._fitted_to)
 
+    @property
+    def rows_per_year(self) -> float | None:  # type: ignore[override]
+        return None if self._fitted_to is None else self._fitted_to.rows_per_year
+
     def listed_margins(self, d: int) -> list[Margin]:
         """The margins of d columns."""
         if isinstance(self.margins, Margin):
@@ -141,16 +145,22 @@ class Model(Drawn):
             raise InputError(f"The model has {len(margins)} margins, but the data has {d} columns.")
         return margins
 
-    def observations_for(self, data: Any, censored: Mapping[Any, Any] | None = None) -> Observations:
+    def observations_for(
+        self, data: Any, censored: Mapping[Any, Any] | None = None, missing: str | None = None
+    ) -> Observations:
         """The data, checked, with the columns in the order of the margins."""
-        return observations_of(data, list(self.margins) if isinstance(self.margins, dict) else None, censored)
+        return observations_of(
+            data, list(self.margins) if isinstance(self.margins, dict) else None, censored, missing
+        )
 
     def law_for(self, data: Observations, ranks: bool = False, symbolic: bool = False) -> Law:
         """The law for these data, checked against them. With `symbolic`, it may hold PyMC variables."""
         margins = self.listed_margins(len(data.factors))
+        if ranks and data.seen is not None:
+            raise InputError(f"{NO_RANKS_WITH_GAPS}: use method='joint'.")
         if ranks:
             margins = [_ranked(margin, data.columns([j])) for j, margin in enumerate(margins)]
-        given = tuple(margin.given_data(x) for margin, x in zip(margins, data.x, strict=True))
+        given = tuple(margin.given_data(x) for margin, x in zip(margins, data.by_factor, strict=True))
         law = Law(given, self.copula.for_factors(data.factors), _changes(data))
         if law.is_symbolic() and not symbolic:
             raise InputError(
@@ -170,14 +180,14 @@ class Model(Drawn):
         return Model(self.margins, law.copula) if left_open else self
 
     def prepared(
-        self, data: Any, censored: Any, method: str, methods: Sequence[str]
+        self, data: Any, censored: Any, method: str, methods: Sequence[str], missing: str | None = None
     ) -> tuple[Law, Observations, list[str]]:
         """The law and the rows for one of these methods, and the warnings about them, which are given too."""
         if method not in methods:
             raise unknown("method", method, methods)
-        observations = self.observations_for(data, censored)
+        observations = self.observations_for(data, censored, missing)
         law = self.law_for(observations, ranks=method == "ranks")
-        notes = doubts(law, observations)
+        notes = doubts(law, observations) + doubts_about_stages(law, observations) * (method != "joint")
         for note in notes:
             warn(note)
         return law, observations, notes
@@ -189,6 +199,7 @@ class Model(Drawn):
         seed: Seed = None,
         method: str = "joint",
         censored: Mapping[Any, Any] | None = None,
+        missing: str | None = None,
         draws: int | None = None,
         tune: int | None = None,
         chains: int | None = None,
@@ -211,6 +222,8 @@ class Model(Drawn):
         censored
             For a column, flags that are true where the real value is at least the one recorded; or the
             name of the column of `data` that holds them.
+        missing
+            "integrate" uses every value that was observed, and integrates out those that are NaN.
         draws, tune, chains, target_accept, sampler
             By default 4 chains of 200 + 500 draws by "nutpie" (or "pymc"), at 0.8 or, for mixtures and few
             extremes, more. Unless `draws` or `tune` is given, a run that converges poorly is repeated with more
@@ -221,7 +234,7 @@ class Model(Drawn):
         chosen = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
         given = sampler_settings(chosen | {"sampler": sampler})
         whole_seed, workers = seed_of(seed), worker_count(workers)
-        law, observations, notes = self.prepared(data, censored, method, FIT_METHODS)
+        law, observations, notes = self.prepared(data, censored, method, FIT_METHODS, missing)
         if not law.free() and isinstance(law.copula, Vine) and law.copula.choice:
             raise InputError(
                 "The vine found no dependence worth a parameter, so there is nothing to fit: use Independence()."
@@ -248,7 +261,12 @@ class Model(Drawn):
         return fit.announced()
 
     def mle(
-        self, data: Any, *, method: str = "two-stage", censored: Mapping[Any, Any] | None = None
+        self,
+        data: Any,
+        *,
+        method: str = "two-stage",
+        censored: Mapping[Any, Any] | None = None,
+        missing: str | None = None,
     ) -> "Estimate":
         """Point estimates. Priors are ignored.
 
@@ -258,7 +276,7 @@ class Model(Drawn):
         """
         from bayescop.model.estimate import estimate
 
-        law, observations, _ = self.prepared(data, censored, method, MLE_METHODS)
+        law, observations, _ = self.prepared(data, censored, method, MLE_METHODS, missing)
         return estimate(Model, law, observations, method)
 
     def prior_predictive(self, data: Any, *, draws: int = 200, seed: Seed = None) -> Any:

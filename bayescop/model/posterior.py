@@ -14,14 +14,15 @@ from bayescop.inference.variables import Variables
 from bayescop.law import Draws
 from bayescop.margins import Margin
 from bayescop.model import swaps
+from bayescop.positions.portfolio import as_portfolio
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.engine import METHODS, Engine
 from bayescop.risk.measures import Levels, Measure, measures_of
-from bayescop.risk.portfolio import as_portfolio
 from bayescop.risk.record import Evidence
-from bayescop.risk.scenarios import condition_of
+from bayescop.risk.replay import replayed, stretch_of
+from bayescop.risk.scenarios import conditions_of
 from bayescop.runtime.errors import InputError, unknown
-from bayescop.runtime.types import Seed
+from bayescop.runtime.types import Array, Seed
 from bayescop.special.skewt import simulating
 
 _MOST_ROWS = 40
@@ -33,6 +34,8 @@ class Drawn:
     draws: Draws
     #: Why the numbers should not be trusted, in plain words; empty if the fit converged.
     problems: tuple[str, ...] = ()
+    #: That of the rows which the margins were fitted to, if those had dates.
+    rows_per_year: float | None = None
 
     @property
     def row_draws(self) -> Draws:
@@ -69,9 +72,11 @@ class Drawn:
         var, es
             A level or a list of them. With neither, VaR 99% and ES 97.5%.
         given
-            A scenario: `At`, `Below` or `Above`. Each draw then weighs as much as it makes the scenario likely.
+            A scenario: `At`, `Below` or `Above`, or a list of them, on the moves over the whole horizon. Each draw
+            then weighs as much as it makes the scenario likely.
         horizon
-            The number of rows' time over which the factors' moves add up; simple returns compound.
+            The number of rows' time over which the factors' moves add up; simple returns compound, and
+            bonds and options age.
         method
             "auto" integrates where it can, which is for monotone positions on one or two factors;
             "simulation" never does.
@@ -83,12 +88,39 @@ class Drawn:
         if method not in METHODS:
             raise unknown("method", method, METHODS)
         draws, measures = self.row_draws, measures_of(var, es)
-        condition, horizon = condition_of(given, draws.factors), whole_number("horizon", horizon)
-        if condition is not None and horizon > 1:
-            raise InputError("A scenario holds for one row's move: give either given or horizon.")
+        conditions, horizon = conditions_of(given, draws.factors), whole_number("horizon", horizon)
         paths = None if paths is None else whole_number("paths", paths, 256)
-        engine = Engine(draws, measures, seed_of(seed), paths, method, workers, condition, horizon, cluster)
-        return BookRisk(engine, as_portfolio(book), self.problems, self._evidence(), self._cautions(measures))
+        engine = Engine(
+            draws, measures, seed_of(seed), paths, method, workers, horizon=horizon, cluster=cluster
+        )
+        book = as_portfolio(book).paced(self.rows_per_year)
+        return BookRisk(
+            engine.under(conditions), book, self.problems, self._evidence(), self._cautions(measures)
+        )
+
+    def replay(
+        self,
+        book: Any,
+        start: Any,
+        end: Any = None,
+        *,
+        data: Any = None,
+        band: float = 0.9,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """The moves of the rows from `start` to `end`, as one shock to today's book, in the table of a scenario.
+
+        The two are dates, months or years. `data` has other changes than the fitted ones. The model gives the moves
+        of factors that the stretch lacks, from those of the others.
+        """
+        return replay_over([self], np.ones(1), book, (start, end), data, band, seed)
+
+    def dated_rows(self) -> pd.DataFrame:
+        if (rows := self._evidence().rows) is None:
+            raise InputError(
+                "These parameters have no rows of their own: give the changes to replay as data."
+            )
+        return rows.frame()
 
     def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
         """Simulated rows of the next period, each from a draw picked at random."""
@@ -116,26 +148,51 @@ class Drawn:
         Factors are matched by name, or by `factors`, which maps our names to the other fit's.
         """
         if isinstance(source, Copula):
-            return Posterior(swaps.fixed_copula(self.row_draws, source, factors), self.problems)
+            return Posterior(
+                swaps.fixed_copula(self.row_draws, source, factors), self.problems, self.rows_per_year
+            )
         other = drawn(source, "with_copula takes a fit or a copula")
-        return Posterior(swaps.copula_from(self.row_draws, other.row_draws, factors), _both(self, other))
+        return Posterior(
+            swaps.copula_from(self.row_draws, other.row_draws, factors),
+            _both(self, other),
+            self.rows_per_year,
+        )
 
     def with_margins(
         self, source: "Drawn | Mapping[str, Margin]", factors: Mapping[str, str] | None = None
     ) -> "Posterior":
         """This copula with the margins of another fit, or with fixed margins for some of the factors."""
         if isinstance(source, Mapping):
-            return Posterior(swaps.fixed_margins(self.row_draws, source), self.problems)
+            return Posterior(swaps.fixed_margins(self.row_draws, source), self.problems, self.rows_per_year)
         other = drawn(source, "with_margins takes a fit or a dict of margins")
-        return Posterior(swaps.margins_from(self.row_draws, other.row_draws, factors), _both(self, other))
+        draws = swaps.margins_from(self.row_draws, other.row_draws, factors)
+        return Posterior(draws, _both(self, other), other.rows_per_year or self.rows_per_year)
 
     def crisis(self) -> "Posterior":
         """These margins under the crisis state of their `Switching` copula, for as long as any horizon lasts."""
-        return Posterior(swaps.in_state(self.row_draws, "crisis"), self.problems)
+        return Posterior(swaps.in_state(self.row_draws, "crisis"), self.problems, self.rows_per_year)
 
     def calm(self) -> "Posterior":
         """The same for the calm state, which can cost a hedged book more."""
-        return Posterior(swaps.in_state(self.row_draws, "calm"), self.problems)
+        return Posterior(swaps.in_state(self.row_draws, "calm"), self.problems, self.rows_per_year)
+
+
+def replay_over(
+    members: Sequence[Drawn],
+    weights: Array,
+    book: Any,
+    span: tuple[Any, Any],
+    data: Any,
+    band: float,
+    seed: Seed,
+) -> pd.DataFrame:
+    seed, first = seed_of(seed), members[0]
+    rows = stretch_of(
+        first.dated_rows() if data is None else data, *span, first.row_draws.factors, first.row_draws.changes
+    )
+    engines = [Engine(member.row_draws, [], seed) for member in members]
+    problems = list(dict.fromkeys(problem for member in members for problem in member.problems))
+    return marked(replayed(engines, weights, as_portfolio(book), rows, band), problems)
 
 
 def drawn(source: Any, expectation: str) -> Drawn:
@@ -154,8 +211,8 @@ def _both(first: Drawn, second: Drawn) -> tuple[str, ...]:
 class Posterior(Drawn):
     """Draws of the parameters of margins and a copula."""
 
-    def __init__(self, draws: Draws, problems: Sequence[str]) -> None:
-        self.draws, self.problems = draws, tuple(problems)
+    def __init__(self, draws: Draws, problems: Sequence[str], rows_per_year: float | None = None) -> None:
+        self.draws, self.problems, self.rows_per_year = draws, tuple(problems), rows_per_year
         self._variables = Variables(draws.law, draws.factors)
 
     @property

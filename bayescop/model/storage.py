@@ -13,7 +13,7 @@ from bayescop.model.row_labels import zone_from_format_1
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.files import replacing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def write(path: str | os.PathLike[str], record: dict[str, Any], groups: dict[str, xr.Dataset]) -> None:
@@ -35,8 +35,12 @@ def _from_format_1(record: dict[str, Any]) -> None:
             )
 
 
+def _from_format_2(record: dict[str, Any]) -> None:
+    """Format 3 differs only in that its data may have gaps."""
+
+
 #: Each brings a record from its version to the next.
-_MIGRATIONS = {1: _from_format_1}
+_MIGRATIONS = {1: _from_format_1, 2: _from_format_2}
 
 
 @contextlib.contextmanager

@@ -4,16 +4,37 @@ import numpy as np
 from scipy import stats
 
 from bayescop.copulas import Flipped, Independence, name_of
-from bayescop.data.observations import Observations
+from bayescop.data.gaps import pairwise_correlation, uniform_ranks
+from bayescop.data.observations import FEWEST_ROWS, Observations
 from bayescop.data.wording import first_few
 from bayescop.law import Law
 from bayescop.margins.base import centre_and_spread
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array
 
+NO_RANKS_WITH_GAPS = (
+    "Ranks within different periods are not comparable, so they cannot go with missing values"
+)
+
+
+def _refuse_gaps(law: Law, data: Observations) -> None:
+    if reason := law.copula.why_no_gaps(len(data.factors)):
+        raise InputError(
+            f"{reason}, so it cannot integrate out missing values. Use an elliptical or Archimedean copula, a Mixture "
+            "or a Switching of them; or fit the complete rows."
+        )
+    if data.censored is not None:
+        raise InputError(
+            "A table cannot have both censored and missing values: leave out the rows with gaps."
+        )
+    if not all(margin.is_continuous for margin in law.margins):
+        raise InputError(f"{NO_RANKS_WITH_GAPS}: give every column a parametric margin.")
+
 
 def refuse_unsuitable(law: Law, data: Observations) -> None:
-    d, n = data.x.shape
+    d = len(data.x)
+    if data.seen is not None:
+        _refuse_gaps(law, data)
     if d > 1:
         law.copula.check_dim(d)
         if not law.copula.has_density:
@@ -27,8 +48,8 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
         data.require_order(who)
         if data.censored is not None:
             raise InputError(f"{who} needs every past move, so the data cannot be censored.")
-    for margin, name, x in zip(law.margins, data.factors, data.x, strict=True):
-        zeros = int(np.sum(x == 0))
+    for margin, name, x in zip(law.margins, data.factors, data.by_factor, strict=True):
+        zeros, n = int(np.sum(x == 0)), x.size
         if x.min() == 0 and zeros >= max(3, (0.01 if margin.for_losses else 0.05) * n):
             raise InputError(
                 f"Column {name!r} has {zeros} exact zeros in {n} rows and nothing below. That is a mass at "
@@ -37,8 +58,9 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
             )
         margin.check_data(name, x)
         if x.min() == margin.lowest_value() and not isinstance(law.copula, Independence):
+            row = int(np.nanargmin(data.x[data.factors.index(name)]))
             raise InputError(
-                f"Column {name!r} is at the very end of its margin, {x.min():g}, at {data.where(x.argmin())}, "
+                f"Column {name!r} is at the very end of its margin, {x.min():g}, at {data.where(row)}, "
                 "where a copula has no density. If the values are rounded, lower the floor by half a step."
             )
     _refuse_undetermined(law, data)
@@ -50,7 +72,7 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
 
 def _refuse_undetermined(law: Law, data: Observations) -> None:
     """Refuse data on which the likelihood grows without limit as the correlation matrix turns singular."""
-    d, n = data.x.shape
+    d, n = len(data.x), min(x.size for x in data.by_factor)
     for leaf in law.copula.all_parameters():
         if leaf.edge or not (leaf.free and leaf.parameter.kind in ("correlation", "loadings")):
             continue
@@ -77,6 +99,9 @@ def _collinear(data: Observations) -> tuple[float, str]:
 
     Each row is scaled to one length, so that an outlier cannot pass for dependence.
     """
+    data = data.complete()
+    if len(data.index) <= len(data.x) or not np.ptp(data.x, axis=1).all():
+        return 1.0, ""
     centre, spread = np.array([centre_and_spread(row) for row in data.x]).T[..., None]
     x = np.vstack([(data.x - centre) / spread, np.ones(data.x.shape[1])])
     x /= np.linalg.norm(x, axis=0)
@@ -90,7 +115,7 @@ def _collinear(data: Observations) -> tuple[float, str]:
 def doubts(law: Law, data: Observations, clustering: bool = True) -> list[str]:
     """Warnings in plain words."""
     found: dict[str, list[str]] = {}
-    for j, (margin, name, x) in enumerate(zip(law.margins, data.factors, data.x, strict=True)):
+    for j, (margin, name, x) in enumerate(zip(law.margins, data.factors, data.by_factor, strict=True)):
         exact = x if data.censored is None else x[~data.censored[j]]
         shares = np.unique(exact, return_counts=True)[1] / x.size
         if shares.max() * x.size > 3 and (shares.max() > 0.1 or shares @ shares - 1 / x.size > 0.05):
@@ -106,7 +131,42 @@ def doubts(law: Law, data: Observations, clustering: bool = True) -> list[str]:
     notes = [text.format(first_few(names)) for text, names in found.items()]
     if 2 < 2 * len(data.x) < data.x.shape[1] and (close := _collinear(data))[0] < 1e-3:
         notes.append(_COLLINEAR.format(close[1]))
-    return data.screen() + notes + _wrong_sign(law, data)
+    return data.screen() + notes + _about_gaps(law, data) + _wrong_sign(law, data)
+
+
+def _about_gaps(law: Law, data: Observations) -> list[str]:
+    if data.seen is None:
+        return []
+    notes, together = [], data.seen.astype(float) @ data.seen.T
+    if together.min() < FEWEST_ROWS and not isinstance(law.copula, Independence):
+        i, j = sorted(np.unravel_index(together.argmin(), together.shape))
+        notes.append(
+            f"Only {together.min():.0f} rows have both {data.factors[i]!r} and {data.factors[j]!r}, so their "
+            "dependence comes from the other columns and the prior."
+        )
+    since = data.seen[:, ::-1].argmax(axis=1)
+    each = zip(data.factors, law.margins, since, strict=True)
+    if stale := [
+        f"{name!r} ({rows:,})" for name, margin, rows in each if margin.conditional_on_past and rows > 2
+    ]:
+        notes.append(
+            f"The last rows have no value for {first_few(stale)}. Its volatility is that of before them."
+        )
+    return notes
+
+
+def doubts_about_stages(law: Law, data: Observations) -> list[str]:
+    short = [
+        repr(name)
+        for name, x in zip(data.factors, data.by_factor, strict=True)
+        if x.size < 0.9 * len(data.index)
+    ]
+    if not short or isinstance(law.copula, Independence):
+        return []
+    return [
+        f"In a fit by stages, the margin of {first_few(short)} learns from its own rows alone, and nothing of what the "
+        "other columns saw without it. Use method='joint'."
+    ]
 
 
 _TIES = "Many values are tied in {}. The model treats them as continuous, which can distort the tails."
@@ -145,7 +205,7 @@ def _wrong_sign(law: Law, data: Observations) -> list[str]:
     if d == 1 or base.tau_range(d)[0] < 0 or not any(leaf.free for leaf in copula.all_parameters()):
         return []
     signs = copula.axis_signs(d) if isinstance(copula, Flipped) else np.ones(d)
-    ranks = np.corrcoef(stats.rankdata(data.x, axis=1))
+    ranks = pairwise_correlation(uniform_ranks(data.x))
     i, j = sorted(np.unravel_index(np.argmin(ranks * np.outer(signs, signs)), ranks.shape))
     if ranks[i, j] * signs[i] * signs[j] > -2 / np.sqrt(n):
         return []

@@ -1,21 +1,19 @@
 """The risk of a portfolio under a set of draws."""
 
-import dataclasses
-import functools
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from bayescop.positions.portfolio import Portfolio
 from bayescop.risk import doubts
 from bayescop.risk.check import Check
 from bayescop.risk.engine import Engine
 from bayescop.risk.figures import Figures
-from bayescop.risk.portfolio import Portfolio
+from bayescop.risk.measures import Measure
+from bayescop.risk.portfolio_risk import PortfolioRisk
 from bayescop.risk.record import Evidence, Record
-from bayescop.risk.result import Risk
 from bayescop.runtime.errors import warn
-from bayescop.runtime.types import Array
 
 _CANCELLING = (
     "Some positions cancel far out in a tail, where each one's own loss has no useful mean. Read their "
@@ -23,10 +21,8 @@ _CANCELLING = (
 )
 
 
-class BookRisk(Risk):
+class BookRisk(PortfolioRisk):
     """The risk of a portfolio, as `Fit.risk` and `Model.risk` return it."""
-
-    book: Portfolio
 
     def __init__(
         self,
@@ -37,7 +33,7 @@ class BookRisk(Risk):
         notes: Sequence[str] = (),
     ) -> None:
         # What is computed later is computed here, since the cluster may have gone by then.
-        self.engine, self.book = dataclasses.replace(engine, cluster=None), engine.held(book)
+        self.engine, self.book = engine.running_on(cluster=None), engine.held(book)
         self.factor_names = engine.draws.factors
         found, measures, check = engine.probe(self.book), engine.measures, None
         figures, of_run = engine.run(self.book, found)
@@ -52,13 +48,9 @@ class BookRisk(Risk):
         for note in self.notes:
             warn(note)
 
-    @functools.cached_property
-    def figures_of_each_part(self) -> list[Figures]:
-        return [self.engine.run(Portfolio({name: position}))[0] for name, position in self.book.items()]
+    @property
+    def engines(self) -> list[Engine]:
+        return [self.engine]
 
-    def over_one_row(self) -> tuple[Figures, int]:
-        return dataclasses.replace(self.engine, horizon=1).run(self.book)[0], self.engine.horizon
-
-    def exceedance_by_draw(self, top: float) -> tuple[Array, Array]:
-        losses = top * np.linspace(0.25, 1.6, 14) ** 2
-        return losses, self.engine.thinned(100).exceedance(self.book, losses)
+    def _mixed(self, each: Sequence[Figures], measures: list[Measure]) -> Figures:
+        return each[0]

@@ -187,8 +187,10 @@ class Check:
     def _cases(self) -> str:
         engine = self.record.engine
         if engine.horizon > 1:
-            return f"{self._size:,} periods of {engine.horizon} rows"
-        return f"{self._size:,} rows" + " in the scenario" * (engine.condition is not None)
+            return f"{self._size:,} periods of {engine.horizon} rows" + " in the scenario" * bool(
+                engine.conditions
+            )
+        return f"{self._size:,} rows" + " in the scenario" * bool(engine.conditions)
 
     @functools.cached_property
     def verdict(self) -> str:
@@ -245,6 +247,11 @@ class Check:
         moving += " and dependence." if self._dependence_moves else "."
         censored = "An undecided row is censored, and may or may not be an exception. p allows for both."
         found = [indirect] * (not self.record.direct) + [moving] * self.record.conditional
+        if gaps := self.record.rows_with_gaps:
+            found.append(
+                f"{gaps:,} rows lack a factor that the book reads. For this check alone it was drawn from the model, "
+                "given the rest of its row, so those rows can refute only what they observed."
+            )
         return found + [censored] * (self.record.data.censored is not None)
 
 

@@ -110,8 +110,12 @@ def growth(draws: Draws, axes: list[int], valuation: Valuation, corner: Corner) 
         return np.concatenate([of(part) for part in slices(draws.size, 4096)])
 
 
+def orders(draws: Draws, axes: list[int], corner: Corner) -> Array:
+    with np.errstate(all="ignore"):
+        return np.concatenate([_order(draws, part, axes, corner) for part in slices(draws.size, 4096)])
+
+
 def growth_over_order(draws: Draws, axes: list[int], valuation: Valuation, corner: Corner) -> Array:
     with np.errstate(all="ignore"):
-        orders = np.concatenate([_order(draws, part, axes, corner) for part in slices(draws.size, 4096)])
-        found = growth(draws, axes, valuation, corner) / orders
+        found = growth(draws, axes, valuation, corner) / orders(draws, axes, corner)
     return np.where(np.isnan(found), 0.0, found)  # an infinite loss in a corner that is never reached

@@ -11,9 +11,10 @@ import numpy as np
 from scipy import special
 
 from bayescop.copulas import Flipped
+from bayescop.copulas.held import FAR
 from bayescop.law import Draws
 from bayescop.risk.distribution import Neighbourhood
-from bayescop.risk.factor_loss import FAR, Exposure, FactorLoss, half_line
+from bayescop.risk.factor_loss import Exposure, FactorLoss, half_line
 from bayescop.risk.measures import Measure
 from bayescop.risk.tails import Tails
 from bayescop.runtime.types import Array

@@ -12,6 +12,7 @@ from bayescop.risk.distribution import ALLOWANCE
 from bayescop.risk.engine import Engine
 from bayescop.risk.figures import Figures
 from bayescop.risk.measures import Measure
+from bayescop.risk.scenarios import Condition
 from bayescop.risk.tails import Tails
 from bayescop.runtime.types import Array
 
@@ -37,8 +38,9 @@ def about_question(engine: Engine, tails: Tails) -> list[str]:
     typical = {draws.factors[axis]: _centre_and_spread(margins[axis])[1] for axis in tails.axes}
     found = [_about_level(measure) for measure in engine.measures]
     found += [position.unit_doubt(typical, draws.changes) for position in book.values()]
-    if engine.condition is not None:
-        found += [_about_scenario(engine, margins[engine.condition.axis]), _about_weights(engine)]
+    if engine.conditions:
+        found += [_about_scenario(engine, x, margins[x.axis]) for x in engine.conditions]
+        found.append(_about_weights(engine))
     found += [_about_observed(engine, tails, j, margins[axis]) for j, axis in enumerate(tails.axes)]
     found += [_about_chosen_vine(engine)] * (len(tails.axes) > 1)
     return list(dict.fromkeys(filter(None, found)))[:8]
@@ -66,10 +68,11 @@ def _about_level(measure: Measure) -> str | None:
     )
 
 
-def _about_scenario(engine: Engine, margin: Margin) -> str | None:
-    if engine.condition is None or (value := engine.condition.value) is None:
+def _about_scenario(engine: Engine, condition: Condition, margin: Margin) -> str | None:
+    if (value := condition.value) is None:
         return None
-    (centre, spread), subject = _centre_and_spread(margin), engine.condition.describe(engine.draws.factors)
+    (centre, spread), subject = _centre_and_spread(margin), condition.describe(engine.draws.factors)
+    centre, spread = centre * engine.horizon, spread * math.sqrt(engine.horizon)
     with np.errstate(all="ignore"):
         chance = special.expit(-abs(margin.logit_cdf_and_logpdf(np.asarray(float(value)))[0]))
     unit = f"A scenario is in the column's own unit, in which a typical move is {spread:.2g}"
@@ -98,9 +101,9 @@ def _about_observed(engine: Engine, tails: Tails, j: int, margin: Margin) -> str
     counts = [margin.values_in_tail(side) for side in (0, 1) if tails.valuation.sizes[j, side] > 0]
     if not (count := min(filter(None, counts), default=0)):
         return None
-    condition, share = engine.condition, float(engine.horizon)
-    if condition is not None and condition.axis == tails.axes[j]:
-        share = special.expit(-condition.side * condition.edge(margin)) if condition.side else math.inf
+    share = float(engine.horizon)
+    for condition in (x for x in engine.conditions if x.axis == tails.axes[j] and engine.horizon == 1):
+        share = special.expit(-condition.side * condition.edge(margin)[0]) if condition.side else math.inf
     if not (far := [m.label for m in engine.measures if count * share * m.tail * ALLOWANCE < 1]):
         return None
     return (

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,20 @@ from scipy import special
 
 from bayescop.core.scheduling import Spread, connected
 from bayescop.law import Draws
-from bayescop.risk import factor_loss, layers, tails
+from bayescop.positions.insurance import gross_of
+from bayescop.positions.monotone import Linear
+from bayescop.positions.portfolio import Portfolio
+from bayescop.risk import chances, factor_loss, layers, tails
+from bayescop.risk.conditioned import Conditioned
 from bayescop.risk.crossing import NotAccurateError
 from bayescop.risk.distribution import LossLaw
 from bayescop.risk.factor_tail import tail_of
 from bayescop.risk.figures import Figures, by_weight
 from bayescop.risk.horizon import Horizon
-from bayescop.risk.insurance import gross_of
 from bayescop.risk.measures import Measure
 from bayescop.risk.paths import Design
-from bayescop.risk.portfolio import Portfolio
 from bayescop.risk.quadrature import Integrated
-from bayescop.risk.scenarios import Condition
+from bayescop.risk.scenarios import Condition, refuse_impossible
 from bayescop.risk.simulation import Simulation
 from bayescop.risk.tails import Tails
 from bayescop.runtime.types import Array
@@ -29,6 +32,7 @@ from bayescop.runtime.types import Array
 METHODS = ("auto", "simulation")
 #: A figure with a larger relative error gets a warning.
 _LARGE_ERROR = 0.05
+_FOR_A_QUANTILE = 200
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,14 +45,46 @@ class Engine:
     paths: int | None = None
     method: str = "auto"
     workers: int | None = None
-    condition: Condition | None = None
+    conditions: tuple[Condition, ...] = ()
     horizon: int = 1
     cluster: Any = None
+    #: True if the draws were picked by how likely they make the scenario, and so are equally likely now.
+    resampled: bool = False
+
+    def under(self, conditions: tuple[Condition, ...]) -> "Engine":
+        """With this scenario, if it is possible. Over a horizon, a quantile becomes that of the predictive total."""
+        if self.horizon > 1:
+            conditions = tuple(x._replace(value=self.level_of(x), quantile=None) for x in conditions)
+        refuse_impossible(conditions, self.draws, self.horizon)
+        return dataclasses.replace(self, conditions=conditions)
+
+    def level_of(self, condition: Condition) -> float:
+        """A condition's value; or its quantile of the factor's predictive move, with no scenario."""
+        if condition.quantile is None:
+            return float(condition.value or 0.0)
+        sign, level = (
+            (1.0, condition.quantile) if condition.quantile > 0.5 else (-1.0, 1 - condition.quantile)
+        )
+        alone = dataclasses.replace(self, conditions=(), measures=[Measure("VaR", level)]).thinned(
+            _FOR_A_QUANTILE
+        )
+        book = Portfolio({"move": Linear(self.draws.factors[condition.axis], -sign)})
+        return sign * float(alone.run(book)[0].predictive[0, 0])
 
     @functools.cached_property
     def log_chances(self) -> Array:
         """How likely each draw makes the scenario."""
-        return np.zeros(self.draws.size) if self.condition is None else self.condition.log_chances(self.draws)
+        if not self.conditions or self.resampled:
+            return np.zeros(self.draws.size)
+        return chances.log_chances(
+            self.draws, self.conditions, self.horizon, self.seed, Spread(self.workers)
+        )[0]
+
+    def running_on(self, **where: Any) -> "Engine":
+        """With other `workers` or another `cluster`, and without working out the draws' chances again."""
+        moved = dataclasses.replace(self, **where)
+        moved.__dict__["log_chances"] = self.log_chances
+        return moved
 
     @property
     def weights(self) -> Array:
@@ -56,31 +92,37 @@ class Engine:
         return special.softmax(self.log_chances)
 
     def thinned(self, most: int) -> "Engine":
-        """With at most this many draws, picked by their weights. What it gives for each draw is equally likely."""
+        """With at most this many draws, picked by their weights, and so equally likely."""
         if self.draws.size <= most and not np.ptp(self.weights):
             return self
-        return dataclasses.replace(self, draws=self.draws.take(by_weight(self.weights, most)))
+        return dataclasses.replace(self, draws=self.draws.take(by_weight(self.weights, most)), resampled=True)
 
     def held(self, book: Portfolio) -> Portfolio:
-        """The book, with its positions reading each factor as the kind of change that it is."""
-        return book.for_changes(self.draws.changes)
+        """The book over the horizon, with its positions reading each factor as the kind of change that it is."""
+        return book.for_changes(self.draws.changes).aged(self.horizon)
 
-    def probe(self, book: Portfolio) -> Tails:
-        """The tails of the factors that the book reads, which are found by valuing it on a few typical moves."""
-        book, law, read = self.held(book), self.draws.at(self.draws.size // 2), set[str]()
+    def probe(self, book: Portfolio, also: Collection[str] = ()) -> Tails:
+        """The tails of the factors that the book reads or the scenario holds, and `also` of these.
+
+        Its valuation has like positions merged.
+        """
+        book, law = self.held(book).netted(), self.draws.at(self.draws.size // 2)
         x = np.array([margin.quantile_at_logit(np.array([-1.1, 1.1, -7.0, 7.0])) for margin in law.margins])
-        book.position_losses(self.draws.factors, x, read)
-        if self.condition is not None:
-            read.add(self.draws.factors[self.condition.axis])
+        read = set(also).union(*book.factors_read(self.draws.factors, x).values())
+        read |= {self.draws.factors[condition.axis] for condition in self.conditions}
         axes = [axis for axis, name in enumerate(self.draws.factors) if name in read] or [0]
-        return tails.probe(self.draws, book, axes, self.condition)
+        return tails.probe(self.draws, book, axes, self.conditions)
 
     def run(self, book: Portfolio, found: Tails | None = None) -> tuple[Figures, list[str]]:
-        """The figures, and notes on any that are infinite or imprecise. `found` is what `probe` gave."""
+        """The figures, and notes on any that are infinite or imprecise. `found` is what `probe` gave.
+
+        The contributions are those of the positions of `book.netting`.
+        """
         found, weights = found or self.probe(book), self.weights
         possible = np.flatnonzero(weights)
         if possible.size < weights.size:
             rest = dataclasses.replace(self, draws=self.draws.take(possible))
+            rest.__dict__["log_chances"] = self.log_chances[possible]
             figures, notes = rest.run(book, found.take(possible))
             by_draw = np.full((weights.size, *figures.predictive.shape), np.nan)
             by_draw[possible] = figures.by_draw
@@ -92,7 +134,7 @@ class Engine:
             figures = Figures.of(by_draw, law, self.measures, method, weights if np.ptp(weights) else None)
         if isinstance(law, Integrated):
             law.spread = Spread(self.workers)  # the cluster may have gone by the time that the law is mixed
-        figures.by_draw[infinite[:, None] & is_es] = [np.inf] + [np.nan] * len(book)
+        figures.by_draw[infinite[:, None] & is_es] = [np.inf] + [np.nan] * found.valuation.part_count
         notes = imprecise(figures, self.measures)
         if infinite.any() and is_es.any():
             share = f" in {infinite.sum()} of {infinite.size} draws, and so is the predictive ES" * (
@@ -119,13 +161,20 @@ class Engine:
         return self.simulation(found).exceedance(losses, spread)
 
     def simulation(self, found: Tails) -> Simulation:
-        design = Design.plan(self.draws.at(0), found, self.condition)
-        if self.horizon > 1:
+        design = Design.plan(self.draws.at(0), found)
+        if self.conditions:
+            typical = self.draws.at(int(by_weight(self.weights, 1)[0]))
+            design = Conditioned.of(design, self.conditions, self.horizon, typical, self.draws.factors)
+        elif self.horizon > 1:
             design = Horizon(**vars(design), steps=self.horizon)
         return Simulation(self.draws, self.weights, found, design, self.measures, self.seed)
 
+    def needs_no_paths(self, book: Portfolio) -> bool:
+        found = self.probe(book)
+        return bool(self._layered(found.valuation.book) or self._integrated(found, Spread()))
+
     def _exact(self) -> bool:
-        return self.method != "simulation" and self.condition is None and self.horizon == 1
+        return self.method != "simulation" and not self.conditions and self.horizon == 1
 
     def _layered(self, book: Portfolio) -> layers.Layered | None:
         """The law of a book of treaties, or of lines of losses, if it lies on one factor."""

@@ -6,15 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from bayescop.copulas.held import FAR
 from bayescop.law import Draws
 from bayescop.margins import Margin
-from bayescop.risk.portfolio import Portfolio
-from bayescop.risk.positions import Monotone, profit
+from bayescop.positions.monotone import Monotone, profit
+from bayescop.positions.portfolio import Portfolio
 from bayescop.runtime.types import Array
 from bayescop.special import xp
-
-#: The largest logit that is passed to a margin or a copula.
-FAR = 600.0
 
 
 class Exposure(NamedTuple):

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayescop.copulas.held import FAR
 from bayescop.margins import Margin, Spliced
-from bayescop.risk.factor_loss import FAR, Exposure, FactorLoss
+from bayescop.risk.factor_loss import Exposure, FactorLoss
 from bayescop.runtime.types import Array
 from bayescop.special import xp
 from bayescop.special.shape import shape_exp

@@ -1,9 +1,11 @@
 """A book's figures for each draw, and for its loss mixed over the draws."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
+from bayescop.law import evenly
 from bayescop.risk.distribution import LossLaw
 from bayescop.risk.measures import Measure
 from bayescop.runtime.types import Array
@@ -13,6 +15,13 @@ def by_weight(weights: Array, count: int) -> Array:
     """`count` rising indices, each as often as its weight says."""
     edges = np.cumsum(weights)
     return np.searchsorted(edges, (np.arange(count) + 0.5) * (edges[-1] / count), side="right")
+
+
+def interleaved(each: Sequence[Array], shares: Array) -> Array:
+    """Draws from each model in proportion to its share. The kth is some model's kth, so that equal models stay so."""
+    size = max(map(len, each))
+    owners = np.random.default_rng(0).permutation(by_weight(shares, size))
+    return np.stack([draws[evenly(len(draws), size)] for draws in each])[owners, np.arange(size)]
 
 
 @dataclasses.dataclass

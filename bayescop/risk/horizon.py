@@ -5,7 +5,7 @@ allows for any step having been that one.
 """
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,38 @@ from bayescop.risk.paths import Design, PathBase
 from bayescop.runtime.types import Array
 
 #: Up to this many random numbers are kept for all draws to share; more are made again for each.
-_MOST_KEPT = 1 << 22
+MOST_KEPT = 1 << 22
+
+
+def added_up(x: Array, compounds: Sequence[bool]) -> Array:
+    """The total moves over the rows on the last axis. The first axis has the factors, of which some compound."""
+    total, simple = x.sum(axis=-1), np.flatnonzero(compounds)
+    total[simple] = np.prod(np.maximum(1 + x[simple], 0.0), axis=-1) - 1
+    return total
+
+
+class Walk:
+    """Paths as far as they have come: the factors' `total` moves, and the law of their next row."""
+
+    def __init__(self, design: Design, law: Law, size: int) -> None:
+        self.margins, self.copula = [law.margins[axis] for axis in design.axes], design.copula_of(law)
+        self.compounds = [law.change(axis) == "simple" for axis in design.axes]
+        self.total, self._started = np.zeros((len(design.axes), size)), False
+
+    def take(self, v: Array, last: bool = False) -> None:
+        """A row with these logits."""
+        x = [margin.quantile_at_logit(row) for margin, row in zip(self.margins, v, strict=True)]
+        if not last:
+            self.copula = self.copula.after_row(v)
+            self.margins = [margin.after_row(row) for margin, row in zip(self.margins, x, strict=True)]
+        for j in np.flatnonzero(self.compounds) if self._started or not last else ():
+            x[j] = np.maximum(x[j], -1.0) * (1 + self.total[j])  # a price that has fallen to 0 stays there
+        self.total, self._started = self.total + x, True
+
+    def move_to(self, j: int, total: float) -> tuple[Array, Array | float]:
+        """The next row's move that would bring factor j to this total, and its slope in that total."""
+        slope = 1 / np.maximum(1 + self.total[j], 1e-300) if self.compounds[j] else 1.0
+        return (total - self.total[j]) * slope, slope
 
 
 class Steps:
@@ -24,7 +55,7 @@ class Steps:
 
     def __init__(self, design: "Horizon", pushed: PathBase, seed: np.random.SeedSequence) -> None:
         self.design, self.pushed, self.seed, self.cut_short = design, pushed, seed, pushed.cut_short
-        small = design.steps * design.rows * pushed.logit.size <= _MOST_KEPT
+        small = design.steps * design.rows * pushed.logit.size <= MOST_KEPT
         self.kept = list(self._made()) if small else None
 
     def _made(self) -> Iterator[PathBase]:
@@ -53,18 +84,8 @@ class Horizon(Design):
         return Steps(self, super().base(size, seed), seed)
 
     def moves(self, law: Law, base: Any) -> tuple[Array, Array]:
-        margins, copula = [law.margins[axis] for axis in self.axes], self.copula_of(law)
-        total = np.zeros((len(margins), base.pushed.logit.size))
-        ratio, simple = (
-            np.zeros(total.shape[1]),
-            [j for j, axis in enumerate(self.axes) if law.change(axis) == "simple"],
-        )
+        walk, ratio = Walk(self, law, base.pushed.logit.size), np.zeros(base.pushed.logit.size)
         for step in base:
-            v = self.logits(copula, step, step.logit)
-            copula = copula.after_row(v)
-            x = [margin.quantile_at_logit(row) for margin, row in zip(margins, v, strict=True)]
-            margins = [margin.after_row(row) for margin, row in zip(margins, x, strict=True)]
-            for j in simple:  # a price that has fallen to 0 stays there
-                x[j] = np.maximum(x[j], -1.0) * (1 + total[j])
-            total, ratio = total + x, ratio + self.density_ratio(v)
-        return total, self.steps / total.shape[1] / ratio
+            walk.take(v := self.logits(walk.copula, step))
+            ratio = ratio + self.density_ratio(v)
+        return walk.total, self.steps / walk.total.shape[1] / ratio

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayescop.positions.insurance import before_reinsurance, kinks
+from bayescop.positions.monotone import Monotone
+from bayescop.positions.portfolio import Portfolio
 from bayescop.risk.distribution import LossLaw, Neighbourhood, read
 from bayescop.risk.factor_tail import FactorTail
-from bayescop.risk.insurance import before_reinsurance, kinks
 from bayescop.risk.measures import Measure
-from bayescop.risk.portfolio import Portfolio
-from bayescop.risk.positions import Monotone
 from bayescop.runtime.types import Array
 
 

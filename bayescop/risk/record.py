@@ -9,9 +9,12 @@ import numpy as np
 from scipy import special, stats
 
 from bayescop.core.parallel import slices
+from bayescop.data.gaps import count_before, observed
 from bayescop.data.observations import Observations
 from bayescop.law import Law
+from bayescop.law.filling import filled_history
 from bayescop.risk.engine import Engine
+from bayescop.risk.horizon import added_up
 from bayescop.risk.sample import Sample, resolution
 from bayescop.risk.tails import Tails
 from bayescop.runtime.types import Array
@@ -62,17 +65,26 @@ class Record:
     @classmethod
     def of(cls, engine: Engine, tails: Tails, data: Observations) -> "Record":
         asked = cls(engine, tails, data)
-        if engine.condition is None and engine.horizon == 1:
+        if not engine.conditions and engine.horizon == 1:
             return asked
         plain = data.censored is None and not asked.conditional
-        if plain and asked.cases(data.x).shape[1] >= FEWEST_CASES:
+        if plain and asked.cases(asked.x).shape[1] >= FEWEST_CASES:
             return asked
-        engine = dataclasses.replace(engine, condition=None, horizon=1)
+        engine = dataclasses.replace(engine, conditions=(), horizon=1)
         return cls(engine, engine.probe(tails.valuation.book), data, direct=False)
 
     @functools.cached_property
     def law(self) -> Law:
         return self.engine.draws.mean()
+
+    @functools.cached_property
+    def x(self) -> Array:
+        """The rows, with any gaps drawn from the model. The complete ones alone may be of a calmer time than all."""
+        return filled_history(self.law, self.data.x, np.random.default_rng(0))
+
+    @property
+    def rows_with_gaps(self) -> int:
+        return int(np.isnan(self.data.x[self.tails.axes]).any(axis=0).sum())
 
     @property
     def conditional(self) -> bool:
@@ -87,27 +99,31 @@ class Record:
     @functools.cached_property
     def _volatility(self) -> tuple[Array, Array]:
         """Each factor's centre, and its spread on each row as a multiple of the next row's."""
-        each = [margin.relative_spreads(x) for margin, x in zip(self.law.margins, self.data.x, strict=True)]
-        return np.array([centre for centre, _ in each])[:, None], np.array([ratio for _, ratio in each])
+        centres, ratios = [], []
+        for margin, row in zip(self.law.margins, self.data.x, strict=True):
+            centre, ratio = margin.relative_spreads(observed(row))
+            centres.append(centre)
+            ratios.append(np.append(ratio, 1.0)[count_before(~np.isnan(row))[:-1]])
+        return np.array(centres)[:, None], np.array(ratios)
 
     @functools.cached_property
     def today(self) -> Array:
         """The rows' moves, as they would be at the next row's volatility."""
         centre, ratio = self._volatility
-        return np.where(ratio == 1, self.data.x, centre + (self.data.x - centre) / ratio)
+        return np.where(ratio == 1, self.x, centre + (self.x - centre) / ratio)
 
     def cases(self, x: Array) -> Array:
         """From moves with one column a row of the data, those with one column a case."""
-        condition, steps = self.engine.condition, self.engine.horizon
-        if condition is not None:
-            own, edge = self.data.x[condition.axis], condition.value
-            edge = np.quantile(own, condition.quantile or 0.0) if edge is None else edge
-            return x[:, condition.side * (own - edge) > 0]
-        blocks = x[:, x.shape[1] % steps :].reshape(len(x), -1, steps)
-        simple = np.array([self.law.change(axis) == "simple" and steps > 1 for axis in range(len(x))])
-        total = blocks.sum(axis=2)
-        total[simple] = np.prod(1 + blocks[simple], axis=2) - 1
-        return total
+        totals, own = self._over_the_horizon(x), self._over_the_horizon(self.x)
+        met = np.ones(own.shape[1], bool)
+        for axis, side, value, quantile in self.engine.conditions:
+            met &= side * (own[axis] - (np.quantile(own[axis], quantile) if quantile else value)) > 0
+        return totals[:, met] if self.engine.conditions else totals
+
+    def _over_the_horizon(self, x: Array) -> Array:
+        simple = [self.law.change(axis) == "simple" for axis in range(len(x))]
+        steps = self.engine.horizon
+        return added_up(x[:, x.shape[1] % steps :].reshape(len(x), -1, steps), simple) if steps > 1 else x
 
     def losses(self, x: Array) -> Array:
         return self.tails.valuation.losses(self.cases(x)[self.tails.axes])[1]
@@ -134,7 +150,7 @@ class Record:
 
     def _own_chances(self) -> Array:
         """Each row's chances under its own forecast, by the posterior mean. All rows share their random numbers."""
-        simulation, seen = self.engine.simulation(self.tails), self.losses(self.data.x)
+        simulation, seen = self.engine.simulation(self.tails), self.losses(self.x)
         along, growth = self.law.along(self.data.x), float(np.median(self.tails.heaviest()))
         gap, chances = resolution(seen, self.tails.valuation.scale), np.zeros((2, seen.size))
         for size, rarest in _STAGES:

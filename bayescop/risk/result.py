@@ -2,18 +2,19 @@
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayescop.core.summary import NOT_CONVERGED, describe, marked
+from bayescop.positions.portfolio import Portfolio
 from bayescop.risk.check import Check
 from bayescop.risk.figures import Figures
 from bayescop.risk.measures import Measure
-from bayescop.risk.portfolio import Portfolio
-from bayescop.runtime.errors import InputError
+from bayescop.runtime.errors import InputError, unknown
 from bayescop.runtime.types import Array
 
 
@@ -113,20 +114,56 @@ class Risk(ABC):
         """One row a measure: mean, sd, lower, median, upper, predictive, and the numerical error `mc_error`."""
         return marked(self.unmarked_summary(band), self.problems)
 
+    def by_part(self, figures: Array) -> Array:
+        """From figures with the parts that were valued on their last axis, those of the `parts`."""
+        return figures
+
+    @property
+    def groupings(self) -> Mapping[str, Mapping[str, str]]:
+        """For each way to group the parts, each one's group."""
+        return {}
+
     @property
     def contribution_figures(self) -> tuple[Array, Array, Array]:
         """The parts' draws, predictive values and errors."""
         figures = self.figures
-        return figures.draws[..., 1:], figures.predictive[:, 1:], figures.error[:, 1:]
-
-    def contributions(self, band: float = 0.9) -> pd.DataFrame:
-        """Each position's or group's Euler contribution to each measure. In every draw they add up to the total."""
-        index = pd.MultiIndex.from_product(
-            [self.measure_labels, self.parts], names=["measure", self.parts.name]
+        draws, predictive, error = (
+            self.by_part(x[..., 1:]) for x in (figures.draws, figures.predictive, figures.error)
         )
-        table = self._table(*self.contribution_figures, index, band)
+        return draws, predictive, error
+
+    def grouped_contributions(self, by: str | None) -> tuple[pd.Index, list[Array]]:
+        """The groups or parts, and their `contribution_figures`. A group's error is at most its members' together."""
+        if by is None:
+            return self.parts, list(self.contribution_figures)
+        if by not in self.groupings:
+            raise unknown("way to group this book", by, self.groupings)
+        codes, groups = pd.factorize(pd.Index([self.groupings[by][name] for name in self.parts]))
+        members = (codes[:, None] == np.arange(len(groups))).astype(float)
+        return groups.rename(by), [figures @ members for figures in self.contribution_figures]
+
+    def contributions(self, band: float = 0.9, *, by: str | None = None) -> pd.DataFrame:
+        """Each position's Euler contribution to each measure; or each group's, `by` such as "desk".
+
+        In every draw they add up to the total.
+        """
+        parts, (draws, predictive, error) = self.grouped_contributions(by)
+        index = pd.MultiIndex.from_product([self.measure_labels, parts], names=["measure", parts.name])
+        table = self._table(draws, predictive, error, index, band)
         table.attrs["notes"] += self.notes_on_parts
         return marked(table, self.problems)
+
+    def drivers(self, band: float = 0.9) -> pd.DataFrame:
+        """Each factor's expected move when the loss is at each VaR, and when it is in the tail of each ES."""
+        raise InputError("A loan book has no market factors to move. See its contributions.")
+
+    def scenario(self, band: float = 0.9) -> pd.DataFrame:
+        """The probability of the scenario that was `given`, and under it the expected loss and each factor's move."""
+        raise InputError("A loan book has no scenarios.")
+
+    def incremental(self, trade: Any, band: float = 0.9) -> pd.DataFrame:
+        """What a position, or a book of them, would add to each measure. The band is of the change, draw by draw."""
+        raise InputError("A loan book takes no trades: make a LoanBook with the new loans.")
 
     def __repr__(self) -> str:
         table = self.unmarked_summary(0.9).to_string(float_format="{:.4g}".format)
@@ -134,7 +171,7 @@ class Risk(ABC):
 
     @property
     def figures_of_each_part(self) -> list[Figures]:
-        """The figures of each part as if it were the whole book."""
+        """The figures of each part that was valued, as if it were the whole book."""
         raise InputError(
             "A loan book has no stand-alone figures: make a LoanBook of the group that you want."
         )
@@ -151,7 +188,9 @@ class Risk(ABC):
     def standalone_figures(self) -> Figures:
         """Each position's own figures on the last axis, and then their sum."""
         draws, predictive, error = (
-            np.stack([getattr(run, field)[..., 0] for run in self.figures_of_each_part], axis=-1)
+            self.by_part(
+                np.stack([getattr(run, field)[..., 0] for run in self.figures_of_each_part], axis=-1)
+            )
             for field in ("draws", "predictive", "error")
         )
         draws, predictive, error = (

@@ -1,6 +1,7 @@
-"""Conditions on one factor, under which a book's risk can be asked for."""
+"""Conditions on factors, under which a book's risk can be asked for."""
 
 import dataclasses
+import itertools
 import math
 import numbers
 from collections.abc import Mapping, Sequence
@@ -65,30 +66,25 @@ class Condition(NamedTuple):
         where = f"{self.value:g}" if self.quantile is None else f"its {self.quantile:g} quantile"
         return f"{factors[self.axis]!r} {('below', 'at', 'above')[self.side + 1]} {where}"
 
-    def edge(self, margin: Margin) -> Array:
-        """The logit at which the factor is held, or beyond which it lies."""
-        if self.quantile is not None:
-            return special.logit(self.quantile)
-        with np.errstate(all="ignore"):
-            x = np.asarray(float(self.value or 0.0))
-            return (
-                margin.logit_below(x, inclusive=self.side > 0)
-                if self.side
-                else margin.logit_cdf_and_logpdf(x)[0]
-            )
+    def edge(self, margin: Margin, value: Array | float | None = None) -> tuple[Array, Array | float]:
+        """The logit at which the factor is held, or beyond which it lies; and the log-density of a value that it takes.
 
-    def log_chances(self, draws: Draws) -> Array:
-        """How likely each draw makes the scenario: its probability, or its density. A quantile is as likely in all."""
-        margin = draws.margin_at(self.axis, slice(None))
+        `value` stands in for the condition's own.
+        """
+        if self.quantile is not None:
+            return special.logit(self.quantile), 0.0
+        x = np.asarray(self.value if value is None else value, float)
         with np.errstate(all="ignore"):
             if self.side:
-                found = xp.log_sigmoid(-self.side * self.edge(margin))
-            else:
-                found = (
-                    0.0
-                    if self.value is None
-                    else margin.logit_cdf_and_logpdf(np.asarray(float(self.value)))[1]
-                )
+                return margin.logit_below(x, inclusive=self.side > 0), 0.0
+            return margin.logit_cdf_and_logpdf(x)
+
+    def log_chances(self, draws: Draws) -> Array:
+        """How likely each draw makes it on one row: its probability, or its density. A quantile is as likely in all."""
+        margin = draws.margin_at(self.axis, slice(None))
+        edge, log_density = self.edge(margin)
+        with np.errstate(all="ignore"):
+            found = xp.log_sigmoid(-self.side * edge) if self.side else log_density
         found = draws.column(found, slice(None))[:, 0]
         if not np.any(found > -np.inf):
             ends = draws.at(draws.size // 2).margins[self.axis].quantile_at_logit(np.array([-600.0, 600.0]))
@@ -110,13 +106,50 @@ class Condition(NamedTuple):
         return np.clip(x, self.value if self.side >= 0 else None, self.value if self.side <= 0 else None)
 
 
-def condition_of(given: Any, factors: Sequence[str]) -> Condition | None:
-    if given is None:
-        return None
-    if isinstance(given, Mapping) and len(given) == 1:
-        given = At(*next(iter(given.items())))
-    if not isinstance(given, Scenario):
-        raise InputError(f"given must be At(…), Below(…) or Above(…), on one factor; got {given!r}.")
-    if str(given.factor) not in factors:
-        raise unknown("factor", given.factor, factors)
-    return Condition(factors.index(str(given.factor)), given.side, given.value, given.quantile)
+def described(conditions: Sequence[Condition], factors: Sequence[str]) -> str:
+    return " and ".join(condition.describe(factors) for condition in conditions)
+
+
+def conditions_of(given: Any, factors: Sequence[str]) -> tuple[Condition, ...]:
+    """Those that hold a factor at a value come first."""
+    if isinstance(given, Mapping):
+        given = [At(name, value) for name, value in given.items()]
+    listed = [] if given is None else given if isinstance(given, list | tuple) else [given]
+    conditions = []
+    for each in listed:
+        if not isinstance(each, Scenario):
+            raise InputError(f"given must be At(…), Below(…) or Above(…), or a list of them; got {each!r}.")
+        if str(each.factor) not in factors:
+            raise unknown("factor", each.factor, factors)
+        conditions.append(Condition(factors.index(str(each.factor)), each.side, each.value, each.quantile))
+    return tuple(sorted(dict.fromkeys(conditions), key=lambda condition: condition.side != 0))
+
+
+def refuse_impossible(conditions: Sequence[Condition], draws: Draws, horizon: int) -> None:
+    """Conditions that contradict each other, or that no path can meet. Over a horizon, all must have values."""
+    law = draws.at(draws.size // 2)
+
+    def refuse(guilty: Sequence[Condition], why: str) -> None:
+        raise InputError(f"The scenario {described(guilty, draws.factors)} is impossible: {why}.")
+
+    def level(condition: Condition) -> float:
+        if condition.value is not None:
+            return condition.value
+        return float(law.margins[condition.axis].quantile_at_logit(special.logit([condition.quantile]))[0])
+
+    for first, second in itertools.combinations(conditions, 2):
+        opposed = first.axis == second.axis and (not second.side or first.side != second.side)
+        if opposed and not second.side * (level(first) - level(second)) > 0:
+            refuse([first, second], "the factor cannot do both")
+    for condition in conditions:
+        if horizon == 1:
+            condition.log_chances(draws)
+        elif law.change(condition.axis) == "simple" and condition.side <= 0 and level(condition) <= -1:
+            refuse([condition], "a price cannot lose more than all of itself")
+        if not (condition.side or law.margins[condition.axis].is_continuous) and (
+            horizon > 1 or conditions[1:]
+        ):
+            raise InputError(
+                f"An empirical margin has no density, which {condition.describe(draws.factors)} needs here. Use Below "
+                "or Above, or fit a margin with a formula."
+            )

@@ -144,8 +144,9 @@ class Simulation:
     def run(self, paths: int | None, spread: Spread) -> tuple[Array, Histogram]:
         """Each draw's figures, and the law of the loss mixed over the draws. A single draw has only that law."""
         count, fewest = self.draws.size, 1 << (12 if self.draws.law.copula.costly else 13)
-        blocks, size = _blocks(paths or max(fewest, (1 << 20) // count), VARIANTS if count == 1 else 1)
-        knots = knots_for(self.pooled(_PILOTS, min(size, 1 << 13)), self.measures, len(self.valuation.book))
+        usual = max(self.design.paths_needed(fewest), (1 << 20) // count)
+        blocks, size = _blocks(paths or usual, VARIANTS if count == 1 else 1)
+        knots = knots_for(self.pooled(_PILOTS, min(size, 1 << 13)), self.measures, self.valuation.part_count)
         with np.errstate(all="ignore"):
             if count == 1:
                 figures, (binned, deviations) = np.zeros(1), self._of_one_draw(knots, blocks, size, spread)
@@ -184,7 +185,7 @@ class Simulation:
                 shared = block if len(chunks) == 1 or spread.client else self.base(size, 1, block)
                 yield from ((chunk, shared) for chunk in chunks)
 
-        figures = np.zeros((count, len(self.measures), len(self.valuation.book) + 1))
+        figures = np.zeros((count, len(self.measures), self.valuation.part_count + 1))
         at_atom, ends, binned = (
             np.ones(figures.shape[:2], bool),
             np.tile([np.inf, -np.inf], (count, 1)),
@@ -210,7 +211,7 @@ class Simulation:
 
         def check(group: int) -> tuple[Array, Array]:
             members, binned = range(group, _CHECKED_DRAWS, VARIANTS), [np.zeros(1)] * 3
-            pairs = np.zeros((len(members), 2, len(self.measures), len(self.valuation.book) + 1))
+            pairs = np.zeros((len(members), 2, len(self.measures), self.valuation.part_count + 1))
             shares = np.full(len(members), 1 / (blocks * len(members)))
             with np.errstate(all="ignore"):
                 for block in range(blocks):
@@ -246,7 +247,7 @@ class Simulation:
             noisy = ~shared.at_atom[:, k] & ~(self.infinite & (measure.kind == "ES"))
             if noisy[checked].sum() >= 4:
                 own, fresh = figures[checked[noisy[checked]], k], pairs[noisy[checked], :, k]
-                figures[noisy, k] = _without_noise(figures[noisy, k], own, fresh)
+                figures[noisy, k] = without_noise(figures[noisy, k], own, fresh)
         totals = np.clip(figures[..., 0], shared.ends[:, :1], shared.ends[:, 1:])
         for k, measure in enumerate(self.measures):
             lesser = [m.level <= measure.level and m.kind in ("VaR", measure.kind) for m in self.measures]
@@ -254,7 +255,7 @@ class Simulation:
         return add_up(figures)
 
 
-def _without_noise(figures: Array, checked: Array, fresh: Array) -> Array:
+def without_noise(figures: Array, checked: Array, fresh: Array) -> Array:
     """One measure's draws less the noise that they share, and drawn in by as much as their own has spread them.
 
     `checked` are some of them, and `fresh` those again on two other sets of paths.

@@ -1,15 +1,18 @@
 """How fast a book's loss grows in each factor's tails, and so whether its ES exists."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayescop.core.parallel import slices
 from bayescop.law import Draws
-from bayescop.risk import corners
+from bayescop.positions.foreign import Foreign
+from bayescop.positions.monotone import Monotone, Stock
+from bayescop.positions.option import Option
+from bayescop.positions.portfolio import Portfolio
+from bayescop.risk import corners, known_tails
 from bayescop.risk.corners import Corner
-from bayescop.risk.portfolio import Portfolio
-from bayescop.risk.positions import Monotone, Stock
 from bayescop.risk.scenarios import Condition
 from bayescop.risk.valuation import Ladder, Valuation
 from bayescop.runtime.types import Array
@@ -17,7 +20,6 @@ from bayescop.runtime.types import Array
 _SIDES = ("left", "right")
 _MOST_REASONS = 4
 _NO_MEAN = 1 - 1e-9
-_FAR_LOGITS = np.array([500.0, 600.0])
 
 
 class Tails(NamedTuple):
@@ -53,7 +55,9 @@ def _alone(draws: Draws, axis: int, valuation: Valuation, j: int, side: int, lad
             if np.isfinite(index).all():
                 continue
             # A tail lighter than any power can still be too heavy for a loss that grows exponentially.
-            far = np.broadcast_to(margin.quantile_at_logit((2 * side - 1) * _FAR_LOGITS), (index.size, 2))
+            far = np.broadcast_to(
+                margin.quantile_at_logit((2 * side - 1) * known_tails.FAR_LOGITS), (index.size, 2)
+            )
             x = np.repeat(valuation.centre, far.size, axis=1)
             x[j] = far.ravel()
             near, further = valuation.losses(x)[1].reshape(-1, 2).T
@@ -61,18 +65,21 @@ def _alone(draws: Draws, axis: int, valuation: Valuation, j: int, side: int, lad
             steps = np.abs(far - valuation.centre[j]) / valuation.unit[j, side]
             if ladder.rate:
                 rise = np.where(steps[:, 1] > ladder.reach, ladder.rate * (steps[:, 1] - steps[:, 0]), rise)
-            light = np.where(np.isnan(rise), np.inf, rise) / np.ptp(_FAR_LOGITS)
+            light = np.where(np.isnan(rise), np.inf, rise) / np.ptp(known_tails.FAR_LOGITS)
             growth[part] = np.where(np.isinf(index), light, growth[part])
     return growth
 
 
-def _reason(book: Portfolio, name: str, side: int, ladder: Ladder) -> str:
-    if np.isfinite(ladder.power):
-        return f"the {_SIDES[side]} tail of {name!r} has an index at or below {ladder.power:.3g}"
+def _reason(book: Portfolio, name: str, side: int, power: float) -> str:
+    if np.isfinite(power):
+        return f"the {_SIDES[side]} tail of {name!r} has an index at or below {power:.3g}"
     short = any(isinstance(x, Stock) and x.factor == name and x.value < 0 for x in book.values())
+    priced = any(isinstance(x, Option | Foreign | Stock) for x in book.values())
     remedy = (
         "for a short Stock, fit simple returns instead of log returns, with the kind of change 'simple'"
         if short and side
+        else "fit simple returns instead of log returns, with the kind of change 'simple', or cap the loss"
+        if priced and side
         else "value the position by its sensitivity, with Linear, or cap its loss"
     )
     return (
@@ -80,15 +87,18 @@ def _reason(book: Portfolio, name: str, side: int, ladder: Ladder) -> str:
     )
 
 
-def probe(draws: Draws, book: Portfolio, axes: list[int], condition: Condition | None) -> Tails:
-    """Probe the given factors in every direction that the copula and the condition allow."""
+def probe(draws: Draws, book: Portfolio, axes: list[int], conditions: Sequence[Condition]) -> Tails:
+    """The given factors in every direction that the copula and the conditions allow.
+
+    Positions say how they grow. Only a book with one that does not, such as a function, is probed by valuing it.
+    """
     typical, names = draws.at(draws.size // 2), [draws.factors[axis] for axis in axes]
     moves = np.array([typical.margins[axis].quantile_at_logit(np.array([0.0, -6.9, 6.9])) for axis in axes])
     valuation, growth, reasons = Valuation(book, names, moves), np.zeros((draws.size, len(axes), 2)), []
 
     def allowed(corner: Corner) -> bool:
-        held = (side for j, side in zip(*corner, strict=True) if condition and axes[j] == condition.axis)
-        return condition is None or all(2 * side - 1 == condition.side for side in held)
+        sides = {axes[j]: 2 * side - 1 for j, side in zip(*corner, strict=True)}
+        return all(sides.get(x.axis, x.side) == x.side for x in conditions)
 
     def note(corner: Corner, found: Array, reason: str) -> None:
         growth[:, *corner] = np.maximum(growth[:, *corner], found[:, None])
@@ -101,20 +111,25 @@ def probe(draws: Draws, book: Portfolio, axes: list[int], condition: Condition |
     ladders = {corner: valuation.climb(*corner) for corner in corners.alone(len(axes))}
     directions = corners.directions(typical.copula, axes)
     ladders |= {corner: valuation.climb(*corner) for corner in directions if corner not in ladders}
-    for corner in filter(allowed, directions):
-        if len(corner.axes) > 1:
-            note(corner, corners.growth(draws, axes, valuation, corner), together(corner))
-        else:
-            (j,), (side,) = corner
-            found = _alone(draws, axes[j], valuation, j, side, ladders[corner])
-            note(corner, found, _reason(book, names[j], side, ladders[corner]))
-    if not all(isinstance(position, Monotone) for position in book.values()):
-        alone = growth[draws.size // 2].copy()
-        for corner in filter(allowed, corners.joint(len(axes))):
-            if (
-                corners.growth(draws.take([draws.size // 2]), axes, valuation, corner)[0]
-                > alone[*corner].max() + 0.02
-            ):
+    tied = any(len(corner.axes) > 1 for corner in directions)
+    if not tied and (losing := known_tails.losing_terms(typical, book, axes, names, conditions)) is not None:
+        for corner, term in (each for each in losing if allowed(each[0])):
+            found = known_tails.growth(draws, axes, corner, term)
+            (rate, power), alone = term[0], len(corner.axes) == 1
+            own = _reason(book, names[corner.axes[0]], corner.sides[0], np.inf if rate > 0 else power)
+            note(corner, found, own if alone else together(corner))
+    else:
+        for corner in filter(allowed, directions):
+            if len(corner.axes) > 1:
+                note(corner, corners.growth(draws, axes, valuation, corner), together(corner))
+            else:
+                (j,), (side,) = corner
+                found = _alone(draws, axes[j], valuation, j, side, ladders[corner])
+                note(corner, found, _reason(book, names[j], side, ladders[corner].power))
+        by_itself, middle = growth[draws.size // 2].copy(), draws.take([draws.size // 2])
+        summed = all(isinstance(position, Monotone) for position in book.values())
+        for corner in filter(allowed, () if summed else corners.joint(len(axes))):
+            if corners.growth(middle, axes, valuation, corner)[0] > by_itself[*corner].max() + 0.02:
                 note(corner, corners.growth_over_order(draws, axes, valuation, corner), together(corner))
     whole = np.zeros((draws.size, len(draws.factors), 2))
     whole[:, axes] = growth

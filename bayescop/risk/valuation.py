@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescop.risk.portfolio import Portfolio
+from bayescop.positions.portfolio import Portfolio
 from bayescop.runtime.types import Array
 
 #: Distances from the centre, in typical moves. Every second rung is three times as far.
@@ -67,6 +67,11 @@ class Valuation:
             )
             #: The size of the legs, by which rounding is judged.
             self.scale = float(np.where(np.isfinite(losses), np.abs(losses), 0.0).max(axis=(1, 2)).sum())
+
+    @property
+    def part_count(self) -> int:
+        """The number of rows that `losses` gives beside the total."""
+        return len(self.book)
 
     def climb(self, axes: Sequence[int], sides: Sequence[int]) -> Ladder:
         """Value the book with these factors going out together, each left (0) or right (1), and note the reach."""

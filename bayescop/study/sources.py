@@ -8,16 +8,21 @@ import pandas as pd
 
 from bayescop.core.scheduling import quietly
 from bayescop.data import READ_OPTIONS, align, changes, read_table
+from bayescop.data.gaps import INTEGRATE
 from bayescop.data.kinds import remembering
 from bayescop.data.levels import CHANGES, joinable
 from bayescop.data.observations import Observations, observations_of
 from bayescop.data.screen import screen_levels
+from bayescop.positions.portfolio import last_levels
+from bayescop.positions.statement import Market
 from bayescop.runtime.errors import unknown, warn
 from bayescop.study.context import Context
 from bayescop.study.drafting import toml_value
 from bayescop.study.schema import NUMBER, REQUIRED, Node
 
 DATA_KEYS = ("file", "files", "from", "to", "change", *READ_OPTIONS)
+#: In rows.
+_LONGEST_HOLIDAY = 7
 FACTOR_KEYS = ("column", "file", "change", "scale", "margin", "censored")
 
 
@@ -107,8 +112,8 @@ def _column(factor: Factor, name: str, key: str, tables: Mapping[str, pd.DataFra
     return searched[having[0]][name]
 
 
-def _joined(columns: Mapping[str, pd.Series], data: Node, several: bool) -> pd.DataFrame:
-    """The columns on all the dates of the span that they share, so that `changes` reports the gaps."""
+def _joined(columns: Mapping[str, pd.Series], data: Node, several: bool, whole: bool) -> pd.DataFrame:
+    """The columns on all the dates of the span that they share, or the `whole` one, so that `changes` finds gaps."""
     if not several:
         return pd.DataFrame(
             {name: column.array for name, column in columns.items()}, next(iter(columns.values())).index
@@ -116,7 +121,7 @@ def _joined(columns: Mapping[str, pd.Series], data: Node, several: bool) -> pd.D
     with data.at():
         tables = joinable([column.rename(name) for name, column in columns.items()], list(map(repr, columns)))
         with quietly():
-            shared = align(*tables).index
+            shared = align(*tables, missing=INTEGRATE if whole else None).index
     levels = pd.concat(tables, axis=1, sort=True)
     inside = levels.loc[shared[0] : shared[-1]]
     if len(inside) < len(levels) and not ("from" in data and "to" in data):
@@ -127,7 +132,7 @@ def _joined(columns: Mapping[str, pd.Series], data: Node, several: bool) -> pd.D
     return inside
 
 
-def _within(levels: pd.DataFrame, data: Node, differenced: bool) -> pd.DataFrame:
+def _within(levels: pd.DataFrame, data: Node, differenced: bool, with_gaps: bool = False) -> pd.DataFrame:
     """The rows of the date range; for changes, with the last complete row before it."""
     first, last = data.date("from"), data.date("to")
     if first is None and last is None:
@@ -140,7 +145,8 @@ def _within(levels: pd.DataFrame, data: Node, differenced: bool) -> pd.DataFrame
         raise data.error(
             f"No row is in this date range: the data runs from {days[0].date()} to {days[-1].date()}."
         )
-    before = levels.index[(days < start) & levels.notna().all(axis=1).to_numpy()]
+    usable = levels.notna().any(axis=1) if with_gaps else levels.notna().all(axis=1)
+    before = levels.index[(days < start) & usable.to_numpy()]
     return (
         levels[kept | ((days < start) & (levels.index >= before[-1]))]
         if differenced and len(before)
@@ -154,6 +160,7 @@ def observations_from(
     tables: Mapping[str, pd.DataFrame],
     context: Context,
     label: str = "rows",
+    missing: str | None = None,
 ) -> Observations:
     columns = {name: _column(factor, factor.column, "column", tables) for name, factor in factors.items()}
     kinds = {name: factor.change for name, factor in factors.items()}
@@ -164,10 +171,10 @@ def observations_from(
             "none",
         )
     differenced = any(kind != "none" for kind in kinds.values())
-    levels = _within(_joined(columns, data, len(tables) > 1), data, differenced)
+    levels = _within(_joined(columns, data, len(tables) > 1, bool(missing)), data, differenced, bool(missing))
     dates = levels.index
     repeats = not differenced and not dates.is_unique  # a list of losses may have several a day
-    table = changes(levels.reset_index(drop=True) if repeats else levels, kinds)
+    table = changes(levels.reset_index(drop=True) if repeats else levels, kinds, missing=missing)
     left_out = table.attrs["left_out"]
     table = table.set_axis(dates[table.index]) if repeats else table
     scaled = {
@@ -177,9 +184,49 @@ def observations_from(
         warn(doubt)
     for name, factor in factors.items():
         table[name] *= factor.scale
-    observations = observations_of(remembering(table, kinds), list(factors), censored)
+    observations = observations_of(remembering(table, kinds), list(factors), censored, missing)
     span = f"{len(table):,}, from {observations.where(0)} to {observations.where(len(table) - 1)}"
     context.facts.append((label, span))
+    if lacking := [f"{name} {gaps:,}" for name, gaps in table.isna().sum().items() if gaps]:
+        context.facts.append((f"{label} with no value for", ", ".join(lacking)))
     if left_out:
         context.facts.append((f"{label} left out", ", ".join(left_out)))
     return observations
+
+
+def _levels(factors: Mapping[str, Factor], tables: Mapping[str, pd.DataFrame], data: Node) -> pd.DataFrame:
+    columns = {name: _column(factor, factor.column, "column", tables) for name, factor in factors.items()}
+    return _joined(columns, data, len(tables) > 1, whole=True)
+
+
+def market_from(
+    data: Node, factors: Mapping[str, Factor], tables: Mapping[str, pd.DataFrame], rows: Observations
+) -> Market:
+    """The factors' levels on the last fitted row. A log change with the scale −1 is that of the level's inverse."""
+    levels, today, day = _levels(factors, tables, data), {}, None
+    if isinstance(levels.index, pd.DatetimeIndex):
+        levels, day = levels[levels.index <= rows.index.max()], rows.index.max().date()
+    for name, level in last_levels(levels).items():
+        change, scale = factors[name].change, factors[name].scale
+        if change == "diff" or (change != "none" and scale == 1):
+            today[name] = level * scale
+        elif change == "log" and scale == -1:
+            today[name] = 1 / level
+    return Market(list(factors), today, day)
+
+
+def changes_to_replay(
+    node: Node, data: Node, factors: Mapping[str, Factor], tables: Mapping[str, pd.DataFrame]
+) -> pd.DataFrame:
+    """All that the files have, inside the fitted range or not. A market that is shut stands still until it opens."""
+    levels = _levels(factors, tables, data)
+    if not isinstance(levels.index, pd.DatetimeIndex):
+        raise node.error("The data has no dates, so no stretch of it can be replayed.")
+    kinds, levels = {name: factor.change for name, factor in factors.items()}, levels.dropna(how="all")
+    for name in (name for name, kind in kinds.items() if kind != "none"):
+        gap = levels[name].isna()
+        short = gap.groupby((~gap).cumsum()).transform("sum") <= _LONGEST_HOLIDAY
+        levels[name] = levels[name].mask(gap & short, levels[name].ffill(limit_area="inside"))
+    with quietly(), node.at():
+        table = changes(levels, kinds, missing=INTEGRATE)
+    return remembering(table * [factor.scale for factor in factors.values()], kinds)

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 import bayescop as bc
 from bayescop.copulas import Clayton, Gaussian, Gumbel, Mixture
-from bayescop.copulas.base import Flipped
+from bayescop.copulas.flipped import Flipped
 from bayescop.core import compat
 from bayescop.inference.target import Target
 from bayescop.margins import GEV, GPD, Gamma, LogNormal, Normal, Spliced, Truncated

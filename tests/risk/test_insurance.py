@@ -5,7 +5,7 @@ from scipy import integrate, stats
 import bayescop as bc
 from bayescop import ExcessOfLoss, Line, QuotaShare, StopLoss
 from bayescop.margins import GPD, Empirical
-from bayescop.risk.insurance import gross_of
+from bayescop.positions.insurance import gross_of
 
 LEVELS = {"var": 0.995, "es": 0.99, "seed": 1}
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayescop import copulas
-from bayescop.copulas.base import Copula, Flipped
+from bayescop.copulas.base import Copula
+from bayescop.copulas.flipped import Flipped
 from bayescop.copulas.vines.edges import Edge, edge_label, peeled, tree_of
 from bayescop.core.outside import spelling
 from bayescop.runtime.errors import InputError

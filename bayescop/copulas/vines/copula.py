@@ -280,6 +280,9 @@ class Vine(Copula):
         smaller = self._of([*axes, *(j for j in left if j not in axes)], positions)
         return smaller if len(left) == len(axes) else simulated.FirstFactors(smaller, len(axes))
 
+    def why_no_gaps(self, d: int) -> str | None:
+        return "A vine has no formula for the copula of some of its factors"
+
     def for_factors(self, factors: Sequence[str]) -> Self:
         if self._columns is None:
             return self

@@ -7,7 +7,8 @@ from typing import ClassVar, NoReturn, Self
 import numpy as np
 from scipy import special, stats
 
-from bayescop.copulas.base import Copula, unflipped
+from bayescop.copulas.base import Copula
+from bayescop.copulas.flipped import unflipped
 from bayescop.copulas.points import PathUniforms
 from bayescop.core.family import family
 from bayescop.runtime.errors import InputError

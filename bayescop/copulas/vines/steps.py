@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bayescop.copulas.base import Flipped
 from bayescop.copulas.clayton import Clayton
+from bayescop.copulas.flipped import Flipped
 from bayescop.copulas.frank import Frank
 from bayescop.copulas.gaussian import Gaussian
 from bayescop.copulas.gumbel import Gumbel

@@ -38,7 +38,7 @@ def _label(fit: Fit, axis: int) -> str:
 def density(fit: Fit, factor: object = None, *, band: float = 0.9, ax: Any = None) -> Any:
     """A margin's density with its band, over a histogram of the data, on a log scale that shows the tails."""
     j, draws = factor_axis(fit, factor), fit.draws.thinned(_DRAWS)
-    margin, x = draws.mean().margins[j].standardised(fit.observations.x[j])
+    margin, x = draws.mean().margins[j].standardised(fit.observations.by_factor[j])
     if not margin.is_continuous:
         raise InputError(f"The margin of {fit.factors[j]!r} is empirical, and has no density.")
     ax, wide = axes(ax), x.min() > 0 and x.max() > 30 * np.median(x)
@@ -105,7 +105,9 @@ def _density_of_scores(copula: Copula, grid: Array) -> Array:
 def contours(fit: Fit, pair: Sequence[object] | None = None, *, ax: Any = None) -> Any:
     """Two factors on normal scores, under contours that hold 50%, 90% and 99% of the fitted copula."""
     chosen, ax = _pair(fit, pair), axes(ax, 4.6)
-    x = special.ndtri(scores.ranks(fit)[chosen])[:, :: 1 + len(fit.observations.index) // 3000]
+    x = special.ndtri(scores.ranks_of_pair(scores.ranks(fit), chosen))[
+        :, :: 1 + len(fit.observations.index) // 3000
+    ]
     grid = np.array(np.meshgrid(*[np.linspace(-4.2, 4.2, 90)] * 2))
     heights = _density_of_scores(pair_over_the_rows(fit, chosen), grid)
     ordered = np.sort(heights, axis=None)
@@ -136,7 +138,7 @@ def tail_dependence(
     )
     ax.plot(chances, table["value"], color=MODEL, label="next row" if moving else "fit")
     if not moving and (seen := chances[chances * len(fit.observations.index) >= 10]).size:
-        data = dependence.tail(scores.ranks(fit)[chosen].T, 1 - seen, corner, band=band)
+        data = dependence.tail(scores.ranks_of_pair(scores.ranks(fit), chosen).T, 1 - seen, corner, band=band)
         ax.vlines(seen, data["lower"], data["upper"], color=DATA, linewidth=0.7)
         ax.plot(seen, data["value"], "o", color=DATA, markersize=3.5, label="data")
     ax.set(xscale="log", xlim=(0.35, 9e-4), ylim=(0, None))

@@ -115,16 +115,23 @@ def forest(
 
 
 def contributions(
-    risk: Risk, measure: str | None = None, *, most: int = 12, band: float = 0.9, ax: Any = None
+    risk: Risk,
+    measure: str | None = None,
+    *,
+    most: int = 12,
+    by: str | None = None,
+    band: float = 0.9,
+    ax: Any = None,
 ) -> Any:
-    """The positions' Euler contributions to one measure, largest first; beyond `most`, the rest as one."""
+    """The positions' or groups' Euler contributions to one measure, largest first; beyond `most`, the rest as one."""
     k = _measure(risk, measure)
-    draws, predictive = risk.contribution_figures[0][:, k], risk.contribution_figures[1][k]
+    parts, (draws, predictive, _) = risk.grouped_contributions(by)
+    draws, predictive = draws[:, k], predictive[k]
     order = np.argsort(-np.abs(predictive), kind="stable")
     groups: list[Any] = (
         [[j] for j in order] if order.size <= most else [*([j] for j in order[: most - 1]), order[most - 1 :]]
     )
-    names = [risk.parts[group[0]] if len(group) == 1 else f"{len(group)} others" for group in groups]
+    names = [parts[group[0]] if len(group) == 1 else f"{len(group)} others" for group in groups]
     table = describe(np.column_stack([draws[:, group].sum(axis=1) for group in groups]), names, band)
     ax, totals = axes(ax, 1.2 + 0.3 * len(groups)), [predictive[group].sum() for group in groups]
     ax.axvline(0, color=DATA, linewidth=0.7)

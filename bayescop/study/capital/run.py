@@ -13,6 +13,7 @@ from bayescop.extremes import PeaksFit
 from bayescop.extremes.base import TailFit
 from bayescop.model.fit import Fit
 from bayescop.model.loading import load
+from bayescop.positions.statement import Market
 from bayescop.report.content import Report
 from bayescop.risk.book_risk import BookRisk
 from bayescop.runtime.errors import unknown
@@ -43,7 +44,7 @@ def _windstorm(node: Node, context: Context, seed: int) -> float:
     if isinstance(correlation, str):
         correlation = _table(node, "correlation", context, text_columns=["zone"])
     if "treaty" in node:
-        treaty = position_of(node.table("treaty"), ["storm"])
+        treaty = position_of(node.table("treaty"), Market(["storm"]))
     zones = _table(node, "zones", context, text_columns=["zone"])
     return capital.windstorm(zones, correlation, node.get("q", NUMBER, REQUIRED), treaty).net  # type: ignore[arg-type]
 
@@ -74,7 +75,9 @@ def _fitted(node: Node, context: Context, seed: int) -> BookRisk:
         fit: Any = load(path)
     if not isinstance(fit, Fit):
         raise node.error("This is a fit of default counts, which has no positions.", "file")
-    book = None if isinstance(fit, TailFit) and "positions" not in node else book_of(node, fit.factors)
+    book = (
+        None if isinstance(fit, TailFit) and "positions" not in node else book_of(node, Market(fit.factors))
+    )
     if "per" in node and not isinstance(fit, PeaksFit):
         raise node.error("Only a fit of peaks over a threshold has this choice.", "per")
     yearly = isinstance(fit, PeaksFit) and node.choice("per", ["year", "row"], REQUIRED) == "year"

@@ -13,8 +13,9 @@ from bayescop.data.observations import Observations
 from bayescop.extremes.base import PERIODS
 from bayescop.extremes.thresholds import around
 from bayescop.margins import GEV, GPD
+from bayescop.positions.insurance import gross_of
+from bayescop.positions.statement import Market
 from bayescop.report.content import Report
-from bayescop.risk.insurance import gross_of
 from bayescop.runtime.errors import announce
 from bayescop.study import sources
 from bayescop.study.book import book_of, risk_settings
@@ -78,7 +79,7 @@ def run(node: Node, context: Context) -> Report:
     tables = sources.read_files(data, context)
     factors = sources.factors_of(node, tables)
     method, function, given = _fitting(model, factors)
-    book = book_of(node, list(factors)) if "positions" in node else None
+    book = book_of(node, Market(list(factors))) if "positions" in node else None
     rows = sources.observations_from(data, factors, tables, context)
     dates = hashlib.sha256(pd.util.hash_pandas_object(rows.index).to_numpy().tobytes()).hexdigest()
     fitting = functools.partial(function, rows, **given, **sampler, workers=context.workers, progress=False)

@@ -5,8 +5,8 @@ import dataclasses
 from bayescop.capital.matrices import matrix_of
 from bayescop.comparison.margin_choice import FOR_LOSSES
 from bayescop.core.scheduling import quietly
+from bayescop.positions.insurance import gross_of
 from bayescop.report.content import Report
-from bayescop.risk.insurance import gross_of
 from bayescop.runtime.errors import announce
 from bayescop.study.context import Context
 from bayescop.study.insurance import sections as reporting

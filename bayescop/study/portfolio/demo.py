@@ -7,9 +7,9 @@ from bayescop.copulas import StudentT, from_name
 from bayescop.data.observations import observations_of
 from bayescop.margins import SkewT
 from bayescop.model.model import Model
+from bayescop.positions.monotone import Linear
+from bayescop.positions.portfolio import Portfolio
 from bayescop.report.content import Report
-from bayescop.risk.portfolio import Portfolio
-from bayescop.risk.positions import Linear
 from bayescop.study.book import RiskSettings
 from bayescop.study.context import Context
 from bayescop.study.portfolio import sections as reporting

@@ -1,29 +1,45 @@
 """The main kind of study, as read and checked: a book, candidate copulas, stresses and scenarios."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from bayescop.comparison.candidates import standard_copulas
 from bayescop.comparison.ensemble import Ensemble
 from bayescop.copulas import Copula, Independence, StudentT, Switching, Vine
 from bayescop.copulas.switching import STATES
+from bayescop.data.gaps import INTEGRATE
 from bayescop.data.observations import Observations
 from bayescop.margins import GPD, Margin, SkewT
 from bayescop.model.model import FIT_METHODS, Model
 from bayescop.model.suitability import doubts
-from bayescop.risk.portfolio import Portfolio
-from bayescop.risk.scenarios import Above, At, Below, Scenario
+from bayescop.positions.portfolio import Portfolio
+from bayescop.risk.scenarios import Scenario
 from bayescop.runtime.errors import warn
 from bayescop.study import sources
-from bayescop.study.book import RiskSettings, book_of, risk_settings
+from bayescop.study.book import RiskSettings, book_of, market_of, positions_of, risk_settings
 from bayescop.study.context import COMMON_KEYS, Context, sampler_of
 from bayescop.study.families import candidates_of, copula_of, ensemble_of, margin_or_candidates
-from bayescop.study.schema import NUMBER, REQUIRED, Node
+from bayescop.study.portfolio.scenarios import Replay, scenario_of
+from bayescop.study.schema import Node
 
-KEYS = (*COMMON_KEYS, "data", "factors", "model", "positions", "risk", "stress", "scenarios", "backtest")
+KEYS = (
+    *COMMON_KEYS,
+    "data",
+    "factors",
+    "model",
+    "book",
+    "positions",
+    "trades",
+    "risk",
+    "stress",
+    "scenarios",
+    "backtest",
+)
 AVERAGES = ("stacking", "probability")
-_SIDES = {"at": At, "below": Below, "above": Above}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,10 +68,11 @@ class PortfolioStudy:
     use: str = "best"
     unit: str = ""
     stresses: Mapping[str, Stress] = dataclasses.field(default_factory=dict)
-    scenarios: Mapping[str, Scenario] = dataclasses.field(default_factory=dict)
+    scenarios: Mapping[str, list[Scenario] | Replay] = dataclasses.field(default_factory=dict)
     to_choose: Mapping[str, list[Margin | str]] = dataclasses.field(default_factory=dict)
     #: If there is one, its members are the candidates, each with its own margins, and their mix is the answer.
     ensemble: Ensemble | None = None
+    trades: Mapping[str, Portfolio] = dataclasses.field(default_factory=dict)
 
 
 def _ensemble(
@@ -78,7 +95,7 @@ def _ensemble(
 def read(study: Node, context: Context) -> PortfolioStudy:
     """Check everything that can be checked without a fit."""
     data, model = study.only(KEYS).table("data").only(sources.DATA_KEYS), study.table("model")
-    method = model.only(["margin", "candidates", "method", "use", "ensemble"]).choice(
+    method = model.only(["margin", "candidates", "method", "use", "ensemble", "missing"]).choice(
         "method", FIT_METHODS, "joint"
     )
     settings, sampler, candidates = (
@@ -93,14 +110,18 @@ def read(study: Node, context: Context) -> PortfolioStudy:
     to_choose = {name: given for name, given in margins.items() if isinstance(given, list)}
     if to_choose and method == "ranks":
         raise model.error("A fit to the ranks assumes no margins, so there are none to choose.", "method")
-    book, observations = (
-        book_of(study, list(factors)),
-        sources.observations_from(data, factors, tables, context),
+    # Under [data], missing lists the marks of a missing value; but nobody means this word for one.
+    missing = model.choice(
+        "missing", [INTEGRATE], INTEGRATE if data.values.get("missing") == INTEGRATE else None
     )
-    with study.at("positions"):
-        book = book.for_changes(observations.changes)
-        book.position_losses(observations.factors, observations.x)
-    lowest = dict(zip(observations.factors, observations.x.min(axis=1), strict=True))
+    observations = sources.observations_from(data, factors, tables, context, missing=missing)
+    market = market_of(study, sources.market_from(data, factors, tables, observations))
+    book = _checked(book_of(study, market, context), observations, study, "positions")
+    trades = {
+        name: _checked(Portfolio(positions_of(node, market, name)), observations, study, "trades")
+        for name, node in study.tables("trades").items()
+    }
+    lowest = dict(zip(observations.factors, np.nanmin(observations.x, axis=1), strict=True))
     margins |= {name: GPD() if lowest[name] >= 0 else SkewT() for name in to_choose}
     Model(margins).law_for(observations)
     if (ensemble := _ensemble(model, factors, margins)) is not None:
@@ -118,15 +139,16 @@ def read(study: Node, context: Context) -> PortfolioStudy:
             Model(margins, copula.for_factors(observations.factors))
     stresses = {}
     for name, node in study.tables("stress").items():
-        stresses[name] = stress = _stress(node, factors, tables, context, observations)
+        stresses[name] = stress = _stress(node, factors, tables, context, observations, missing)
         if stress.data is not None:
             with node.at():
                 law = Model(margins, stress.copula).law_for(stress.data, method == "ranks")
             for doubt in doubts(law, stress.data, clustering=False):
                 warn(f"In the stress {name}: {doubt}")
-    scenarios = {name: _scenario(node, list(factors)) for name, node in study.tables("scenarios").items()}
-    if scenarios and settings.options.get("horizon", 1) > 1:
-        raise study.error("A scenario holds for one row's move, so it cannot go with a horizon.", "scenarios")
+    history = functools.partial(sources.changes_to_replay, data=data, factors=factors, tables=tables)
+    scenarios = {
+        name: scenario_of(node, list(factors), history) for name, node in study.tables("scenarios").items()
+    }
     use = model.choice("use", ["best", *AVERAGES, *candidates], "best")
     open_vine = any(isinstance(copula, Vine) and copula.pairs is None for copula in candidates.values())
     if use == "probability" and (method == "two-stage" or open_vine):
@@ -148,6 +170,7 @@ def read(study: Node, context: Context) -> PortfolioStudy:
         scenarios,
         to_choose,
         ensemble,
+        trades,
     )
 
 
@@ -157,6 +180,7 @@ def _stress(
     tables: Mapping[str, Any],
     context: Context,
     own_rows: Observations,
+    missing: str | None,
 ) -> Stress:
     swap = node.only(["data", "factors", "copula", "swap", "state"]).choice(
         "swap", ["copula", "margins", "both"], "copula"
@@ -190,18 +214,14 @@ def _stress(
     tables = sources.read_files(data, context, main=False) if own_files else tables
     return Stress(
         copula,
-        sources.observations_from(data, theirs, tables, context, f"rows of {node.path[-1]}"),
+        sources.observations_from(data, theirs, tables, context, f"rows of {node.path[-1]}", missing),
         swap,
         state,
     )
 
 
-def _scenario(node: Node, factors: list[str]) -> Scenario:
-    keys = [f"{side}{suffix}" for side in _SIDES for suffix in ("", "_quantile")]
-    factor = node.only(["factor", *keys]).choice("factor", factors, REQUIRED)
-    given = [key for key in keys if key in node]
-    if len(given) != 1:
-        raise node.error(f"A scenario needs exactly one of: {', '.join(keys)}.")
-    side, _, quantile = given[0].partition("_")
-    with node.at(given[0]):
-        return _SIDES[side](factor, **{quantile or "value": node.get(given[0], NUMBER)})
+def _checked(book: Portfolio, rows: Observations, study: Node, key: str) -> Portfolio:
+    with study.at(key):
+        book = book.for_changes(rows.changes).paced(rows.rows_per_year)
+        book.position_losses(rows.factors, np.nan_to_num(rows.x[:, :50]))
+    return book

@@ -18,15 +18,16 @@ from bayescop.data.observations import Observations
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model
 from bayescop.model.posterior import Drawn
+from bayescop.positions.portfolio import Portfolio
 from bayescop.report.content import Report
 from bayescop.risk.book_risk import BookRisk
-from bayescop.risk.portfolio import Portfolio
 from bayescop.runtime.errors import InputError, announce, warn
 from bayescop.study.context import Context
 from bayescop.study.portfolio import keys as portfolio
 from bayescop.study.portfolio import sections as reporting
 from bayescop.study.portfolio.keys import AVERAGES, PortfolioStudy
 from bayescop.study.portfolio.margin_choice import chosen_margins
+from bayescop.study.portfolio.scenarios import Replay
 from bayescop.study.schema import Node
 
 
@@ -102,7 +103,7 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
     fit, averaged, stresses, splits = fits[chosen], None, {}, {}
     risk = functools.partial(_risk, study, workers=context.workers)
     for each in risks.values():
-        each.engine = dataclasses.replace(each.engine, workers=context.workers)
+        each.engine = each.engine.running_on(workers=context.workers)
     if len(fits) > 1:
         if study.ensemble is not None:
             weights = EnsembleFit(study.ensemble, fits).weights
@@ -130,7 +131,18 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
                 f"The stress {name} lowers the risk: in the data's crises these positions offset each other. "
                 'For this book, try state = "calm".'
             )
-    scenarios = {name: risk(fit, given=given) for name, given in study.scenarios.items()}
+    scenarios, outcomes, band = {}, {}, study.risk.band
+    for name, given in study.scenarios.items():
+        announce(f"working out the scenario {name}")
+        try:
+            if isinstance(given, Replay):
+                options = {"data": given.changes, "band": band, "seed": study.sampler["seed"]}
+                outcomes[name] = fit.replay(study.book, given.start, given.end, **options)
+            else:
+                scenarios[name] = risk(fit, given=given)
+                outcomes[name] = scenarios[name].scenario(band)
+        except InputError as error:
+            raise InputError(f"In the scenario {name}: {error}") from None
     found = reporting.Findings(
         fits,
         risks,
@@ -146,6 +158,8 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
         study.unit,
         margin_choice,
         ensemble=study.ensemble is not None,
+        outcomes=outcomes,
+        trades=study.trades,
     )
     return found, not fits.failures
 

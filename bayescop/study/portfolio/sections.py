@@ -14,9 +14,11 @@ from bayescop.comparison.mixed_risk import AveragedRisk
 from bayescop.comparison.over_time import moving_part
 from bayescop.comparison.practice import conventional_table
 from bayescop.copulas import DCC, Switching, Vine
+from bayescop.data.observations import FEWEST_ROWS
 from bayescop.data.wording import count
 from bayescop.margins import name_of
 from bayescop.model.fit import Fit
+from bayescop.positions.portfolio import Portfolio
 from bayescop.report import plots, sections
 from bayescop.report.content import (
     RISK_COLUMNS,
@@ -32,8 +34,10 @@ from bayescop.report.content import (
 from bayescop.report.plots.vines import tree_height
 from bayescop.report.sections import forests, main_labels, stacked
 from bayescop.risk.book_risk import BookRisk
+from bayescop.risk.portfolio_risk import PortfolioRisk
 from bayescop.risk.result import Risk
 from bayescop.study.context import file_name
+from bayescop.study.portfolio import book_sections
 
 _PATHS: dict[type, tuple[Any, Any, str]] = {
     DCC: (
@@ -69,9 +73,12 @@ class Findings:
     truth: BookRisk | None = None
     #: Whether the fits are an ensemble's members, and `averaged` has its weights.
     ensemble: bool = False
+    #: The table of each scenario and replay.
+    outcomes: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
+    trades: Mapping[str, Portfolio] = dataclasses.field(default_factory=dict)
 
     @property
-    def answer(self) -> Risk:
+    def answer(self) -> PortfolioRisk:
         return (
             self.averaged if self.averaged is not None and self.averaged_answer else self.risks[self.chosen]
         )
@@ -93,7 +100,7 @@ def _capital(found: Findings) -> Section:
     answer, risk, fit, band = found.answer, found.risks[found.chosen], found.fits[found.chosen], found.band
     labels, plain = main_labels(risk), risk.engine.horizon == 1
     conditional = fit.draws.law.conditional()
-    data = fit.observations if plain and not conditional else None
+    data = fit.observations if plain and not conditional and fit.observations.seen is None else None
     blocks: list[Block] = [
         "The predictive figure allows for not knowing the parameters, and is the one to set capital by. The band "
         f"says where the figure would lie, with probability {band:.0%}, if they were known.",
@@ -122,7 +129,11 @@ def _capital(found: Findings) -> Section:
         blocks += [
             Plot(lambda ax: plots.contributions(answer, labels[-1], band=band, ax=ax), caption, height),
             Sheet(
-                "contributions", answer.contributions(band), caption, RISK_COLUMNS, 12 * (len(risk.book) <= 6)
+                "contributions",
+                answer.contributions(band),
+                caption,
+                RISK_COLUMNS,
+                24 * (len(risk.book) <= 12),
             ),
             Sheet("standalone", risk.standalone(band), most=0),
             Sheet(
@@ -135,7 +146,7 @@ def _capital(found: Findings) -> Section:
     if not plain:
         caption = "The figure for the whole horizon, beside one row's figure times the root of the horizon."
         blocks.append(Sheet("horizon", risk.scaling(band), caption, RISK_COLUMNS, in_terminal=True))
-    else:
+    elif len(fit.observations.complete().index) >= FEWEST_ROWS:
         table = conventional_table(fit.observations, risk.book, risk.measures, risk)
         blocks.append(Sheet("conventional", table, "Beside the methods in common use."))
     return Section("Capital", [*blocks, *_bounds(found)])
@@ -189,17 +200,13 @@ def _stress(found: Findings) -> Section:
         blocks.append(
             Sheet("stress_split", table, "The change, split between copula and margins.", RISK_COLUMNS)
         )
-    if found.scenarios:
-        table = stacked(found.scenarios, "scenario", found.band)
-        caption = f"The loss given each scenario, under {found.chosen}."
-        blocks.append(Sheet("scenarios", table, caption, RISK_COLUMNS, in_terminal=True))
     return Section("Stress", blocks)
 
 
 def _loss_corner(fit: Fit, risk: BookRisk) -> tuple[tuple[str, str], str]:
     """The two factors whose 1-in-100 moves cost the book most, and the corner in which both do."""
     data = fit.observations
-    moves, costs = np.quantile(data.x, [0.5, 0.01, 0.99], axis=1).T, []
+    moves, costs = np.nanquantile(data.x, [0.5, 0.01, 0.99], axis=1).T, []
     for j in range(len(moves)):
         x = np.repeat(moves[:, :1], 2, axis=1)
         x[j] = moves[j, 1:]
@@ -270,8 +277,8 @@ def _checks(found: Findings) -> Section:
     blocks = sections.check_of("risk_check", found.answer)
     blocks += [f"The checks below are of {found.chosen}."] * (len(found.fits) > 1)
     blocks += sections.margin_checks(fit, band)
-    if len(fit.factors) > 1:
-        pair, corner = _loss_corner(fit, risk)
+    pair, corner = _loss_corner(fit, risk) if len(fit.factors) > 1 else (None, "")
+    if pair and len(fit.observations.columns(fit.draws.axes(pair)).complete().index) >= FEWEST_ROWS:
         pairs = None if len(fit.factors) <= 3 else [pair]
         columns = {"observed": "observed", "lower": "predicted from", "upper": "to", "p_value": "p"}
         caption = "The data beside what the fitted copula predicts. The corners count rows beyond the 95% quantiles."
@@ -325,8 +332,13 @@ def report(title: str, found: Findings) -> Report:
     rows = len(fit.observations.index)
     sentence = f"{horizon}{' and '.join(figures)}, under {found.model}, fitted to {rows:,} rows."
     fits = {**found.fits, **{f"stress: {name}": each for name, each in found.stress_fits.items()}}
-    parts = [_capital(found), _comparison(found), sections.margin_choice(found.margin_choice), _stress(found)]
-    parts += [
+    parts = [
+        _capital(found),
+        book_sections.book(answer, found.trades, found.band),
+        book_sections.scenarios(found.outcomes, found.scenarios, found.chosen, found.band),
+        _comparison(found),
+        sections.margin_choice(found.margin_choice),
+        _stress(found),
         _over_time(found),
         _vines(found),
         _checks(found),

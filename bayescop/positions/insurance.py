@@ -13,8 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from bayescop.risk.portfolio import Portfolio
-from bayescop.risk.positions import Monotone, Position
+from bayescop.positions.base import Position
+from bayescop.positions.far_terms import FarTerms, Sides
+from bayescop.positions.monotone import Monotone
+from bayescop.positions.portfolio import Portfolio
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array
 
@@ -72,6 +74,21 @@ class Treaty(Position):
 
     def __call__(self, moves: Mapping[str, Array]) -> Array:
         return -np.sum(self.net_losses(lambda line: [-line(moves)]), axis=0)
+
+    def far_terms(self, sides: Sides, moves: Mapping[str, Array]) -> FarTerms | None:
+        """What is left of losses that are linear in the factors is linear beyond the last edge of a layer."""
+        if not all(isinstance(x, Monotone) and not x.size_and_rate()[1] for x in before_reinsurance(self)):
+            return None
+        terms = []
+        for factor, side in sides.items():
+            near, far = (self({**moves, factor: moves[factor] + side * x}) for x in (1e100, 2e100))
+            flat = np.abs(far - near) <= 1e-13 * np.abs(far)
+            terms.append(FarTerms.of(sides, factor, np.where(flat, 0.0, far - near) / 1e100, power=1.0))
+            terms.append(FarTerms.constant(sides, np.where(flat, near, 0.0) / len(sides)))
+        return terms[0].plus(*terms[1:])
+
+    def aged(self, years: float) -> Position:
+        return dataclasses.replace(self, business=[part.aged(years) for part in self.parts])
 
     def for_changes(self, changes: Mapping[str, str]) -> Position:
         return dataclasses.replace(self, business=[part.for_changes(changes) for part in self.parts])
@@ -161,4 +178,4 @@ def gross_of(book: Portfolio) -> Portfolio | None:
             while label in gross:
                 label += "′"
             gross[label] = line
-    return Portfolio(gross)
+    return Portfolio(gross, rows_per_year=book.rows_per_year)
