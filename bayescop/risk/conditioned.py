@@ -1,13 +1,17 @@
 """Paths under a scenario.
 
 All rows but the last are drawn freely. The last is drawn from what it must do for the totals to meet the conditions,
-and the path weighs as much as that is likely. The numbers from which the copula makes a row are its inputs. One input
+and the path weighs as much as that is likely. If the rows are alike, any of them could have been the last, so a path
+counts by the last one's share of their rarity (after Asmussen and Kroese 2006).
+
+The numbers from which the copula makes a row are its inputs. One input
 of a path is pushed into a tail, as a factor is without a scenario. Where few paths would count, half of them instead
 have all their inputs shifted towards the scenario, by as much as a pilot finds (the cross-entropy method).
 """
 
 import dataclasses
 import functools
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -15,7 +19,7 @@ import numpy as np
 from scipy import special
 
 from bayescop.copulas.held import FAR, Held
-from bayescop.copulas.points import PathUniforms, place
+from bayescop.copulas.points import PathUniforms
 from bayescop.law import Law
 from bayescop.risk import sobol
 from bayescop.risk.horizon import MOST_KEPT, Walk
@@ -29,16 +33,19 @@ from bayescop.special.skewt import NORMAL, simulating, t_logit_cdf, t_quantile
 
 _PILOT, _ROUNDS, _ELITE = 1 << 13, 8, 150
 #: The share of paths that count: enough as it is, enough for the usual number of paths, and the least that will do.
-_AMPLE, _ENOUGH, _LEAST = 0.25, 0.05, 0.003
+_AMPLE, _ENOUGH, _LEAST = 0.25, 0.1, 0.003
 
 
 class _FarUniforms(PathUniforms):
     """Uniforms from their logits, which can lie much further out than uniforms can."""
 
     def __init__(self, logits: Array, d: int) -> None:
-        super().__init__(special.expit(np.clip(logits, -34.0, 34.0)), d)
+        super().__init__(xp.sigmoid(np.clip(logits, -34.0, 34.0)), d)
         self._logits, self.logit = logits, logits[self.SHARED :]
-        self.log_exponential = xp.log_softplus(-self.logit[:d])
+
+    @functools.cached_property
+    def log_exponential(self) -> Array:
+        return xp.log_softplus(-self.logit[: self.d])
 
     def part(self, paths: Array, selector: Array) -> PathUniforms:
         logits = self._logits[:, paths]
@@ -51,6 +58,8 @@ class _Row(NamedTuple):
 
     inputs: Array
     points: PathUniforms
+    #: The log of how much likelier they are on a shifted path than on a plain one.
+    log_shifted: Array | float
 
 
 class _Rows:
@@ -65,31 +74,32 @@ class _Rows:
             design.shifts is not None
         )
         self.cut_short = np.flatnonzero((np.abs(self._logit) > FAR - 1e-6) & ~self._shifted)
-        self._kept = (
-            list(self._made()) if design.steps * count * size <= max(MOST_KEPT, count * size) else None
-        )
-        ratio, log_shifted = np.zeros(size), np.zeros(size)
-        for step, row in enumerate(self):
-            ratio += design.density_ratio(row.inputs) / design.steps
-            if design.shifts is not None:
-                shift = design.shifts[int(step == design.steps - 1)]
-                log_shifted += shift @ t_quantile(row.inputs, NORMAL) - shift @ shift / 2
+        ratio, log_shifted, kept = np.zeros(size), np.zeros(size), []
+        small = design.steps == 1 or design.steps * count * size <= MOST_KEPT
+        for row, share in zip(self._made(), design.push_shares, strict=True):
+            ratio += design.density_ratio(row.inputs) * share
+            log_shifted += row.log_shifted
+            kept += [row] * small
         if design.shifts is not None:
             ratio = (ratio + np.exp(np.minimum(log_shifted, 700.0))) / 2
-        self.weights = 1 / (size * ratio)
+        self.weights, self._kept = 1 / (size * ratio), kept
 
     def _made(self) -> Iterator[_Row]:
         design, rng = self.design, np.random.default_rng(self.seed.generate_state(4))
-        chosen = rng.integers(design.steps, size=self.size)
+        chosen, log_shifted = rng.choice(design.steps, self.size, p=design.push_shares), 0.0
         for step in range(design.steps):
             last = step == design.steps - 1
-            inputs = special.logit(self._uniform[1:]) if last else rng.logistic(size=self._uniform[1:].shape)
-            unpushed = inputs[self._input, np.arange(self.size)]
-            place(inputs, self._input, np.where((chosen == step) & ~self._shifted, self._logit, unpushed))
+            uniform = self._uniform[1:] if last else rng.uniform(1e-17, 1, self._uniform[1:].shape)
+            inputs = np.log(uniform / (1 - uniform))
+            own = np.flatnonzero((chosen == step) & ~self._shifted)
+            inputs[self._input[own], own] = self._logit[own]
             if design.shifts is not None:
-                scores = t_quantile(inputs[:, self._shifted], NORMAL) + design.shifts[int(last), :, None]
-                inputs[:, self._shifted] = t_logit_cdf(scores, NORMAL)
-            yield _Row(inputs, _FarUniforms(inputs[len(design.conditions) :], len(design.axes)))
+                shift = design.shifts[int(last)]
+                with simulating():
+                    scores = t_quantile(inputs, NORMAL) + shift[:, None] * self._shifted
+                    inputs = t_logit_cdf(scores, NORMAL)
+                log_shifted = shift @ scores - shift @ shift / 2
+            yield _Row(inputs, _FarUniforms(inputs[len(design.conditions) :], len(design.axes)), log_shifted)
 
     def __iter__(self) -> Iterator[_Row]:
         return iter(self._kept or self._made())
@@ -154,16 +164,28 @@ class Conditioned(Design):
     def paths_needed(self, usual: int) -> int:
         return usual if self.efficiency >= _ENOUGH else 4 * usual
 
+    @property
+    def push_shares(self) -> Array:
+        """How often each row is the one with the pushed input."""
+        shares = np.append(np.ones(self.steps - 1), 1 + self.steps // 2)
+        return shares / shares.sum()
+
     @functools.cached_property
     def _places(self) -> list[int]:
         return [self.axes.index(condition.axis) for condition in self.conditions]
 
+    def _log_rarity(self, v: Array) -> Array:
+        """Roughly minus the log-density of the held factors on a row."""
+        return np.hypot(v[self._places], 1.5).sum(axis=0)
+
     def weighted_moves(self, law: Law, rows: _Rows) -> tuple[Array, Array]:
         """The factors' total moves, and the log of the probability or density that each path gives the scenario."""
         walk, first = Walk(self, law, rows.size), np.full(rows.size, self._places[0])
+        rarities = []
         for step, row in enumerate(rows):
             if step < self.steps - 1:
-                walk.take(np.clip(walk.copula.logits_given(first, row.inputs[0], row.points), -FAR, FAR))
+                walk.take(v := np.clip(walk.copula.logits_given(first, row.inputs[0], row.points), -FAR, FAR))
+                rarities.append(self._log_rarity(v))
         held, log_weight = dict[int, list[Held]](), np.zeros(rows.size)
         for condition, j, logits in zip(self.conditions, self._places, row.inputs, strict=False):
             needed, slope = (None, 1.0) if self.steps == 1 else walk.move_to(j, float(condition.value or 0.0))
@@ -176,6 +198,9 @@ class Conditioned(Design):
             held.setdefault(j, []).append(Held(j, condition.side, edge, logits))
         v, of_copula = walk.copula.logits_under([own[0] for own in held.values()], row.points)
         log_weight += sum((each.log_indicator(v) for own in held.values() for each in own[1:]), of_copula)
+        if rarities and not any(family.conditional_on_past for family in (walk.copula, *walk.margins)):
+            last = self._log_rarity(v)
+            log_weight += math.log(self.steps) + last - xp.logsumexp(np.array([*rarities, last]))
         walk.take(v, last=True)
         for condition, j in zip(self.conditions, self._places, strict=True):
             walk.total[j] = condition.holds(walk.total[j])

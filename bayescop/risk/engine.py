@@ -32,7 +32,8 @@ from bayescop.runtime.types import Array
 METHODS = ("auto", "simulation")
 #: A figure with a larger relative error gets a warning.
 _LARGE_ERROR = 0.05
-_FOR_A_QUANTILE = 200
+#: Draws for the quantile of a total over a horizon, and for a scenario over one, which takes more paths.
+_FOR_A_QUANTILE, _FOR_A_LONG_SCENARIO = 200, 400
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,7 +57,8 @@ class Engine:
         if self.horizon > 1:
             conditions = tuple(x._replace(value=self.level_of(x), quantile=None) for x in conditions)
         refuse_impossible(conditions, self.draws, self.horizon)
-        return dataclasses.replace(self, conditions=conditions)
+        draws = self.draws.thinned(_FOR_A_LONG_SCENARIO) if conditions and self.horizon > 1 else self.draws
+        return dataclasses.replace(self, draws=draws, conditions=conditions)
 
     def level_of(self, condition: Condition) -> float:
         """A condition's value; or its quantile of the factor's predictive move, with no scenario."""

@@ -86,7 +86,7 @@ def _member(engine: Engine, before: Portfolio, after: Portfolio) -> _Member:
         return np.array([each.change(engine.measures, _NEAR_FOR_ONE) for each in paths(draws, key)])
 
     def group(k: int) -> _Paths:
-        each = paths(range(k % count, count, VARIANTS), 1 + k)
+        each = [paths([j % count], 1000 + j)[0] for j in range(k, max(count, VARIANTS), VARIANTS)]
         return _Paths.pooled(each, np.full(len(each), 1 / len(each)))
 
     groups = list(spread(group, range(VARIANTS)))

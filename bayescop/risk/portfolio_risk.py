@@ -25,7 +25,7 @@ from bayescop.risk.scenarios import Condition, described
 from bayescop.runtime.errors import InputError, warn
 from bayescop.runtime.types import Array
 
-_FEW_DRAWS = 400
+_FEW_DRAWS, _PATHS_FOR_A_MEAN = 400, 1 << 13
 #: A mean is the ES at a level near 0. That of the loss leaves out the best outcomes, since a stock's gain has no mean
 #: if its log return has a power tail.
 _MEAN_OF_MOVES, _MEAN_OF_LOSS = Measure("ES", 1e-6), Measure("ES", 1e-4)
@@ -54,7 +54,7 @@ class PortfolioRisk(Risk):
         """From each model's. With other `measures`, from a few draws of each."""
         engines = self.engines
         if measures is not None:
-            engines = [dataclasses.replace(x.thinned(_FEW_DRAWS), measures=measures) for x in engines]
+            engines = [_briefly(engine, measures) for engine in engines]
         return self._mixed([run(engine) for engine in engines], measures or self.measures)
 
     def _figures_of(self, book: Portfolio) -> Figures:
@@ -185,6 +185,13 @@ class PortfolioRisk(Risk):
         table = self._table(*found, pd.Index(self.measure_labels, name="measure"), band)
         table.attrs["notes"] += notes
         return marked(table, self.problems)
+
+
+def _briefly(engine: Engine, measures: list[Measure]) -> Engine:
+    """A mean needs fewer paths than a tail does."""
+    few = engine.thinned(_FEW_DRAWS if engine.horizon == 1 else _FEW_DRAWS // 2)
+    paths = few.paths or (_PATHS_FOR_A_MEAN if few.draws.size > 1 and measures[0].level < 0.01 else None)
+    return dataclasses.replace(few, measures=measures, paths=paths)
 
 
 def _is_above_median(engine: Engine, condition: Condition) -> bool:

@@ -34,7 +34,7 @@ def test_values_quantities_and_weights_state_the_same_book():
         bc.Portfolio.from_weights({"a": 0.6, "b": -0.2}, value=1000),
     ]
     assert all(dict(book) == {"a": bc.Stock("a", 600), "b": bc.Stock("b", -200)} for book in books)
-    with pytest.raises(bc.InputError, match="40% is 0.4"):
+    with pytest.raises(bc.InputError, match=r"40% is 0\.4"):
         bc.Portfolio.from_weights({"a": 60, "b": 40})
 
 
@@ -53,7 +53,9 @@ def test_a_file_states_every_kind_of_position(tmp_path):
 def test_a_workbook_and_a_european_file_read_alike(tmp_path):
     rows = [["Positions"], [], ["name", "type", "factor", "value", "strike", "expiry", "volatility"]]
     rows += [["a", "stock", "spx", 1234.5], ["b", "call", "spx", 10, 4100, datetime.date(2024, 7, 2), 0.2]]
-    pd.DataFrame(rows).to_excel(tmp_path / "book.xlsx", header=False, index=False)
+    pd.DataFrame([row + [None] * (7 - len(row)) for row in rows]).to_excel(
+        tmp_path / "book.xlsx", header=False, index=False
+    )
     text = "name;type;factor;value;strike;expiry;volatility\na;stock;spx;1.234,5\nb;call;spx;10;4100;2024-07-02;0,2\n"
     first, second = (bc.read_book(path, LEVELS) for path in (tmp_path / "book.xlsx", written(tmp_path, text)))
     assert dict(first) == dict(second)

@@ -39,7 +39,7 @@ INFINITE = {
     "a sold call, however far out and small": [bc.Stock("eur", 1e9), option("call", 1e9, -1e-6)],
     "a short bond": [bond(-1, 0.01)],
     "a shorter bond against a longer": [bond(-10, 9, "y2"), bond(1000, 3, "y2")],
-    "a steepener": [bond(1000, 9), bond(-10, 3)],
+    "a steepener": [bond(1000, 9), bond(-10, 2.8)],
     "a sold put abroad": abroad(option("put", 95, -10)),
     "a foreign stock whose currency is sold": [*abroad(bc.Stock("s", 1000)), bc.Stock("eur", -1000)],
 }

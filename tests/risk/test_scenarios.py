@@ -30,6 +30,7 @@ def regression(held, values):
 def agrees(table, expected, noise=0.0):
     gap, allowed = np.abs(table["predictive"] - expected), 4 * np.hypot(table["mc_error"], noise)
     assert np.all(gap <= allowed + 2e-3 * np.abs(expected) + 1e-7), (table, expected)
+    assert table["mc_error"].max() < 0.2 * np.abs(expected).max()
 
 
 def test_two_exact_values_under_a_multivariate_t():
