@@ -119,7 +119,7 @@ class Bond(Position):
             durations[factor] = durations.get(factor, 0.0) + np.interp(left, tenors, hat) * left * self.unit
         values = amounts[due] * np.exp(-np.interp(left, tenors, rates) * self.unit * left)
         factors = [factor for factor, each in durations.items() if each.any()]
-        by_factor = np.reshape([durations[factor] for factor in factors], (len(factors), left.size)).T
+        by_factor = np.reshape([durations[factor] for factor in factors], (len(factors), left.size)).T.copy()
         return Payments(values, factors, by_factor), float(amounts[~due].sum())
 
     @functools.cached_property
@@ -133,17 +133,20 @@ class Bond(Position):
         payments, paid = self._payments_after(self.elapsed)
         return payments, float(payments.values.sum()) + paid - self.value
 
-    def _log_returns(self, moves: Mapping[str, Array]) -> Array:
-        """Those of the payments, with one row each."""
-        payments = self._later[0]
-        x = np.broadcast_arrays(*(moves[factor] for factor in payments.factors))
-        return np.tensordot(-payments.durations, x, 1)
+    def _moves(self, moves: Mapping[str, Array]) -> Array:
+        return np.array(np.broadcast_arrays(*(moves[factor] for factor in self._later[0].factors)), float)
 
     def __call__(self, moves: Mapping[str, Array]) -> Array:
+        from bayescop.special.pricing_kernels import discounted
+
         payments, carry = self._later
         if not payments.factors or not self.face:
             return np.full(np.shape(moves[self.curve[0][1]]), carry)
-        return np.tensordot(payments.values, np.expm1(self._log_returns(moves)), 1) + carry
+        x = self._moves(moves)
+        return (
+            discounted(payments.values, payments.durations, x.reshape(len(x), -1)).reshape(x.shape[1:])
+            + carry
+        )
 
     def far_terms(self, sides: Sides, moves: Mapping[str, Array]) -> FarTerms:
         payments, carry = self._later
@@ -153,7 +156,7 @@ class Bond(Position):
         for k, (factor, side) in enumerate(sides.items()):
             if factor in payments.factors:
                 growth[:, k, 0] = -side * payments.durations[:, payments.factors.index(factor)]
-        terms = FarTerms(growth, payments.values[:, None] * np.exp(self._log_returns(moves)))
+        terms = FarTerms(growth, payments.values[:, None] * np.exp(-payments.durations @ self._moves(moves)))
         return terms.plus(FarTerms.constant(sides, carry - payments.values.sum()))
 
     def aged(self, years: float) -> Position:

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
 
 from bayescop.positions.base import Position
 from bayescop.positions.far_terms import FarTerms, Sides
@@ -22,10 +21,11 @@ _LONGEST, _DAY = 50.0, 1 / 250
 
 def black(sign: float, asset: Any, strike: float, deviation: Any) -> Array:
     """The value of (sign (S − K))⁺, from the present values of S and K and the standard deviation of log S."""
-    deviation = np.clip(deviation, 1e-12, 1e4)
-    with np.errstate(divide="ignore"):
-        d = np.log(asset / strike) / deviation + deviation / 2
-    return sign * (asset * special.ndtr(sign * d) - strike * special.ndtr(sign * (d - deviation)))
+    from bayescop.special import pricing_kernels
+
+    asset, deviation = np.broadcast_arrays(asset, deviation)
+    assets, deviations = (np.array(each, float).ravel() for each in (asset, deviation))
+    return pricing_kernels.black(sign, assets, strike, deviations).reshape(asset.shape)
 
 
 def _moved(level: float, x: Array, change: str | None, unit: float = 1.0) -> Array:

@@ -198,7 +198,9 @@ class Conditioned(Design):
             held.setdefault(j, []).append(Held(j, condition.side, edge, logits))
         v, of_copula = walk.copula.logits_under([own[0] for own in held.values()], row.points)
         log_weight += sum((each.log_indicator(v) for own in held.values() for each in own[1:]), of_copula)
-        if rarities and not any(family.conditional_on_past for family in (walk.copula, *walk.margins)):
+        if rarities and not (
+            walk.copula.conditional_on_past or any(x.conditional_on_past for x in walk.margins)
+        ):
             last = self._log_rarity(v)
             log_weight += math.log(self.steps) + last - xp.logsumexp(np.array([*rarities, last]))
         walk.take(v, last=True)

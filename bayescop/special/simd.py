@@ -45,7 +45,7 @@ def _from_bits(_: Any, x: Any) -> Any:
 
 
 @intrinsic
-def _horner(_: Any, x: Any, coefficients: Any) -> Any:
+def horner(_: Any, x: Any, coefficients: Any) -> Any:
     def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
         total, *rest = cgutils.unpack_tuple(builder, args[1])
         for coefficient in rest:
@@ -144,7 +144,7 @@ def log(x: float) -> float:
     f = _from_bits(bits - (exponent << 52)) - 1.0
     k = float(np.int32(exponent)) - (64.0 if tiny else 0.0)
     r = f / (2.0 + f)
-    value = k * _LOG2_HIGH + (f - r * (f - r * r * _horner(r * r, _ATANH_SERIES)) + k * _LOG2_LOW)
+    value = k * _LOG2_HIGH + (f - r * (f - r * r * horner(r * r, _ATANH_SERIES)) + k * _LOG2_LOW)
     edge = -math.inf if x == 0.0 else (x if x > 0.0 else math.nan)
     return value if (x > 0.0) & (x < math.inf) else edge
 
@@ -164,7 +164,7 @@ def _split_exp(x: float) -> tuple[float, float, float]:
     power = _bits(shifted) - _bits(1.5 * 2.0**52)
     r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
     half = power >> 1
-    p = r + r * r * _horner(r, _EXP_SERIES)
+    p = r + r * r * horner(r, _EXP_SERIES)
     return p, _from_bits((half + 1023) << 52), _from_bits((power - half + 1023) << 52)
 
 
