@@ -119,6 +119,11 @@ class Dense(Correlation):
     def correlate(self, normal: Array, d: int) -> Array:
         return self._cholesky() @ normal[:d]
 
+    def of_factors(self, axes: Sequence[int]) -> Any:
+        if len(axes) == 2:
+            return self.pair_correlation(*axes)
+        return self.pair_correlation(*np.meshgrid(axes, axes, indexing="ij"))
+
     def fixed_dim(self) -> int | None:
         return self.matrix.type.shape[-1] if xp.is_symbolic(self.matrix) else self.matrix.shape[-1]
 

@@ -33,5 +33,5 @@ def logpdf_by_pattern(copula: "Copula", v: Tensor, seen: Array) -> Tensor:
             terms.append(np.zeros(rows.size))
         else:
             own = copula if len(axes) == len(seen) else copula.of_factors(axes)
-            terms.append(own.logpdf_at_logits(v[:, rows][axes], len(axes)))
+            terms.append(own.logpdf_at_logits(v[np.array(axes)[:, None], rows], len(axes)))
     return in_row_order(terms, order)

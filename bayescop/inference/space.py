@@ -15,6 +15,7 @@ from bayescop.inference.densities import density_of
 from bayescop.inference.loadings import Loadings
 from bayescop.inference.parameter_maps import ParameterMap, constrain, parameter_map, unconstrain
 from bayescop.law import Law
+from bayescop.law.joint import over_all_rows
 from bayescop.margins import Margin
 from bayescop.margins.base import Frame, centre_and_spread
 from bayescop.runtime.types import Array, Tensor
@@ -22,12 +23,18 @@ from bayescop.special import xp
 
 
 class MarginGroup:
-    """The columns that have the same margin and the same gaps. They are one vectorised term, however many there are."""
+    """The columns that have the same margin. They are one vectorised term, however many there are.
+
+    A margin that follows the past skips its gaps. For any other, `x` has a value of the column's in them.
+    """
 
     def __init__(self, margin: Margin, columns: list[int], x: Array, d: int, flat: bool) -> None:
-        self.margin, self.columns, self.seen = margin, columns, ~np.isnan(x[0])
-        self.x = np.ascontiguousarray(x[:, self.seen])
-        self.centre, self.spread = np.array([centre_and_spread(row) for row in self.x]).T
+        self.margin, self.columns, self.seen = margin, columns, ~np.isnan(x)
+        self.centre, self.spread = np.array([centre_and_spread(observed(row)) for row in x]).T
+        if margin.conditional_on_past:
+            self.x = np.ascontiguousarray(x[:, self.seen[0]])
+        else:
+            self.x = np.where(self.seen, x, self.centre[:, None])
         order = margin.frame_order()
         free = sorted(
             (leaf for leaf in margin.all_parameters() if leaf.free), key=lambda x: order.index(x.path)
@@ -35,6 +42,13 @@ class MarginGroup:
         self.leaves = {leaf.path: leaf for leaf in free}
         self.densities = {leaf.path: density_of(leaf, d, flat, self.centre, self.spread) for leaf in free}
         self.size = len(columns) * len(free)
+
+    def history_terms(self, margin: Margin) -> list[Tensor]:
+        """The logits and log-densities of all the rows under the margin with these parameters, and 0 in the gaps."""
+        terms = margin.history_terms(self.x)
+        if margin.conditional_on_past or self.seen.all():
+            return [over_all_rows(each, self.seen[0]) for each in terms]
+        return [each * self.seen.astype(float) for each in terms]
 
     def paths(self, path: str) -> list[str]:
         return [f"margins.{column}.{path}" for column in self.columns]
@@ -107,7 +121,7 @@ class Space:
         self.law, self.x, d = law, x, len(law.margins)
         columns: dict[tuple[Margin, bytes], list[int]] = {}
         for j, margin in enumerate(law.margins):
-            columns.setdefault((margin, np.isnan(x[j]).tobytes()), []).append(j)
+            columns.setdefault((margin, np.isnan(x[j]).tobytes() * margin.conditional_on_past), []).append(j)
         self.groups = [
             MarginGroup(margin, members, x[members], d, flat) for (margin, _), members in columns.items()
         ]

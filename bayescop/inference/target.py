@@ -10,7 +10,6 @@ from bayescop.data.observations import Observations
 from bayescop.inference import likelihood
 from bayescop.inference.space import Space, SymbolicModel
 from bayescop.law import Law
-from bayescop.law.joint import over_all_rows
 from bayescop.runtime.library_lock import library_lock
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
@@ -56,10 +55,7 @@ class Target:
 
     def _pointwise(self, point: SymbolicModel, data: Observations) -> Tensor:
         groups = self.space.groups
-        terms = [
-            [over_all_rows(each, group.seen) for each in margin.history_terms(group.x)]
-            for margin, group in zip(point.margins, groups, strict=True)
-        ]
+        terms = [group.history_terms(margin) for margin, group in zip(point.margins, groups, strict=True)]
         order = np.argsort([column for group in groups for column in group.columns])
         v, logpdf = (
             terms[0] if len(groups) == 1 else (xp.concatenate(x)[order] for x in zip(*terms, strict=True))
