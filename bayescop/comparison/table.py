@@ -138,7 +138,7 @@ def compare(
         table["tail_loo"], table["tail_diff"], table["tail_dse"] = _gaps(pointwise)
         if np.isnan(pointwise).any():
             notes.append(
-                "A tail score needs five rows in the tail, none censored, and one model of independent rows."
+                "A tail score needs five rows in the tail, none censored or missing, and one model of independent rows."
             )
     table["converged"] = [fit.converged for fit in each]
     table["warning"] = table["pareto_k"] > psis.LARGEST_K

@@ -147,10 +147,10 @@ def _about_gaps(law: Law, data: Observations) -> list[str]:
     since = data.seen[:, ::-1].argmax(axis=1)
     each = zip(data.factors, law.margins, since, strict=True)
     if stale := [
-        f"{name!r} ({rows:,})" for name, margin, rows in each if margin.conditional_on_past and rows > 2
+        f"{name!r} ({rows:,})" for name, margin, rows in each if margin.conditional_on_past and rows
     ]:
         notes.append(
-            f"The last rows have no value for {first_few(stale)}. Its volatility is that of before them."
+            f"The last rows have no value for {first_few(stale)}. Its volatility is that of before them, and misses any move since."
         )
     return notes
 

@@ -61,18 +61,27 @@ class Foreign(Position):
     def present_value(self) -> float | None:
         return None if self._abroad is None else self.rate * self._abroad
 
+    def _gain(self, moves: Mapping[str, Array]) -> Array:
+        """g − 1. A currency cannot lose more than all of itself."""
+        return np.clip(self._currency(moves), -1.0, 1e300)
+
     def __call__(self, moves: Mapping[str, Array]) -> Array:
         today, profit = self._abroad or 0.0, self.position(moves)
         # What rounding leaves of a worthless position must not be blown up by a currency far out in its tail.
         later = np.where(np.abs(today + profit) > 1e-13 * abs(today), today + profit, 0.0)
-        gain = np.minimum(self._currency(moves), 1e300)
+        gain = self._gain(moves)
         return self.rate * np.where(np.abs(gain) < 0.5, profit + later * gain, later * (1 + gain) - today)
 
     def far_terms(self, sides: Sides, moves: Mapping[str, Array]) -> FarTerms | None:
         if (profit := self.position.far_terms(sides, moves)) is None:
             return None
         today = self._abroad or 0.0
-        growth = self._currency.far_terms(sides, moves).plus(FarTerms.constant(sides, 1.0)).netted()
+        if self.factor not in sides:
+            growth = FarTerms.constant(sides, 1 + self._gain(moves))
+        elif self.change == "simple" and sides[self.factor] < 0:
+            growth = FarTerms.constant(sides, 0.0)
+        else:
+            growth = self._currency.far_terms(sides, moves).plus(FarTerms.constant(sides, 1.0)).netted()
         later = profit.plus(FarTerms.constant(sides, today)).netted().times(growth)
         return later.plus(FarTerms.constant(sides, -today)).times(FarTerms.constant(sides, self.rate))
 

@@ -22,10 +22,10 @@ class Scales(NamedTuple):
     moves: Array
 
     @classmethod
-    def of(cls, engine: Engine, loss: float) -> "Scales":
+    def of(cls, engine: Engine, book: Portfolio) -> "Scales":
         margins = engine.draws.at(engine.draws.size // 2).margins
         spans = np.array([np.ptp(margin.quantile_at_logit(np.array([-7.0, 7.0]))) for margin in margins])
-        return cls(loss, np.where(spans > 0, spans, 1.0) / _SLIGHT)
+        return cls(engine.probe(book).valuation.scale or 1.0, np.where(spans > 0, spans, 1.0) / _SLIGHT)
 
 
 class _Watching(Valuation):

@@ -88,10 +88,7 @@ class PortfolioRisk(Risk):
 
     def _moves(self, measures: list[Measure]) -> tuple[Estimated, list[str]]:
         """With the axes measure and factor; and a note on those that have no mean."""
-        totals = np.abs(self.figures.predictive[:, 0])
-        scales = drivers.Scales.of(
-            self.engines[0], float(totals[np.isfinite(totals)].max(initial=0.0)) or 1.0
-        )
+        scales = drivers.Scales.of(self.engines[0], self.book)
         names = list(self.factor_names)
         figures = self._figures(lambda engine: drivers.watched(engine, self.book, names, scales), measures)
         moves = Estimated(*drivers.moves_in(figures, scales))

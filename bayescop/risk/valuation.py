@@ -112,7 +112,8 @@ class Valuation:
             within[:, far] = self.centre + at_reach
             parts = self.book.position_losses(self.factors, within)
             total, count = parts.sum(axis=0), x.shape[1]
-            rise = total[far] - total[count:]
+            # A vast gain half way out, as where one factor wipes out what another multiplies, is no slope of the loss.
+            rise = np.minimum(total[far] - total[count:], np.abs(total[far]) + self.scale)
             rise = np.where(np.abs(rise) > 100 * _NOISE * self.scale, rise, 0.0)
             overflowing = np.abs(total[far]) > 1e100
             total[far] = np.where(overflowing, total[far] * np.inf, total[far] + 2 * (beyond - 1) * rise)

@@ -71,3 +71,7 @@ def test_an_updated_ensemble_of_moving_copulas_opens(tmp_path):
     assert [member.reweighted_rows for member in fit.members.values()] == [1, 1]
     risk = fit.risk({factor: bc.Linear(factor, -1) for factor in "ab"}, 0.95)
     assert risk.summary()["predictive"].item() == pytest.approx(2.3039, rel=1e-3)
+
+
+def test_gaps_come_back(tmp_path):
+    assert opened("format-3/gaps", tmp_path).data.isna().sum().to_dict() == {"a": 2, "b": 0, "c": 12}

@@ -8,7 +8,7 @@ from bayescop.risk import corners, tails
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")
 NAMES = ["s", "eur", "y2", "y10", "v"]
-HEAVY = bc.Model(dict.fromkeys(NAMES, bc.margins.StudentT(0, 0.01, 4)), bc.copulas.StudentT(0.3, 5))
+HEAVY = bc.Model(dict.fromkeys(NAMES, bc.margins.StudentT(0, 0.01, 3)), bc.copulas.StudentT(0.3, 5))
 
 
 def option(kind, strike, quantity, **more):
@@ -32,6 +32,7 @@ FINITE = {
     "a bought bond": [bond(1000, 7)],
     "a longer bond against a shorter": [bond(10, 9, "y2"), bond(-1000, 3, "y2")],
     "holdings abroad": abroad(bc.Stock("s", 1000), option("call", 100, 5), bond(1000, 7)),
+    "a bond abroad on simple returns": [bc.Foreign(bond(1000, 7), "eur", change="simple")],
     "a put spread abroad": abroad(option("put", 95, 10), option("put", 90, -10)),
 }
 INFINITE = {
@@ -78,3 +79,11 @@ def test_two_light_tails_can_be_too_heavy_together(scale, finite):
     margin = bc.margins.Laplace(0, scale / (margin.ppf(1 - 1e-9) - margin.ppf(1 - np.e * 1e-9)))
     model = bc.Model({"s": margin, "eur": margin}, bc.copulas.StudentT(0.3, 5))
     assert np.isfinite(es_of(model, abroad(bc.Stock("s", -1)))["predictive"]) == finite
+
+
+def test_a_currency_that_soars_while_its_stock_is_wiped_out_is_no_vast_loss():
+    margins = {"s": bc.margins.StudentT(0, 0.02, 2.2), "eur": bc.margins.StudentT(0, 0.01, 2.2)}
+    model = bc.Model(margins, bc.copulas.StudentT(-0.7, 2.5))
+    found = model.risk(bc.Foreign(bc.Stock("s", 100), "eur"), es=0.975, seed=1).summary().iloc[0]
+    losses = -100 * np.expm1(np.minimum(model.sample(400_000, seed=1).sum(axis=1), 1))
+    assert found["predictive"] == pytest.approx(np.sort(losses)[-10_000:].mean(), rel=0.03)
