@@ -150,7 +150,8 @@ def _about_gaps(law: Law, data: Observations) -> list[str]:
         f"{name!r} ({rows:,})" for name, margin, rows in each if margin.conditional_on_past and rows
     ]:
         notes.append(
-            f"The last rows have no value for {first_few(stale)}. Its volatility is that of before them, and misses any move since."
+            f"The last rows have no value for {first_few(stale)}. Its volatility is that of before them, and "
+            "misses any move since."
         )
     return notes
 
