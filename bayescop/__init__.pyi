@@ -1,6 +1,7 @@
 from . import backtest as backtest
 from . import capital as capital
 from . import copulas as copulas
+from . import counts as counts
 from . import credit as credit
 from . import extend as extend
 from . import extremes as extremes

@@ -67,7 +67,9 @@ class Task:
         data, ensemble = self.data, self.model
         sizes = (1, -1, 4, -4, 30, -30)
         losses = [self.book.position_losses(data.factors, data.x * size).tobytes() for size in sizes]
-        members = {name: [model.margins, model.copula] for name, model in ensemble.members.items()}
+        members = {
+            name: [model.margins, model.copula, model.floor] for name, model in ensemble.members.items()
+        }
         inputs = [
             members,
             ensemble.learns_weights,

@@ -54,5 +54,5 @@ def stretch_from(
     with np.errstate(all="ignore"):
         forecast = special.logsumexp(log_weights + later[: len(log_weights)], axis=1)
         scores = np.concatenate([held_out(by_row[:, :first]), forecast])
-    has_density = all(margin.is_continuous for margin in law.margins)
+    has_density = not any(margin.goes_by_ranks for margin in law.margins)
     return Stretch(draws, diagnostics, first, log_weights, scores if has_density else np.nan * scores, learns)

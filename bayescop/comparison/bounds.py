@@ -35,6 +35,8 @@ _Quantile = Callable[[Array], Array]
 def by_factor(book: Portfolio, draws: Draws) -> dict[str, Portfolio] | str:
     """The positions on each factor; or else why there are no bounds. One that reads no factor goes with the first."""
     law, parts = draws.at(0), dict[str, dict[str, Any]]()
+    if law.floor is not None:
+        return "The bounds are for given margins, and those of a listing above a floor change with the dependence."
     x = np.array([margin.quantile_at_logit(np.array([-1.1, 1.1, -7.0, 7.0])) for margin in law.margins])
     for name, read in book.factors_read(draws.factors, x).items():
         if len(read) > 1:

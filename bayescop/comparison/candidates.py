@@ -73,8 +73,8 @@ def attempt(work: Callable[[Any], Any], candidate: Any) -> Any:
         return f"{type(error).__name__}: {error}"
 
 
-def _fit(copula: Copula, *, margins: Any, data: Any, **options: Any) -> Fit:
-    fit = Model(margins, copula).fit(data, workers=1, progress=False, **options)
+def _fit(copula: Copula, *, margins: Any, floor: float | None, data: Any, **options: Any) -> Fit:
+    fit = Model(margins, copula, floor=floor).fit(data, workers=1, progress=False, **options)
     scores.leave_one_out(fit)
     return fit
 
@@ -88,6 +88,7 @@ def fit_candidates(
     method: str = "joint",
     censored: Mapping[Any, Any] | None = None,
     missing: str | None = None,
+    floor: float | None = None,
     workers: int | None = None,
     cluster: Any = None,
     progress: bool = True,
@@ -99,7 +100,9 @@ def fit_candidates(
     local processes, or on a Dask `cluster`. `settings` are the sampler's, as in `Model.fit`.
     """
     margins = SkewT() if margins is None else margins
-    _, observations, notes = Model(margins).prepared(data, censored, method, FIT_METHODS, missing)
+    _, observations, notes = Model(margins, floor=floor).prepared(
+        data, censored, method, FIT_METHODS, missing
+    )
     if len(observations.factors) < 2:
         raise InputError(
             f"A copula joins two or more columns, but the data has only {observations.factors[0]!r}."
@@ -108,6 +111,7 @@ def fit_candidates(
     work = functools.partial(
         _fit,
         margins=margins,
+        floor=floor,
         data=observations,
         seed=seed_of(seed),
         method=method,

@@ -15,15 +15,18 @@ from bayescop.core import psis
 from bayescop.core.family import generator, whole_number
 from bayescop.core.scheduling import quietly
 from bayescop.core.summary import Table, band_levels, marked, significant
+from bayescop.data.gaps import uniform_ranks
 from bayescop.data.observations import FEWEST_ROWS
 from bayescop.data.wording import first_few
 from bayescop.law import Law, evenly
+from bayescop.margins import ZeroInflated
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.measures import Levels, checked_level
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array, Seed
+from bayescop.special.skewt import simulating
 
 __all__ = ["copula", "margins", "prior_sensitivity", "qq"]
 
@@ -39,19 +42,34 @@ def _checked(fit: Any) -> Fit:
     return fit
 
 
+def _tables(fit: Fit, count: int, rng: np.random.Generator) -> Array:
+    """Tables like the data, each from a draw."""
+    with np.errstate(all="ignore"), simulating():
+        return np.array(
+            [
+                fit.draws.at(int(k)).sample(len(fit.observations.index), rng)
+                for k in evenly(fit.draws.size, count)
+            ]
+        )
+
+
 def qq(fit: Fit, *, band: float = 0.9, points: int = 200, seed: Seed = 0) -> Table:
     """For each factor, sorted values beside the band that the posterior predicts for a value of that rank.
 
     A GARCH margin's values are its standardised residuals. Censored values are marked, as lower bounds.
     """
     draws, data, rng = _checked(fit).draws.thinned(400), fit.observations, generator(seed)
+    tables = None if draws.law.floor is None else _tables(fit, 200, rng)
     parts, points = {}, whole_number("points", points, 2)
     for j, (name, values) in enumerate(zip(data.factors, data.by_factor, strict=True)):
         x, n = draws.mean().margins[j].standardised(values)[1], values.size
         spread = special.expit(np.linspace(-1, 1, points) * math.log(2 * n))
         rank = np.arange(n) if n <= points else np.unique((spread * n).astype(int))
-        v = special.logit(rng.beta(rank + 1, n - rank, (draws.size, rank.size)))
-        predicted = draws.margin_at(j, slice(None)).innovation_law().quantile_at_logit(v)
+        if tables is None:
+            v = special.logit(rng.beta(rank + 1, n - rank, (draws.size, rank.size)))
+            predicted = draws.margin_at(j, slice(None)).innovation_law().quantile_at_logit(v)
+        else:
+            predicted = np.sort(tables[:, j], axis=1)[:, rank]
         lower, median, upper = np.quantile(predicted, band_levels(band), axis=0)
         rows = np.argsort(x, kind="stable")[rank]
         columns = {"observed": x[rows], "lower": lower, "median": median, "upper": upper}
@@ -65,19 +83,21 @@ def margins(fit: Fit, *, replicates: int = 1000, seed: Seed = 0) -> Table:
     """Kolmogorov–Smirnov and Anderson–Darling statistics of each margin's family, at its maximum likelihood.
 
     The p-values allow for the parameters having been estimated. A small one says that the family does
-    not fit. Empirical margins and censored columns have none.
+    not fit. Of a margin with zeros, the losses are tested. Empirical margins, censored columns and rows above a
+    floor have no test.
     """
     from bayescop.model.estimate import estimate
 
     data, law, rng = _checked(fit).observations, fit.draws.law, generator(seed)
-    with quietly():
-        best = estimate(
-            Model, law.with_fields(copula=Independence()), data, "two-stage", errors=False
-        ).model.draws.law
     table = Table(np.nan, pd.Index(data.factors, name="factor"), ["ks", "ks_p", "ad", "ad_p"])
-    for j, (margin, fitted) in enumerate(zip(law.margins, best.margins, strict=True)):
-        if margin.is_continuous and (data.censored is None or not data.censored[j].any()):
-            innovation, x = fitted.standardised(data.by_factor[j])
+    for j, margin in enumerate(law.margins if not law.floor else ()):
+        own = data.columns([j]).complete()
+        if isinstance(margin, ZeroInflated):
+            margin, own = margin.base, own.rows(np.flatnonzero(own.x[0]))
+        if margin.is_continuous and own.censored is None:
+            with quietly():
+                alone = estimate(Model, Law((margin,), Independence()), own, "two-stage", errors=False)
+            innovation, x = alone.model.draws.law.margins[0].standardised(own.x[0])
             free = [leaf.path for leaf in margin.innovation_law(free=True).all_parameters() if leaf.free]
             table.iloc[j] = goodness.tested(
                 innovation, free, x, whole_number("replicates", replicates, 19), rng
@@ -145,12 +165,13 @@ def copula(
         raise InputError(f"No pair of these columns shares {FEWEST_ROWS} rows, so there is nothing to check.")
     copulas = (_of_each_row(law, fit.observations.x) for law in laws)
     by_draw = [[each.of_factors(pair) for pair in chosen] for each in copulas]
+    tables = _tables(fit, replicates, rng) if scores.has_ties_or_floor(fit) else None
     labels = pd.Index(["tau", *(f"both beyond, {name}" for name in CORNERS), "Rosenblatt"], name="check")
     for (i, j), replicas in zip(chosen, zip(*by_draw, strict=True), strict=True):
         found, seen = [], scores.ranks_of_pair(u, (i, j))
-        for pair in replicas:
-            again = pair.sample_uniforms(n, 2, rng)[:, shared[i, j]]
-            again = (again.argsort(axis=1).argsort(axis=1) + 1) / (again.shape[1] + 1)
+        for k, pair in enumerate(replicas):
+            again = pair.sample_uniforms(n, 2, rng) if tables is None else tables[k, [i, j]]
+            again = uniform_ranks(again[:, shared[i, j]])
             pair = pair.on_paths(np.flatnonzero(shared[i, j]), 1)
             found.append([_discrepancies(seen, pair, level), _discrepancies(again, pair, level)])
         observed, replicated = np.moveaxis(np.array(found), 1, 0)

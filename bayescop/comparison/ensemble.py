@@ -146,7 +146,7 @@ class Ensemble(Pool):
 
     def require_scores(self, laws: list[Law]) -> None:
         """Raise an InputError if weights are to be learnt for laws whose rows have no density."""
-        if self.learns_weights and laws[1:] and not all(x.is_continuous for law in laws for x in law.margins):
+        if self.learns_weights and laws[1:] and any(x.goes_by_ranks for law in laws for x in law.margins):
             raise InputError(
                 "Ranks and empirical margins give the rows no density, from which an Ensemble could learn its "
                 "weights. Give it weights."

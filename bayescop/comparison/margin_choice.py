@@ -13,7 +13,7 @@ from bayescop.core import scheduling
 from bayescop.core.family import seed_of
 from bayescop.core.summary import Table
 from bayescop.data.observations import Observations, observations_of
-from bayescop.margins import Margin, Spliced, Truncated, from_name, name_of
+from bayescop.margins import Margin, Spliced, Truncated, ZeroInflated, from_name, name_of
 from bayescop.model.fit import Fit
 from bayescop.model.model import Model
 from bayescop.positions.monotone import Linear
@@ -73,7 +73,7 @@ def listed_candidates(candidates: Any) -> list[Margin | str]:
     margins = [x for x in given if isinstance(x, Margin)]
     if not margins:
         raise InputError('The candidates need a family such as "lognormal", also to truncate or splice.')
-    for margin in (x for x in margins if not x.is_continuous):
+    for margin in (x for x in margins if x.goes_by_ranks):
         raise InputError(f"{margin!r} has no density, so it has no score by which to be chosen.")
     return given
 
@@ -136,6 +136,12 @@ def _ranking(found: Sequence[Scored], failures: Mapping[str, str]) -> tuple[Marg
     return best.candidate.margin, pd.DataFrame.from_dict(rows, orient="index")
 
 
+def _needs_a_mass_at_zero(candidates: Sequence[Margin | str], x: Array) -> bool:
+    """A column with any zero does, if all its candidates are laws of losses without one."""
+    margins = [each for each in listed_candidates(candidates or FOR_LOSSES) if isinstance(each, Margin)]
+    return x.min() == 0 and not any(each.lowest_value() < 0 or each.has_mass_at_zero for each in margins)
+
+
 def choose_for(
     data: Observations,
     candidates: Mapping[str, Sequence[Margin | str]],
@@ -145,6 +151,8 @@ def choose_for(
 ) -> Choice:
     """For the columns that `candidates` names. An empty list stands for those that suit the column."""
     columns = {name: data.columns([data.factors.index(name)]).complete() for name in candidates}
+    with_zeros = {name for name, own in columns.items() if _needs_a_mass_at_zero(candidates[name], own.x[0])}
+    columns |= {name: columns[name].rows(np.flatnonzero(columns[name].x[0])) for name in with_zeros}
     lists = {
         name: listed_candidates(given or (FOR_LOSSES if columns[name].x.min() >= 0 else FOR_MOVES))
         for name, given in candidates.items()
@@ -183,7 +191,10 @@ def choose_for(
         raise InputError(f"No candidate margin could be fitted to {name!r}. {reasons}")
     margins, tables = zip(*(_ranking(found[name], failures[name]) for name in columns), strict=True)
     table = pd.concat(tables, keys=list(columns), names=["column", "margin"])
-    return Choice(dict(zip(columns, margins, strict=True)), table)
+    chosen = {
+        name: ZeroInflated(x) if name in with_zeros else x for name, x in zip(columns, margins, strict=True)
+    }
+    return Choice(chosen, table)
 
 
 def choose_margins(
@@ -202,7 +213,8 @@ def choose_margins(
     `candidates` are margins or their names. "truncated" adds the listed laws of losses above a floor, and "spliced"
     the best body with a GPD tail; the floor and the threshold are read off the data. By default a column with no
     negative value tries "lognormal", "gamma", "gpd" and those two, and any other "skew_t", "t", "laplace" and
-    "normal". The other arguments are those of `fit_candidates`.
+    "normal". A column of losses with a mass at zero gets the best for its losses, as `ZeroInflated`.
+    The other arguments are those of `fit_candidates`.
     """
     data = observations_of(x, None, censored, missing)
     given = [] if candidates is None else listed_candidates(candidates)

@@ -12,12 +12,15 @@ from bayescop.core.family import seed_of
 from bayescop.core.scheduling import quietly
 from bayescop.core.summary import Table, by_holders, marked
 from bayescop.law import Draws
-from bayescop.model.posterior import Drawn
+from bayescop.model.posterior import Drawn, Posterior
+from bayescop.positions.monotone import Linear
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.check import Check
 from bayescop.risk.engine import Engine
 from bayescop.risk.measures import Levels
 from bayescop.risk.portfolio_risk import PortfolioRisk
+from bayescop.risk.scenarios import Scenario
+from bayescop.risk.year.result import OfAYear
 from bayescop.runtime.errors import InputError, unknown, warn
 from bayescop.runtime.types import Array, Seed
 
@@ -61,6 +64,8 @@ class AveragedRisk(PortfolioRisk):
         The family's is the variance between the models' means. The rest is split in proportion to the
         variances that remain when the copula's parameters, or the margins', are held at their means.
         """
+        if self.period:
+            raise InputError("A year's figures have uncertain counts too: see their variance().")
         means, within = [], np.zeros((2, len(self.measures)))
         with np.errstate(all="ignore"):
             for share, risk in zip(self._shares, self.risks.values(), strict=True):
@@ -74,6 +79,14 @@ class AveragedRisk(PortfolioRisk):
             )
             table["sd"] = np.sqrt(variances.sum(axis=0))
         return marked(table, self.problems)
+
+
+class AveragedYearRisk(OfAYear, AveragedRisk):
+    """A year's total, mixed over models."""
+
+
+def averaged_over(risks: Mapping[str, BookRisk], weights: pd.Series) -> AveragedRisk:
+    return (AveragedYearRisk if next(iter(risks.values())).period else AveragedRisk)(risks, weights)
 
 
 def _variance_from(risk: BookRisk, side: str) -> Array:
@@ -96,6 +109,26 @@ def given_weights(weights: Mapping[str, float], names: Collection[str]) -> pd.Se
     return chosen / chosen.sum()
 
 
+def _with_common_levels(
+    members: Mapping[str, Drawn], weights: pd.Series, seed: int, options: Mapping[str, Any]
+) -> Mapping[str, Any]:
+    """Over a horizon, a scenario's quantile is that of the total mixed over the models."""
+    given, horizon = options.get("given"), options.get("horizon", 1)
+    listed: Any = given if isinstance(given, list | tuple) else [given]
+    if horizon == 1 or not all(isinstance(each, Scenario) for each in listed):
+        return options
+
+    def with_value(each: Scenario) -> Scenario:
+        if each.quantile is None:
+            return each
+        sign, level = (1.0, each.quantile) if each.quantile > 0.5 else (-1.0, 1 - each.quantile)
+        laws = {name: Posterior(member.row_draws.thinned(_FEW_DRAWS), ()) for name, member in members.items()}
+        mixed = risk_over(laws, weights, Linear(each.factor, -sign), level, None, seed, {"horizon": horizon})
+        return type(each)(each.factor, sign * float(mixed.figures.predictive[0, 0]))
+
+    return {**options, "given": [with_value(each) for each in listed]}
+
+
 def risk_over(
     members: Mapping[str, Drawn],
     weights: pd.Series,
@@ -107,11 +140,12 @@ def risk_over(
 ) -> AveragedRisk:
     seed = seed_of(seed)
     with quietly():
+        options = _with_common_levels(members, weights, seed, options)
         risks = {
             name: members[name].risk(book, var, es, seed=seed, **options)
             for name in weights.index[weights > NEGLIGIBLE]
         }
-    averaged = AveragedRisk(risks, weights)
+    averaged = averaged_over(risks, weights)
     for note in averaged.notes:
         warn(note)
     return averaged

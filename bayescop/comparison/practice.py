@@ -70,12 +70,12 @@ def conventional_table(
         correlation = np.eye(len(losses))
         correlation[np.ix_(moving, moving)] = np.corrcoef(losses[moving])
         main = risk.risks[risk.weights.idxmax()] if isinstance(risk, AveragedRisk) else risk
-        margins = main.engine.draws.mean().margins
-        axes = [main.engine.draws.factors.index(name) for name in data.factors]
-        margins = tuple(margins[axis] for axis in axes)
-        residuals = [margin.standardised(x)[1] for margin, x in zip(margins, data.x, strict=True)]
-        v = special.logit(stats.rankdata(residuals, axis=1) / (data.x.shape[1] + 1))
-        x = np.array([margin.quantile_at_logit(row) for margin, row in zip(margins, v, strict=True)])
+        law, own = (
+            main.engine.draws.mean(),
+            data.columns([data.factors.index(x) for x in main.engine.draws.factors]),
+        )
+        residuals = [margin.standardised(x)[1] for margin, x in zip(law.margins, own.x, strict=True)]
+        x = law.rows_at(special.logit(stats.rankdata(residuals, axis=1) / (data.x.shape[1] + 1)))
         with np.errstate(invalid="ignore"):
             joined = np.sqrt(np.einsum("mi,ij,mj->m", alone, correlation, alone))
         rows = {
@@ -84,7 +84,7 @@ def conventional_table(
             "simple sum": alone.sum(axis=1),
             **rows,
             "stand-alone by correlation": np.where(np.isinf(alone).any(axis=1), np.inf, joined),
-            "empirical copula": historical(book.position_losses(data.factors, x).sum(axis=0), measures),
+            "empirical copula": historical(book.position_losses(own.factors, x).sum(axis=0), measures),
         }
     table = Table(list(rows.values()), pd.Index(rows, name="method"), [measure.label for measure in measures])
     table.attrs["notes"] = [

@@ -102,6 +102,11 @@ def ranks(fit: Fit) -> Array:
     return uniform_ranks(residuals)
 
 
+def has_ties_or_floor(fit: Fit) -> bool:
+    """Whether the rows' ranks are not those of the copula itself."""
+    return fit.draws.law.floor is not None or any(margin.has_mass_at_zero for margin in fit.draws.law.margins)
+
+
 def ranks_of_pair(u: Array, pair: Sequence[int]) -> Array:
     """From `ranks`, two factors' within the rows that have both."""
     return uniform_ranks(complete_rows(u[list(pair)]))
@@ -110,6 +115,8 @@ def ranks_of_pair(u: Array, pair: Sequence[int]) -> Array:
 @_kept
 def distance(fit: Fit) -> float:
     """The root mean square gap between the empirical copula and the fitted one, at the data, over pairs of factors."""
+    if has_ties_or_floor(fit):
+        return math.nan
     u, gaps = ranks(fit), []
     for pair in some_pairs(len(u), 20):
         if (both := ranks_of_pair(u, pair)).shape[1] < FEWEST_ROWS:

@@ -67,7 +67,7 @@ def _difference(ours: Fit, theirs: Fit) -> str | None:
     axes = theirs.draws.axes(a.factors)
     b = b.columns(axes)
     for j, name in enumerate(a.factors):
-        if ours.draws.law.margins[j].is_continuous != theirs.draws.law.margins[axes[j]].is_continuous:
+        if ours.draws.law.margins[j].goes_by_ranks != theirs.draws.law.margins[axes[j]].goes_by_ranks:
             return (
                 f"they are on different scales: one has a density for {name!r}, and the other uses its ranks"
             )

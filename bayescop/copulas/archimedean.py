@@ -6,12 +6,13 @@ with `xp`, so the density is a PyTensor expression with an exact gradient.
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from bayescop.copulas import intervals
 from bayescop.copulas.base import Copula
 from bayescop.copulas.points import PathUniforms, place
 from bayescop.core.family import family
@@ -118,6 +119,12 @@ class Archimedean(Copula):
     def logpdf_at_logits(self, v: Tensor, d: int) -> Tensor:
         log_t = self.log_inverse_generator(v)
         return self.log_derivative(xp.logsumexp(log_t), d) - self.log_derivative(log_t, 1).sum(axis=0)
+
+    def log_partly_beyond(self, v: Tensor, sides: Sequence[int]) -> Tensor:
+        """A pair may have a parameter that no more factors can, and a negative dependence with it."""
+        if len(sides) == 2:
+            return super().log_partly_beyond(v, sides)
+        return intervals.of_archimedean(self, v, sides)
 
     def cdf_at_logits(self, v: Array) -> Array:
         return special.expit(self.logit_generator(xp.logsumexp(self.log_inverse_generator(v))))

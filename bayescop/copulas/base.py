@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Self, TypeVar, cast
 import numpy as np
 from scipy import special
 
-from bayescop.copulas import gaps, numeric
+from bayescop.copulas import gaps, intervals, numeric
 from bayescop.copulas.held import Held, by_weighting
 from bayescop.copulas.points import PathUniforms
 from bayescop.copulas.strength import strength_from_table, tau_table
@@ -129,9 +129,13 @@ class Copula(Family, ABC):
         """Draws of v under several conditions, each on its own factor, and their log weights. See `held`."""
         return by_weighting(self, held, points)
 
-    def logpdf_with_gaps(self, v: Tensor, seen: Array) -> Tensor:
-        """`history_logpdf` with the values that were not `seen` integrated out. Their logits mean nothing."""
-        return gaps.logpdf_by_pattern(self, v, seen)
+    def log_partly_beyond(self, v: Tensor, sides: Sequence[int]) -> Tensor:
+        """The log-likelihood of rows whose factors on some `sides` lie beyond their logits. See `intervals`."""
+        return intervals.of_a_pair(self, v, sides)
+
+    def marked_logpdf(self, v: Tensor, marks: Array) -> Tensor:
+        """`history_logpdf` for values that have these marks. See `gaps`."""
+        return gaps.logpdf_by_pattern(self, v, marks)
 
     def why_no_gaps(self, d: int) -> str | None:
         """Why missing values cannot be integrated out, if they cannot."""

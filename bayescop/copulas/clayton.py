@@ -68,6 +68,12 @@ class Clayton(WithFrailty):
     def log_inverse_generator(self, v: Array) -> Array:
         return xp.log_expm1_of_log(xp.log(off_zero(self.theta)) + xp.log_softplus(-v))
 
+    def log_derivative(self, log_t: Tensor, order: int) -> Tensor:
+        shape = 1 / off_zero(self.theta)
+        return sum(
+            (xp.log(shape + float(k)) for k in range(order)), -(shape + float(order)) * xp.softplus(log_t)
+        )
+
     def logit_generator(self, log_t: Array) -> Array:
         return xp.logit_from_loglog(xp.log_softplus(log_t) - np.log(off_zero(self.theta)))
 

@@ -132,8 +132,8 @@ class Combination(Copula):
             v[:, paths], log_weight[paths] = self.components[k].logits_under(own, part)
         return v, log_weight
 
-    def logpdf_with_gaps(self, v: Tensor, seen: Array) -> Tensor:
-        return xp.logaddexp(*(log_w + part.logpdf_with_gaps(v, seen) for log_w, part in self._log_weighted()))
+    def marked_logpdf(self, v: Tensor, marks: Array) -> Tensor:
+        return xp.logaddexp(*(log_w + part.marked_logpdf(v, marks) for log_w, part in self._log_weighted()))
 
     def pair_tau(self) -> Tensor:
         if not all(isinstance(component, Gaussian) for component in self.components):

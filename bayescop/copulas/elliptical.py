@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bayescop.copulas import numeric
+from bayescop.copulas import intervals, numeric
 from bayescop.copulas.base import Copula
 from bayescop.copulas.correlation import Correlation, as_correlation, check_correlation_matrix
 from bayescop.copulas.dcc import DCC
@@ -174,6 +174,12 @@ class Elliptical(Correlated):
         return np.atleast_1d(
             self._many_orthant(v, self.correlation_structure.full_matrix(len(v)) * np.outer(signs, signs))
         )
+
+    def log_partly_beyond(self, v: Tensor, sides: Sequence[int]) -> Tensor:
+        if len(sides) == 2:
+            return super().log_partly_beyond(v, sides)
+        matrix = self.correlation_structure.full_matrix(len(sides))
+        return intervals.of_elliptical(matrix, getattr(self, "nu", NORMAL), v, sides)
 
     def pair_tau(self) -> Tensor:
         return xp.arcsin(self.correlation_structure.pair_correlation(0, 1)) * (2 / math.pi)

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayescop.copulas.base import BOTH, Copula, PairTerms
+from bayescop.copulas.gaps import ABSENT
 from bayescop.copulas.held import Held
 from bayescop.copulas.points import PathUniforms
 from bayescop.core.family import family
@@ -85,8 +86,11 @@ class Flipped(Copula):
         v, log_weight = self.base.logits_under(turned, points)
         return signs[:, None] * v, log_weight
 
-    def logpdf_with_gaps(self, v: Tensor, seen: Array) -> Tensor:
-        return self.base.logpdf_with_gaps(v * self.axis_signs(len(seen))[:, None], seen)
+    def marked_logpdf(self, v: Tensor, marks: Array) -> Tensor:
+        signs = self.axis_signs(len(marks))[:, None]
+        return self.base.marked_logpdf(
+            v * signs, np.where(marks == ABSENT, ABSENT, marks * signs.astype(int))
+        )
 
     def why_no_gaps(self, d: int) -> str | None:
         return self.base.why_no_gaps(d)

@@ -133,6 +133,18 @@ class Frank(WithFrailty):
         below, above = (xp.log1mexp_of_log(xp.log(theta) + xp.log_sigmoid(side)) for side in (v, -v))
         return xp.log_softplus(above - below - theta * xp.sigmoid(v))
 
+    def log_derivative(self, log_t: Tensor, order: int) -> Tensor:
+        """With h = (1 − e^−theta) e^−t, it is the polylogarithm Li of order 1 − `order` at h, over theta."""
+        theta = off_zero(self.theta)
+        loglog = xp.logaddexp(log_t, xp.log_neg_log1mexp(-theta))
+        log_h = -xp.exp(loglog)
+        if not order:
+            return xp.log_neg_log1mexp(log_h) - xp.log(theta)
+        coefficients = _log_eulerian(order - 1)
+        powers = xp.lead(np.arange(1, coefficients.size + 1), log_h.ndim) * log_h
+        polynomial = xp.logsumexp(xp.lead(coefficients, log_h.ndim) + powers)
+        return polynomial - xp.log1mexp_of_log(loglog) * float(order) - xp.log(theta)
+
     def logit_generator(self, log_t: Array) -> Array:
         theta = off_zero(self.theta)
         rest = xp.log1mexp_of_log(log_t)

@@ -1,4 +1,7 @@
-"""The density of rows that lack some factors: that of the copula of the factors which they have."""
+"""The likelihood of rows that lack some factors, or know only on which side of a logit they lie.
+
+Each value has a mark: 0 if it is exact, −1 or 1 if it lies below or above its logit, and `ABSENT` if it is missing.
+"""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -12,11 +15,14 @@ if TYPE_CHECKING:
     from bayescop.copulas.base import Copula
 
 
-def patterns(seen: Array) -> Iterator[tuple[list[int], Array]]:
-    """Each set of factors that some rows have, with those rows. `seen` has one row a factor."""
-    kinds, kind_of_row = np.unique(seen, axis=1, return_inverse=True)
+ABSENT = 2
+
+
+def patterns(marks: Array) -> Iterator[tuple[list[int], Array]]:
+    """Each column that `marks` has, as a list, with the rows that have it. `marks` has one row a factor."""
+    kinds, kind_of_row = np.unique(marks, axis=1, return_inverse=True)
     for k, kind in enumerate(kinds.T):
-        yield np.flatnonzero(kind).tolist(), np.flatnonzero(kind_of_row.ravel() == k)
+        yield kind.tolist(), np.flatnonzero(kind_of_row.ravel() == k)
 
 
 def in_row_order(terms: list[Tensor], rows: list[Array]) -> Tensor:
@@ -25,13 +31,21 @@ def in_row_order(terms: list[Tensor], rows: list[Array]) -> Tensor:
     return joined if np.array_equal(order, np.arange(order.size)) else joined[order]
 
 
-def logpdf_by_pattern(copula: "Copula", v: Tensor, seen: Array) -> Tensor:
+def logpdf_by_pattern(copula: "Copula", v: Tensor, marks: Array) -> Tensor:
     terms, order = [], []
-    for axes, rows in patterns(seen):
+    for own, rows in patterns(marks):
+        axes = [axis for axis, mark in enumerate(own) if mark != ABSENT]
+        sides, logits = [own[axis] for axis in axes], v[np.array(axes, int)[:, None], rows]
         order.append(rows)
         if len(axes) < 2:
-            terms.append(np.zeros(rows.size))
-        else:
-            own = copula if len(axes) == len(seen) else copula.of_factors(axes)
-            terms.append(own.logpdf_at_logits(v[np.array(axes)[:, None], rows], len(axes)))
+            terms.append(xp.log_sigmoid(logits[0] * -float(sides[0])) if any(sides) else np.zeros(rows.size))
+            continue
+        part = copula if len(axes) == len(marks) else copula.of_factors(axes)
+        terms.append(
+            part.log_partly_beyond(logits, sides) if any(sides) else part.logpdf_at_logits(logits, len(axes))
+        )
     return in_row_order(terms, order)
+
+
+def marks_of_gaps(seen: Array) -> Array:
+    return np.where(seen, 0, ABSENT)

@@ -92,6 +92,14 @@ class Gumbel(WithFrailty, Pickands):
     def log_inverse_generator(self, v: Array) -> Array:
         return self.theta * xp.log_softplus(-v)
 
+    def log_derivative(self, log_t: Tensor, order: int) -> Tensor:
+        log_z = log_t * (1 / self.theta)
+        if not order:
+            return -xp.exp(log_z)
+        powers = xp.lead(np.arange(1, order + 1), log_z.ndim) * log_z
+        polynomial = xp.logsumexp(xp.log_stirling(order, self.theta, -1.0, log_z.ndim) + powers)
+        return polynomial - xp.exp(log_z) - (log_t + xp.log(self.theta)) * float(order)
+
     def logit_generator(self, log_t: Array) -> Array:
         return xp.logit_from_loglog(log_t / self.theta)
 

@@ -45,8 +45,9 @@ class Independence(Copula):
             log_weight += log_chance
         return v, log_weight
 
-    def logpdf_with_gaps(self, v: Tensor, seen: Array) -> Tensor:
-        return xp.zeros_like(v[0])
+    def marked_logpdf(self, v: Tensor, marks: Array) -> Tensor:
+        beyond = np.abs(marks) == 1
+        return (xp.log_sigmoid(v * np.where(beyond, -marks, 0.0)) * beyond.astype(float)).sum(axis=0)
 
     def pair_tau(self) -> Tensor:
         return 0.0

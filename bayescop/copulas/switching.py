@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bayescop.copulas.combination import Combination
+from bayescop.copulas.gaps import ABSENT, marks_of_gaps
 from bayescop.copulas.gaussian import Gaussian
 from bayescop.core.family import Parameter, family, probabilities_of
 from bayescop.core.priors import Prior
@@ -84,14 +85,14 @@ class Switching(Combination):
 
     def _logpdfs(self, v: Tensor, d: int, seen: Array | None) -> list[Tensor]:
         if seen is not None:
-            return [component.logpdf_with_gaps(v, seen) for component in self.components]
+            return [component.marked_logpdf(v, marks_of_gaps(seen)) for component in self.components]
         return [component.logpdf_at_logits(v, d) for component in self.components]
 
     def for_gaps(self, seen: Array) -> Self:
         return self.with_fields(_seen=seen)
 
-    def logpdf_with_gaps(self, v: Tensor, seen: Array) -> Tensor:
-        return self.for_gaps(seen).history_logpdf(v, len(seen))
+    def marked_logpdf(self, v: Tensor, marks: Array) -> Tensor:
+        return self.for_gaps(marks != ABSENT).history_logpdf(v, len(marks))
 
     def _forecasts(self, calm: Tensor, crisis: Tensor) -> Tensor:
         """The probability of a crisis on each row given those before, and on the next; from log-densities."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop.data.gaps import INTEGRATE
-from bayescop.data.kinds import remembered, remembering
+from bayescop.data.kinds import remembered, remembered_across, remembering
 from bayescop.data.labels import dates_in
 from bayescop.data.observations import (
     Observations,
@@ -50,7 +50,9 @@ def appended(
         remembering(whole, seen.changes), seen.factors, _flags(seen, flags, len(table)), missing
     )
     _refuse_repeats(joined, len(seen.index))
-    return dataclasses.replace(joined, reordered=seen.reordered)
+    later = remembered_across(rows, {name: table[name].to_numpy() for name in table})
+    across = {name: {**seen.across.get(name, {}), **later.get(name, {})} for name in {*seen.across, *later}}
+    return dataclasses.replace(joined, reordered=seen.reordered, across=across)
 
 
 def _as_rows(rows: Any, seen: Observations) -> pd.DataFrame:

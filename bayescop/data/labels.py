@@ -1,5 +1,10 @@
 """Dates that a pandas table holds in another form: as text, as numbers, as periods or as objects."""
 
+import contextlib
+import datetime
+import re
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -51,3 +56,14 @@ def dates_in(labels: pd.Index | pd.Series, who: str | None = None) -> pd.Datetim
             "pd.to_datetime(…, format=…), or read the file with read_table."
         )
     return None
+
+
+def period_of(name: str, given: Any) -> pd.Period:
+    """A date, a month or a year. As text it starts with the year, so that day and month cannot be confused."""
+    text = (
+        given.strftime("%Y-%m-%d") if isinstance(given, datetime.date) and not pd.isna(given) else str(given)
+    )
+    with contextlib.suppress(ValueError):
+        if re.match(r"\d{4}", text):
+            return pd.Period(text)
+    raise InputError(f"{name} must be a date such as '2008-09-15', a month or a year; got {given!r}.")

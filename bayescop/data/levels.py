@@ -18,6 +18,8 @@ from bayescop.data.screen import screen_levels
 from bayescop.data.wording import count, first_few, row_labels
 from bayescop.runtime.errors import InputError, unknown, warn
 
+#: In rows.
+_LONGEST_HOLIDAY = 7
 CHANGES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "log": lambda level: np.diff(np.log(level)),
     "diff": np.diff,
@@ -87,28 +89,32 @@ def changes(
         if not with_gaps and not lacking[:, ~complete].all():
             message += ' To keep them, give missing="integrate" here and to the fit.'
         warn(message)
+    across = {}
     if with_gaps:
-        _tell_of_spanned(
-            differenced, {name: level[complete] for name, level in values.items()}, index[complete]
-        )
-        result = result.dropna(how="all")
+        kept = {name: level[complete] for name, level in values.items()}
+        across, result = _across_gaps(differenced, kept, table.index[complete]), result.dropna(how="all")
     earlier = levels.attrs.get("left_out", [])
     result.attrs = {"left_out": sorted({*earlier, *left_out}) if earlier else left_out, **in_utc([levels])}
-    return remembering(result, kinds)
+    return remembering(result, kinds, across)
 
 
-def _tell_of_spanned(kinds: Mapping[Any, str], levels: Mapping[Any, np.ndarray], index: pd.Index) -> None:
-    """A change across a gap belongs to no one row."""
-    found = []
+def _across_gaps(
+    kinds: Mapping[Any, str], levels: Mapping[Any, np.ndarray], index: pd.Index
+) -> dict[str, Any]:
+    """A change across a gap belongs to no one row. All are reported, and those across holidays kept for replays."""
+    found, kept = [], {}
     for name, kind in kinds.items():
         rows = np.flatnonzero(~np.isnan(levels[name]))
         if (across := np.diff(rows) > 1).any():
             sizes, ends = CHANGES[kind](levels[name][rows])[across], rows[1:][across]
-            largest = np.abs(sizes).argmax()
+            largest, short = np.abs(sizes).argmax(), np.diff(rows)[across] <= 1 + _LONGEST_HOLIDAY
+            if isinstance(index, pd.DatetimeIndex):
+                kept[str(name)] = dict(zip(index[ends[short]], sizes[short].tolist(), strict=True))
             where = row_labels(index[ends[[largest]]])[0]
             found.append(f"{sizes.size:,} of {name!r} (the largest is {sizes[largest]:.3g}, up to {where})")
     if found:
         warn(f"Changes across a gap span more than one row, so they count as missing: {first_few(found)}.")
+    return kept
 
 
 def align(*tables: pd.DataFrame | pd.Series, missing: str | None = None) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayescop.core.family import refuse_reordered
 from bayescop.data.gaps import INTEGRATE, integrates, observed, seen_in
-from bayescop.data.kinds import remembered, remembering
+from bayescop.data.kinds import Across, remembered, remembered_across, remembering
 from bayescop.data.labels import dates_in
 from bayescop.data.screen import screen_rows
 from bayescop.data.wording import count, row_labels
@@ -40,6 +40,7 @@ class Observations:
     changes: Mapping[str, str] = dataclasses.field(default_factory=dict)
     screened: bool = False
     reordered: bool = False
+    across: Across = dataclasses.field(default_factory=dict)
 
     @functools.cached_property
     def seen(self) -> Array | None:
@@ -69,7 +70,9 @@ class Observations:
         return self if self.seen is None else self.rows(np.flatnonzero(self.seen.all(axis=0)))
 
     def frame(self) -> pd.DataFrame:
-        return remembering(pd.DataFrame(self.x.T.copy(), self.index, list(self.factors)), self.changes)
+        return remembering(
+            pd.DataFrame(self.x.T.copy(), self.index, list(self.factors)), self.changes, self.across
+        )
 
     def columns(self, axes: Sequence[int]) -> "Observations":
         flags = (
@@ -161,7 +164,13 @@ def observations_of(
     at_limit = _censoring(table, flags_by_name)
     reordered = given != list(columns) and set(given) == set(columns)
     return Observations(
-        x, tuple(columns), table.index, at_limit, remembered(data, columns), reordered=reordered
+        x,
+        tuple(columns),
+        table.index,
+        at_limit,
+        remembered(data, columns),
+        reordered=reordered,
+        across=remembered_across(data, columns),
     )
 
 
@@ -239,7 +248,8 @@ def _check_distinct(x: Array, names: list[str]) -> None:
     for name, row in zip(names, x, strict=True):
         values, gaps = observed(row), np.isnan(row).tobytes()
         if np.ptp(values) <= 1e-12 * np.abs(values).max():
-            raise InputError(f"Column {name!r} is constant, so it has no risk to model. Leave it out.")
+            what = "constant" if values.any() else "constant, with nothing but zeros"
+            raise InputError(f"Column {name!r} is {what}, so it has no risk to model. Leave it out.")
         ranks = np.unique(values, return_inverse=True)[1]
         for key in (gaps + ranks.tobytes(), gaps + (ranks.max() - ranks).tobytes()):
             if key in seen:

@@ -24,7 +24,8 @@ class Cell(NamedTuple):
 
     text: str
     number: float | None
-    percent: bool
+    #: A percent or currency sign.
+    unit: str = ""
 
 
 class Records(NamedTuple):
@@ -33,6 +34,7 @@ class Records(NamedTuple):
     headings: dict[str, tuple[int, str]]
     lines: dict[int, dict[str, Cell]]
     doubts: list[str]
+    from_workbook: bool
 
     def place(self, row: int, key: str | None) -> str:
         if key not in self.headings:
@@ -71,7 +73,7 @@ def read_records(
     grid = read_grid(path, options, remarks)
     header = _header(grid, options, keys)
     below = grid.filled[(grid.filled > header) & (grid.filled < (options.last_row or np.inf))]
-    found, scanned = Records({}, {int(k) + 1: {} for k in below}, remarks.doubts), []
+    found, scanned = Records({}, {int(k) + 1: {} for k in below}, remarks.doubts, grid.separator is None), []
     for j, (heading, column) in enumerate(zip(grid.rows(np.array([header]))[0], grid.columns, strict=True)):
         texts = map(unquoted, column.take(below).written().to_pylist())
         cells = {int(k) + 1: text for k, text in zip(below, texts, strict=True) if text not in _BLANKS}
@@ -89,11 +91,11 @@ def read_records(
             )
         found.headings[key] = j, heading
         for row, text in cells.items():
-            found.lines[row][key] = Cell(text, None, text.endswith(("%", "％")))
+            found.lines[row][key] = Cell(text, None)
         # Numbers are read by their unit, as one line's may be in euros or percent and the next line's not.
         by_unit: dict[str, list[int]] = {}
         for row, text in cells.items() if key in numeric else ():
-            if (number := undress(text)) is not None:
+            if (number := undress(text)) is not None and not number.power:
                 by_unit.setdefault(number.unit, []).append(row)
         for rows in map(np.array, by_unit.values()):
             if (numbers := scan(heading, column.take(rows - 1), rows, [])) is not None:
@@ -101,5 +103,5 @@ def read_records(
     values = read_numbers([numbers for _, numbers in scanned], [], options.decimal, grid.separator, remarks)
     for (key, numbers), floats in zip(scanned, values, strict=True):
         for row, value in zip(numbers.rows.tolist(), floats.tolist(), strict=True):
-            found.lines[row][key] = found.lines[row][key]._replace(number=value)
+            found.lines[row][key] = found.lines[row][key]._replace(number=value, unit=numbers.unit)
     return found

@@ -173,6 +173,10 @@ class PeaksFit(TailFit):
         self, book: Any = None, var: Levels = None, es: Levels = None, **options: Any
     ) -> BookRisk:
         """`risk` for the largest value of a year, which has a GEV law above the threshold."""
+        if options.get("events") is not None:
+            raise InputError(
+                "This is the risk of a year's largest value. For its total, give events to risk."
+            )
         if self.extra["years"] is None:
             raise InputError("The series has no dates: fit it with per_year, the number of rows in a year.")
         rate, excess = self._rate, self._excess

@@ -91,7 +91,7 @@ def margin_logliks(law: Law, data: Observations) -> Array:
 
 def log_likelihood(law: Law, data: Observations) -> Array:
     """One value a row, for a law whose parameters are numbers."""
-    return pointwise(law, *law.observed(data.x), data.censored, data.seen)
+    return pointwise(law, *law.observed(data.x), data.x, data.censored)
 
 
 def _scores(target: Target, z: Array) -> Array:
@@ -122,7 +122,7 @@ def _covariance(target: Target, first: Target, z: Array) -> tuple[Array, Array]:
     kept = np.ix_(~flat, ~flat)
     covariance = np.zeros_like(slopes)
     covariance[kept] = inverse = np.linalg.pinv(slopes[kept])
-    ranked = [j for j, margin in enumerate(target.space.law.margins) if not margin.is_continuous]
+    ranked = [j for j, margin in enumerate(target.space.law.margins) if margin.goes_by_ranks]
     if not (in_stages or ranked):
         return covariance, flat
     scores = _scores(target, z) + _rank_influence(target, z, ranked)

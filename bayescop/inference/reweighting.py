@@ -41,7 +41,7 @@ class Weights(NamedTuple):
 
 def can_reweight(law: Law, method: str) -> bool:
     """Two stages have no joint posterior, and a new row changes the ranks of all the others."""
-    return method == "joint" and all(margin.is_continuous for margin in law.margins)
+    return method == "joint" and not any(margin.goes_by_ranks for margin in law.margins)
 
 
 def thinned_by(diagnostics: Diagnostics, weights: Weights) -> Diagnostics:

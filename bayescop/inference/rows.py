@@ -36,7 +36,7 @@ def row_terms(draws: Draws, data: Observations, first: int = 0, workers: int | N
         law = draws.law.with_values(symbols)
         law = law.with_fields(copula=law.copula.resumed()) if first else law
         v, logpdf = law.observed(data.x, first)
-        outputs = {"rows": likelihood.pointwise(law, v, logpdf, later.censored, later.seen)}
+        outputs = {"rows": likelihood.pointwise(law, v, logpdf, later.x, later.censored)}
         outputs |= law.states(v, len(later.index), later.seen)
         outputs = {name: pt.as_tensor(output) for name, output in outputs.items()}
     found = evaluated(build_program(vector, points.shape[1], outputs), list(outputs), points, workers)

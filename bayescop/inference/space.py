@@ -30,7 +30,9 @@ class MarginGroup:
 
     def __init__(self, margin: Margin, columns: list[int], x: Array, d: int, flat: bool) -> None:
         self.margin, self.columns, self.seen = margin, columns, ~np.isnan(x)
-        self.centre, self.spread = np.array([centre_and_spread(observed(row)) for row in x]).T
+        self.centre, self.spread = np.array(
+            [centre_and_spread(margin.telling_values(observed(row))) for row in x]
+        ).T
         if margin.conditional_on_past:
             self.x = np.ascontiguousarray(x[:, self.seen[0]])
         else:

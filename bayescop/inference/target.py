@@ -54,17 +54,23 @@ class Target:
         )
 
     def _pointwise(self, point: SymbolicModel, data: Observations) -> Tensor:
-        groups = self.space.groups
-        terms = [group.history_terms(margin) for margin, group in zip(point.margins, groups, strict=True)]
-        order = np.argsort([column for group in groups for column in group.columns])
-        v, logpdf = (
-            terms[0] if len(groups) == 1 else (xp.concatenate(x)[order] for x in zip(*terms, strict=True))
-        )
-        return pt.as_tensor(
-            likelihood.pointwise(
-                self.space.law.with_fields(copula=point.copula), v, logpdf, data.censored, data.seen
+        each = list(zip(point.margins, self.space.groups, strict=True))
+        order = np.argsort([column for _, group in each for column in group.columns])
+
+        def joined(terms: Sequence[Sequence[Tensor]]) -> tuple[Tensor, Tensor]:
+            v, logpdf = (
+                terms[0] if len(each) == 1 else (xp.concatenate(x)[order] for x in zip(*terms, strict=True))
             )
+            return v, logpdf
+
+        def at(x: Array) -> tuple[Tensor, Tensor]:
+            return joined([margin.logit_cdf_and_logpdf(x[group.columns]) for margin, group in each])
+
+        law, terms = (
+            self.space.law.with_fields(copula=point.copula),
+            [group.history_terms(x) for x, group in each],
         )
+        return pt.as_tensor(likelihood.pointwise(law, *joined(terms), data.x, data.censored, at))
 
     def start(self, name: str, near: Law | None = None) -> Array:
         """Where to start climbing the named output: the best of a rough guess, the origin and a given law."""

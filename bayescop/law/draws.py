@@ -33,6 +33,11 @@ class Draws:
         """The kind of change of each factor for which that is known."""
         return {name: kind for name, kind in zip(self.factors, self.law.changes or (), strict=False) if kind}
 
+    def knowing(self, changes: Mapping[str, str]) -> "Draws":
+        """With these kinds of change for the factors whose kind is not known."""
+        kinds = tuple(self.changes.get(name) or changes.get(name, "") for name in self.factors)
+        return dataclasses.replace(self, law=self.law.with_fields(changes=kinds)) if changes else self
+
     def at(self, index: Any) -> Law:
         """The law at one draw; or at a slice or array of them, with parameters of shape (draws, 1, …)."""
         single = isinstance(index, int | np.integer)

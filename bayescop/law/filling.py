@@ -24,8 +24,8 @@ def filled_logits(
     """`copula_of` gives the copula of a run of so many paths for each of some rows."""
     filled, d = np.clip(v, -FAR, FAR), len(v)
     sample = copula_of(np.zeros(1, int), 1)
-    for axes, own_rows in patterns(seen):
-        if len(axes) == d:
+    for own, own_rows in patterns(seen):
+        if len(axes := np.flatnonzero(own).tolist()) == d:
             continue
         each = 1 if sample.draws_exactly_given_values or len(axes) < 2 else _CANDIDATES
         for rows in (own_rows[part] for part in slices(own_rows.size, (1 << 15) // each)):

@@ -6,9 +6,13 @@ from scipy import special
 from bayescop.copulas import Copula, Independence
 from bayescop.core.family import Family, Leaf, family
 from bayescop.data.gaps import count_before, observed, seen_in
+from bayescop.law.frequency import Frequency
 from bayescop.margins import Margin
+from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
+
+_FEWEST_LISTED = 1e-4
 
 
 def _logits(u: Array) -> Array:
@@ -29,12 +33,15 @@ def over_all_rows(terms: Tensor, seen: Array) -> Tensor:
 class Law(Family):
     """The joint law of the factors. Its parameters have paths such as `margins.0.nu` and `copula.rho`.
 
-    `changes` has each factor's kind of change, such as "log", or "" where that is not known.
+    `changes` has each factor's kind of change, such as "log", or "" where that is not known. With a `floor`, the
+    rows are those whose total is above it. `events` says how many make up a year.
     """
 
     margins: tuple[Margin, ...]
     copula: Copula
     changes: tuple[str, ...] | None = None
+    floor: float | None = None
+    events: Frequency | None = None
 
     def change(self, axis: int) -> str:
         return self.changes[axis] if self.changes else ""
@@ -46,11 +53,11 @@ class Law(Family):
         d = len(self.margins)
         return (self.copula if d > 1 else Independence()).logpdf_at_logits(v, d)
 
-    def history_term(self, v: Tensor, seen: Array | None = None) -> Tensor:
-        """`copula_term` for rows in order of time, each given those before it, and without what was not `seen`."""
+    def history_term(self, v: Tensor, marks: Array | None = None) -> Tensor:
+        """`copula_term` for rows in order of time, each given those before it. `marks` are as in `copulas.gaps`."""
         d = len(self.margins)
         copula = self.copula if d > 1 else Independence()
-        return copula.history_logpdf(v, d) if seen is None else copula.logpdf_with_gaps(v, seen)
+        return copula.history_logpdf(v, d) if marks is None else copula.marked_logpdf(v, marks)
 
     def _copula_seeing(self, seen: Array | None) -> Copula:
         return self.copula if seen is None else self.copula.for_gaps(seen)
@@ -119,10 +126,36 @@ class Law(Family):
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """Draws of the next row, with the factors on the first axis."""
-        return self.quantiles(self._uniforms(size, rng))
+        if self.floor is None:
+            return self.quantiles(self._uniforms(size, rng))
+        found, tried = np.empty((len(self.margins), 0)), 0
+        while found.shape[1] < size:
+            if tried > 1e5 and found.shape[1] < _FEWEST_LISTED * tried:
+                raise InputError(
+                    f"Next to no row of this model has a total above its floor of {self.floor:g}."
+                )
+            batch = min(int(1.1 * (size - found.shape[1]) * (tried + 1) / (found.shape[1] + 1)) + 8, 1 << 18)
+            x, tried = self.quantiles(self._uniforms(batch, rng)), tried + batch
+            found = np.hstack([found, x[:, self.listed(x)]])
+        return found[:, :size]
+
+    def listed(self, x: Array) -> Array:
+        """Which of these rows are above the floor."""
+        return x.sum(axis=0) > (-np.inf if self.floor is None else self.floor)
+
+    def rows_at(self, v: Array) -> Array:
+        """The values at these logits of the listed rows' own margins, which under a floor are simulated."""
+        if self.floor is None:
+            return np.array(
+                [margin.quantile_at_logit(row) for margin, row in zip(self.margins, v, strict=True)]
+            )
+        listed = self.sample(100_000, np.random.default_rng(0))
+        return np.array([np.quantile(own, special.expit(row)) for own, row in zip(listed, v, strict=True)])
 
     def history(self, size: int, rng: np.random.Generator) -> Array:
         """Draws that follow each other in time, as the rows of a table do."""
+        if self.floor is not None:
+            return self.sample(size, rng)
         logits = _logits(self._uniforms(size, rng, in_series=True))
         return np.stack([margin.series_at_logits(v) for margin, v in zip(self.margins, logits, strict=True)])
 

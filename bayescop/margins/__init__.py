@@ -19,6 +19,7 @@ from bayescop.margins.skewt import SkewT
 from bayescop.margins.spliced import Spliced
 from bayescop.margins.student import StudentT
 from bayescop.margins.truncated import Truncated
+from bayescop.margins.zero_inflated import ZeroInflated
 
 __all__ = [
     "EWMA",
@@ -38,6 +39,7 @@ __all__ = [
     "Spliced",
     "StudentT",
     "Truncated",
+    "ZeroInflated",
     "from_name",
 ]
 
@@ -58,6 +60,7 @@ _REGISTRY: dict[str, type[Margin]] = {
     "pareto": Pareto,
     "spliced": Spliced,
     "truncated": Truncated,
+    "zero_inflated": ZeroInflated,
 }
 
 
@@ -70,6 +73,8 @@ def name_of(margin: Margin) -> str:
     """A short name, such as "lognormal" or "gamma from 1, spliced at 10"."""
     if isinstance(margin, Truncated):
         return f"{name_of(margin.base)} from {margin.floor:.4g}"
+    if isinstance(margin, ZeroInflated):
+        return f"0 or {name_of(margin.base)}"
     if isinstance(margin, Spliced):
         return f"{name_of(margin.body)}, spliced at {margin.threshold:.4g}"
     return next((name for name, cls in _REGISTRY.items() if type(margin) is cls), type(margin).__name__)

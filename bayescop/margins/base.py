@@ -60,6 +60,13 @@ class Margin(Family, ABC):
     for_losses: ClassVar[bool] = False
     #: True if a value's law depends on the values before it.
     conditional_on_past: ClassVar[bool] = False
+    #: True if a value of exactly 0 has a probability, which is then what `logit_cdf_and_logpdf` gives for its density.
+    has_mass_at_zero: ClassVar[bool] = False
+
+    @property
+    def goes_by_ranks(self) -> bool:
+        """Whether some of its values count by their ranks, and have no likelihood."""
+        return not self.is_continuous
 
     @abstractmethod
     def logit_cdf_and_logpdf(self, x: Tensor) -> tuple[Tensor, Tensor]:
@@ -84,6 +91,10 @@ class Margin(Family, ABC):
     def starting_values(self, x: Array) -> dict[str, float]:
         """Rough values of the parameters for these data, from which a fit starts."""
         return {}
+
+    def telling_values(self, x: Array) -> Array:
+        """Those of the data from which its priors take their scale."""
+        return x
 
     def lowest_value(self) -> float:
         """The lower end of the support, if the parameters do not move it."""

@@ -47,7 +47,7 @@ class Spliced(Margin):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.body, Margin) or self.body.conditional_on_past:
+        if not isinstance(self.body, Margin) or self.body.conditional_on_past or self.body.has_mass_at_zero:
             raise InputError(f"Spliced: body must be a margin such as LogNormal(); got {self.body!r}.")
         object.__setattr__(self, "threshold", finite_number("Spliced: threshold", self.threshold))
         if self.threshold <= self.body.lowest_value():

@@ -111,7 +111,7 @@ def estimate(
         0
     ]
     fitted = fitted.after(data.x)
-    model = model_of(dict(zip(data.factors, fitted.margins, strict=True)), fitted.copula)
+    model = model_of(dict(zip(data.factors, fitted.margins, strict=True)), fitted.copula, floor=law.floor)
     model.__dict__.update(problems=tuple(problems), _fitted_to=data)
     loglik = float(maximum.log_likelihood(fitted, data).sum())
     by_margin = pd.Series(maximum.margin_logliks(fitted, data), list(data.factors))

@@ -279,10 +279,15 @@ class Fit(Posterior):
         return {
             "margins": encode(self.model.margins),
             "copula": encode(self.model.copula),
+            "floor": self.model.floor,
             "law": encode(self.draws.law),
             "factors": self.factors,
             "index": encode_index(self.observations.index),
             "reordered": self.observations.reordered,
+            "across": {
+                name: [encode_index(pd.DatetimeIndex(list(own))), list(own.values())]
+                for name, own in self.observations.across.items()
+            },
             "priors": self.priors_by_path,
             "method": self.method,
             "notes": self.notes,
@@ -307,7 +312,7 @@ class Fit(Posterior):
         variables = Variables(law, factors)
         draws = Draws(law, factors, variables.values(groups["posterior"]), groups["posterior"].sizes["chain"])
         fit = cls(
-            model_of(decode(record["margins"]), decode(record["copula"])),
+            model_of(decode(record["margins"]), decode(record["copula"]), floor=record.get("floor")),
             Observations(
                 x,
                 factors,
@@ -315,6 +320,10 @@ class Fit(Posterior):
                 censored,
                 draws.changes,
                 reordered=record.get("reordered", False),
+                across={
+                    name: dict(zip(decode_index(days), changes, strict=True))
+                    for name, (days, changes) in record.get("across", {}).items()
+                },
             ),
             draws,
             *cls._saved_run(record, groups, variables.labels()),

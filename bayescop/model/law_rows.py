@@ -86,7 +86,7 @@ def _log_density_of_table(law: Law, x: Tensor, censored: Array | None) -> Tensor
         raise InputError(
             "The censoring flags are those of the first data: call to_pymc again for other data."
         )
-    return pt.as_tensor(likelihood.pointwise(law, *law.observed(numbers), censored, None))
+    return pt.as_tensor(likelihood.pointwise(law, *law.observed(numbers), numbers, censored))
 
 
 def rows_arguments(
@@ -98,7 +98,12 @@ def rows_arguments(
 ) -> tuple[Callbacks, list[Tensor]]:
     """What `Rows` takes for this law, whose factors are at these positions among the variable's columns."""
     law.require_values()
-    row_by_row = censored is None and not law.conditional() and all(m.is_continuous for m in law.margins)
+    row_by_row = (
+        censored is None
+        and law.floor is None
+        and not law.conditional()
+        and all(m.is_continuous for m in law.margins)
+    )
     leaves = [leaf for leaf in law.all_parameters() if xp.is_symbolic(leaf.value)]
     d, ranks, layout = len(law.margins), [_own_axes(leaf) for leaf in leaves], np.argsort(positions)
 

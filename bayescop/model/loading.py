@@ -10,12 +10,16 @@ from bayescop.model.storage import reading
 
 #: The subpackages that have kinds of fit of their own. No other name in a file is imported.
 _WITH_KINDS = {"extremes": "bayescop.extremes", "credit": "bayescop.credit.fit"}
-_ENSEMBLE = "comparison.ensemble"
+#: The kinds that are no `Fit`, with their modules and classes.
+_OTHERS = {
+    "comparison.ensemble": ("comparison.ensemble", "EnsembleFit"),
+    "counts.fit": ("counts.fit", "CountFit"),
+}
 
 
 def _class_of(kind: str) -> Any:
-    if kind == _ENSEMBLE:
-        return importlib.import_module(f"bayescop.{_ENSEMBLE}").EnsembleFit
+    if kind in _OTHERS:
+        return getattr(importlib.import_module(f"bayescop.{_OTHERS[kind][0]}"), _OTHERS[kind][1])
     if module := _WITH_KINDS.get(kind.partition(".")[0]):
         importlib.import_module(module)
     classes = [Fit]

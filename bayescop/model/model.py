@@ -17,6 +17,7 @@ from bayescop.data.observations import Observations, observations_of
 from bayescop.inference.nuts import Settings
 from bayescop.law import Draws, Law
 from bayescop.margins import Empirical, Margin
+from bayescop.margins.losses import finite_number
 from bayescop.margins.volatility import Volatility
 from bayescop.model.posterior import Drawn
 from bayescop.model.predictive import prior_groups
@@ -74,22 +75,30 @@ def _pseudo_observations(law: Law, data: Observations) -> Array:
     return stats.rankdata(x, axis=1) / (x.shape[1] + 1)
 
 
-@dataclasses.dataclass(frozen=True, init=False)
+@dataclasses.dataclass(frozen=True, init=False, repr=False)
 class Model(Drawn):
     """Margins joined by a copula.
 
     `margins` is one margin for every column, a dict from column to margin, or a list in the columns'
     order. A dict's order is the order of the copula's axes. If every parameter is a number, `risk` and
     `sample` need no fit.
+
+    With a `floor`, the rows are those of a listing that shows only totals above it. A fit takes it to be 0 if every
+    column has a mass at zero, but no row is all zeros.
     """
 
     margins: Margin | dict[str, Margin] | tuple[Margin, ...]
     copula: Copula
+    floor: float | None
     #: The data, if the parameters are estimates from them.
     _fitted_to: ClassVar[Observations | None] = None
 
     def __init__(
-        self, margins: Margin | Mapping[Any, Margin] | Sequence[Margin], copula: Copula | None = None
+        self,
+        margins: Margin | Mapping[Any, Margin] | Sequence[Margin],
+        copula: Copula | None = None,
+        *,
+        floor: float | None = None,
     ) -> None:
         copula = Independence() if copula is None else copula
         kept: Any = margins
@@ -108,7 +117,19 @@ class Model(Drawn):
             copula.check_dim(len(listed))
         if isinstance(kept, dict) and isinstance(unflipped(copula), Vine | Nested):
             copula = copula.for_factors(list(kept))
-        self.__dict__.update(margins=kept, copula=copula)
+        if floor is not None:
+            if (floor := finite_number("floor", floor)) < 0 or any(
+                x.lowest_value() < 0 or x.goes_by_ranks for x in listed
+            ):
+                raise InputError(
+                    "A floor is 0 or more, and needs margins of losses with formulas, such as LogNormal()."
+                )
+            floor = floor if floor or all(margin.has_mass_at_zero for margin in listed) else None
+        self.__dict__.update(margins=kept, copula=copula, floor=floor)
+
+    def __repr__(self) -> str:
+        floor = "" if self.floor is None else f", floor={self.floor:g}"
+        return f"Model(margins={self.margins!r}, copula={self.copula!r}{floor})"
 
     @property
     def draws(self) -> Draws:  # type: ignore[override]
@@ -126,7 +147,9 @@ class Model(Drawn):
             family.require_values(numbers_only=True)
         changes = None if self._fitted_to is None else _changes(self._fitted_to)
         return Draws(
-            Law(tuple(named.values()), self.copula.for_factors(list(named)), changes), tuple(named), {}
+            Law(tuple(named.values()), self.copula.for_factors(list(named)), changes, self.floor),
+            tuple(named),
+            {},
         )
 
     def _evidence(self) -> Evidence:
@@ -161,7 +184,7 @@ class Model(Drawn):
         if ranks:
             margins = [_ranked(margin, data.columns([j])) for j, margin in enumerate(margins)]
         given = tuple(margin.given_data(x) for margin, x in zip(margins, data.by_factor, strict=True))
-        law = Law(given, self.copula.for_factors(data.factors), _changes(data))
+        law = Law(given, self.copula.for_factors(data.factors), _changes(data), self._floor_for(given, data))
         if law.is_symbolic() and not symbolic:
             raise InputError(
                 "A Model with PyTensor parameters is sampled by PyMC: call its to_pymc or use Joint inside your own "
@@ -174,10 +197,17 @@ class Model(Drawn):
             )
         return law
 
+    def _floor_for(self, margins: Sequence[Margin], data: Observations) -> float | None:
+        """Rows in which nothing is lost are seldom listed. Where they are only rare, allowing for that does no harm."""
+        only_losses = (
+            len(margins) > 1 and all(x.has_mass_at_zero for x in margins) and data.x.any(axis=0).all()
+        )
+        return 0.0 if self.floor is None and only_losses else self.floor
+
     def _as_chosen(self, law: Law) -> "Model":
         """This model, with the vine that was chosen for the law if it left that open."""
         left_open = isinstance(self.copula, Vine) and self.copula.pairs is None
-        return Model(self.margins, law.copula) if left_open else self
+        return Model(self.margins, law.copula, floor=self.floor) if left_open else self
 
     def prepared(
         self, data: Any, censored: Any, method: str, methods: Sequence[str], missing: str | None = None
@@ -187,6 +217,11 @@ class Model(Drawn):
             raise unknown("method", method, methods)
         observations = self.observations_for(data, censored, missing)
         law = self.law_for(observations, ranks=method == "ranks")
+        if law.floor is not None and method != "joint":
+            raise InputError(
+                "Which rows a listing shows depends on margins and copula together, so they cannot be fitted in "
+                "stages: use method='joint'."
+            )
         notes = doubts(law, observations) + doubts_about_stages(law, observations) * (method != "joint")
         for note in notes:
             warn(note)
@@ -321,7 +356,9 @@ class Model(Drawn):
         law = self.law_for(observations, symbolic=True)
         sampled, notes = trace.sampled(law, observations), doubts(law, observations)
         freed = sampled.draws.law
-        model = Model(dict(zip(observations.factors, freed.margins, strict=True)), freed.copula)
+        model = Model(
+            dict(zip(observations.factors, freed.margins, strict=True)), freed.copula, floor=law.floor
+        )
         fit = Fit(
             model if law.is_symbolic() else self._as_chosen(law),
             observations,

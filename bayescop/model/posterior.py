@@ -21,6 +21,8 @@ from bayescop.risk.measures import Levels, Measure, measures_of
 from bayescop.risk.record import Evidence
 from bayescop.risk.replay import replayed, stretch_of
 from bayescop.risk.scenarios import conditions_of
+from bayescop.risk.year.engine import YearEngine, frequency_of, with_events
+from bayescop.risk.year.result import YearRisk, beyond_the_claims
 from bayescop.runtime.errors import InputError, unknown
 from bayescop.runtime.types import Array, Seed
 from bayescop.special.skewt import simulating
@@ -62,6 +64,7 @@ class Drawn:
         paths: int | None = None,
         workers: int | None = None,
         cluster: Any = None,
+        events: Any = None,
     ) -> BookRisk:
         """The book's VaR and ES for each draw, and their predictive values.
 
@@ -84,19 +87,32 @@ class Drawn:
             Simulated paths a draw. The summary's `mc_error` says whether there were enough.
         workers, cluster
             The number of local threads; or a Dask client, or its scheduler's address.
+        events
+            A law of `counts` or a fit of one. A row is then an event, and the loss is the total of a year's.
         """
         if method not in METHODS:
             raise unknown("method", method, METHODS)
         draws, measures = self.row_draws, measures_of(var, es)
         conditions, horizon = conditions_of(given, draws.factors), whole_number("horizon", horizon)
         paths = None if paths is None else whole_number("paths", paths, 256)
-        engine = Engine(
-            draws, measures, seed_of(seed), paths, method, workers, horizon=horizon, cluster=cluster
+        book, settings = (
+            as_portfolio(book).paced(self.rows_per_year),
+            (measures, seed_of(seed), paths, method, workers),
         )
-        book = as_portfolio(book).paced(self.rows_per_year)
-        return BookRisk(
-            engine.under(conditions), book, self.problems, self._evidence(), self._cautions(measures)
-        )
+        evidence, cautions = self._evidence(), self._cautions(measures)
+        if events is None:
+            draws = (
+                draws.knowing(book.stated_changes()) if horizon > 1 else draws
+            )  # so that simple returns compound
+            engine = Engine(draws, *settings, horizon=horizon, cluster=cluster)
+            return BookRisk(engine.under(conditions), book, self.problems, evidence, cautions)
+        if conditions or horizon > 1:
+            raise InputError("The total of a year's events takes no scenario and no horizon.")
+        frequency = frequency_of(events)
+        engine = YearEngine(with_events(draws, frequency), *settings, cluster=cluster)
+        cautions += beyond_the_claims(engine, len(evidence.rows.index)) if evidence.rows else []
+        problems = [*self.problems, *(f"Counts: {problem}" for problem in frequency.problems)]
+        return YearRisk(engine, book, problems, evidence, [*cautions, *frequency.notes])
 
     def replay(
         self,
@@ -187,12 +203,13 @@ def replay_over(
     seed: Seed,
 ) -> pd.DataFrame:
     seed, first = seed_of(seed), members[0]
-    rows = stretch_of(
-        first.dated_rows() if data is None else data, *span, first.row_draws.factors, first.row_draws.changes
-    )
-    engines = [Engine(member.row_draws, [], seed) for member in members]
+    book, own = as_portfolio(book), first.row_draws
+    rows, kinds = stretch_of(first.dated_rows() if data is None else data, *span, own.factors, own.changes)
+    engines = [
+        Engine(member.row_draws.knowing(book.stated_changes() | kinds), [], seed) for member in members
+    ]
     problems = list(dict.fromkeys(problem for member in members for problem in member.problems))
-    return marked(replayed(engines, weights, as_portfolio(book), rows, band), problems)
+    return marked(replayed(engines, weights, book, rows, band), problems)
 
 
 def drawn(source: Any, expectation: str) -> Drawn:

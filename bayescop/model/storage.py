@@ -36,7 +36,7 @@ def _from_format_1(record: dict[str, Any]) -> None:
 
 
 def _from_format_2(record: dict[str, Any]) -> None:
-    """Format 3 differs only in that its data may have gaps."""
+    """Format 3 adds gaps, zeros, floors and fits of counts, and changes nothing that format 2 had."""
 
 
 #: Each brings a record from its version to the next.

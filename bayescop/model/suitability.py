@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import stats
 
-from bayescop.copulas import Flipped, Independence, name_of
-from bayescop.data.gaps import pairwise_correlation, uniform_ranks
+from bayescop.copulas import Flipped, Independence, Vine, name_of
+from bayescop.copulas.flipped import unflipped
+from bayescop.data.gaps import observed, pairwise_correlation, uniform_ranks
 from bayescop.data.observations import FEWEST_ROWS, Observations
 from bayescop.data.wording import first_few
 from bayescop.law import Law
@@ -23,11 +24,9 @@ def _refuse_gaps(law: Law, data: Observations) -> None:
             f"{reason}, so it cannot integrate out missing values. Use an elliptical or Archimedean copula, a Mixture "
             "or a Switching of them; or fit the complete rows."
         )
-    if data.censored is not None:
-        raise InputError(
-            "A table cannot have both censored and missing values: leave out the rows with gaps."
-        )
-    if not all(margin.is_continuous for margin in law.margins):
+    if law.floor is not None:
+        raise InputError("A floor is on each row's total, so no value can be missing.")
+    if any(margin.goes_by_ranks for margin in law.margins):
         raise InputError(f"{NO_RANKS_WITH_GAPS}: give every column a parametric margin.")
 
 
@@ -48,25 +47,39 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
         data.require_order(who)
         if data.censored is not None:
             raise InputError(f"{who} needs every past move, so the data cannot be censored.")
+        if law.copula.conditional_on_past and any(margin.has_mass_at_zero for margin in law.margins):
+            raise InputError(f"{who} needs every past move, so no margin can have a mass at zero.")
     for margin, name, x in zip(law.margins, data.factors, data.by_factor, strict=True):
-        zeros, n = int(np.sum(x == 0)), x.size
-        if x.min() == 0 and zeros >= max(3, (0.01 if margin.for_losses else 0.05) * n):
+        if (
+            not margin.has_mass_at_zero
+            and x.min() == 0
+            and np.sum(x == 0) >= max(3, (0.01 if margin.for_losses else 0.05) * x.size)
+        ):
             raise InputError(
-                f"Column {name!r} has {zeros} exact zeros in {n} rows and nothing below. That is a mass at "
-                "zero, which a continuous margin and a copula density cannot fit. Fit the rows with a loss, "
-                "or add up the losses by period."
+                f"Column {name!r} has {np.sum(x == 0)} exact zeros in {x.size} rows and nothing below. That is a mass at "
+                "zero, which a continuous margin cannot fit. Give it one such as ZeroInflated(LogNormal())."
             )
         margin.check_data(name, x)
-        if x.min() == margin.lowest_value() and not isinstance(law.copula, Independence):
+        if (
+            x.min() == margin.lowest_value()
+            and not margin.has_mass_at_zero
+            and not isinstance(law.copula, Independence)
+        ):
             row = int(np.nanargmin(data.x[data.factors.index(name)]))
             raise InputError(
                 f"Column {name!r} is at the very end of its margin, {x.min():g}, at {data.where(row)}, "
                 "where a copula has no density. If the values are rounded, lower the floor by half a step."
             )
     _refuse_undetermined(law, data)
-    if data.censored is not None and d > 2 and not isinstance(law.copula, Independence):
-        raise InputError(f"Censored values can be fitted with one or two columns; the data has {d}.")
-    if data.censored is not None and not all(margin.is_continuous for margin in law.margins):
+    if law.floor is not None and not (listed := law.listed(data.x * (1 + 1e-6))).all():
+        row = int(listed.argmin())
+        raise InputError(
+            f"The total of {data.where(row)} is {data.x[:, row].sum():g}, not above the floor of {law.floor:g}."
+        )
+    bounded = data.censored is not None or any(margin.has_mass_at_zero for margin in law.margins)
+    if bounded and d > 2 and isinstance(unflipped(law.copula), Vine):
+        raise InputError("A vine takes no zeros or censored values. Use a Gaussian, t or Archimedean copula.")
+    if data.censored is not None and any(margin.goes_by_ranks for margin in law.margins):
         raise InputError("Censored values have no rank: give every column a parametric margin.")
 
 
@@ -116,7 +129,7 @@ def doubts(law: Law, data: Observations, clustering: bool = True) -> list[str]:
     """Warnings in plain words."""
     found: dict[str, list[str]] = {}
     for j, (margin, name, x) in enumerate(zip(law.margins, data.factors, data.by_factor, strict=True)):
-        exact = x if data.censored is None else x[~data.censored[j]]
+        exact = margin.telling_values(x if data.censored is None else observed(data.x[j, ~data.censored[j]]))
         shares = np.unique(exact, return_counts=True)[1] / x.size
         if shares.max() * x.size > 3 and (shares.max() > 0.1 or shares @ shares - 1 / x.size > 0.05):
             found.setdefault(_TIES, []).append(f"{name!r} ({shares.max():.0%} at one value)")
@@ -162,7 +175,9 @@ def doubts_about_stages(law: Law, data: Observations) -> list[str]:
         for name, x in zip(data.factors, data.by_factor, strict=True)
         if x.size < 0.9 * len(data.index)
     ]
-    if not short or isinstance(law.copula, Independence):
+    if not (short and any(x.path.startswith("margins") for x in law.free())) or isinstance(
+        law.copula, Independence
+    ):
         return []
     return [
         f"In a fit by stages, the margin of {first_few(short)} learns from its own rows alone, and nothing of what the "

@@ -83,7 +83,12 @@ def margins_from(ours: Draws, other: Draws, names: Mapping[str, str] | None) -> 
         for path, value in _part(other, f"margins.{axis}.").items()
     }
     kinds = tuple(other.law.change(axis) or ours.law.change(j) for j, axis in enumerate(axes))
-    law = Law(tuple(other.law.margins[axis] for axis in axes), ours.law.copula, kinds if any(kinds) else None)
+    if other.law.floor is not None and len(axes) < len(other.factors):
+        raise InputError(
+            "The other fit's rows are those above a floor on their total, so take all its margins or none."
+        )
+    margins = tuple(other.law.margins[axis] for axis in axes)
+    law = Law(margins, ours.law.copula, kinds if any(kinds) else None, other.law.floor)
     return _joined(ours, law, _part(ours, "copula."), values, other)
 
 

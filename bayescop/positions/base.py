@@ -77,6 +77,11 @@ class Position(ABC):
         """A warning if the factors' typical moves or kinds suggest that they are not what this expects."""
         return None
 
+    def stated_changes(self) -> list[tuple[str, str]]:
+        """The factors whose kind of change it was told, each with that kind."""
+        kind = getattr(self, "change", None)
+        return [(self.factor, kind)] if kind in ("log", "simple", "diff") and hasattr(self, "factor") else []
+
     def aged(self, years: float) -> "Position":
         """This position with its profit counted from today until that much later."""
         return self

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayescop.data.labels import dates_in, period_of
+from bayescop.data.observations import as_frame
 from bayescop.data.records import Cell, Records, key_of, read_records
 from bayescop.data.wording import first_few
 from bayescop.positions.base import Position
@@ -38,6 +40,8 @@ _FRACTIONS = ("weight", "volatility", "rate", "dividend", "ceded")
 _IN_UNIT = ("coupon", "yields")
 #: Columns that plainly only describe a position.
 _LABELS = (*GROUPS, "id", "isin", "book", "country", "description", "comment", "note", "notes")
+#: Columns that surely bear on the figures, under names that we do not read.
+_SIZING = r"^(side|direction|sign|long.*short|buy.*sell|ccy|fx)$|multiplier|contract_size|lot_size|dividend"
 _ALIASES = {"yield": "yields", "position": "name"}
 
 
@@ -67,21 +71,22 @@ def read_book(
     value
         The book's, if some lines give a weight.
     as_of
-        Today's date, if some give a date of expiry or maturity. By default, the last of `levels`.
+        Today's date, for the levels and for dates of expiry or maturity. By default, the last of `levels`.
     options
         `encoding`, `separator`, `decimal`, `sheet`, `member`, `header_row` and `last_row`, as in `read_table`.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {type(path).__name__}.")
-    if as_of is None and isinstance(levels, pd.DataFrame) and isinstance(levels.index, pd.DatetimeIndex):
-        as_of = levels.index.max()
+    if (
+        as_of is None
+        and isinstance(levels, pd.DataFrame)
+        and (dates := dates_in(as_frame(levels).index)) is not None
+    ):
+        as_of = dates.max()
     if value is not None and (isinstance(value, bool | str) or not 0 < value < float("inf")):
         raise InputError(f"The book's value must be a positive number; got {value!r}.")
-    try:
-        day = None if as_of is None else pd.Timestamp(str(as_of)).date()
-    except ValueError:
-        raise InputError(f"as_of must be a date such as 2024-12-31; got {as_of!r}.") from None
-    market = Market(None, {} if levels is None else last_levels(levels), day, value)
+    day = None if as_of is None else period_of("as_of", as_of).end_time.date()
+    market = Market(None, {} if levels is None else last_levels(levels, day), day, value)
     positions, groups, weights = book_in(path, market, options)
     check_weights(weights)
     return Portfolio(positions, groups, rows_per_year)
@@ -114,6 +119,11 @@ def _labels(records: Records, known: list[str]) -> list[str]:
     labels = [key for key in records.headings if key not in ("name", "type", *known)]
     strange = [key for key in labels if key not in _LABELS]
     for key in strange:
+        if re.search(_SIZING, key):
+            raise InputError(
+                f"The column {records.headings[key][1]!r} would be ignored. Work it into the sizes or the other "
+                "columns (a short has a negative size), and take it out."
+            )
         absent = [field for field in ("name", "type", *known) if field not in records.headings]
         for near in difflib.get_close_matches(key, absent, 1, 0.8):
             raise InputError(f"Unknown column {records.headings[key][1]!r}. Did you mean {near!r}?")
@@ -126,6 +136,7 @@ def _labels(records: Records, known: list[str]) -> list[str]:
 def _book_of(records: Records, known: list[str], market: Market) -> Lines:
     groups: dict[str, dict[str, str]] = {key: {} for key in _labels(records, known)}
     positions, rows, weights = dict[str, Position](), dict[str, int](), list[float]()
+    signs: dict[str, tuple[int, str]] = {}
     for row, cells in records.lines.items():
         name = cells["name"].text if "name" in cells else cells["factor"].text if "factor" in cells else ""
         if "name" not in cells and (not name or name in positions):
@@ -139,6 +150,24 @@ def _book_of(records: Records, known: list[str], market: Market) -> Lines:
             message = re.sub(r"The key ('\w+') is missing", r"\1 is needed but not given", str(error))
             raise InputError(f"{records.place(row, error.field)}: {message}") from None
         rows[name] = row
+        for key in (
+            key for key in _IN_UNIT if key in cells and records.from_workbook and fields.get("unit", 1) < 1
+        ):
+            if 0 < abs(cells[key].number or 0.0) < 0.25 and not cells[key].unit:
+                records.doubts.append(
+                    f"{records.place(row, key)} holds {cells[key].text}, which is read as "
+                    f"{fields[key] * fields['unit']:.4%}. If the cell shows a percentage, that is a hundred times too "
+                    "little: type it as a plain number."
+                )
+        if "currency" not in cells:
+            signs |= {
+                cell.unit: (row, key) for key, cell in cells.items() if cell.unit not in ("", "%", *signs)
+            }
+        if len(signs) > 1:
+            raise InputError(
+                f"{records.place(*list(signs.values())[-1])}: amounts are in {' and '.join(signs)}, with no currency. "
+                "Give those that are foreign the factor of theirs."
+            )
         weights += [fields["weight"]] if "weight" in fields else []
         for key in groups.keys() & cells.keys():
             groups[key][name] = cells[key].text
@@ -167,7 +196,7 @@ def _position(cells: dict[str, Cell], typed: bool, market: Market) -> tuple[Posi
 
 
 def _value(key: str, cell: Cell, unit: float) -> Any:
-    if key in ("curve", "yields") and re.match(r"[\d.]+\s*=", cell.text):
+    if key in ("curve", "yields") and "=" in cell.text:
         return _by_tenor(key, cell.text, unit)
     if key in _WORDS:
         return cell.text
@@ -180,9 +209,9 @@ def _value(key: str, cell: Cell, unit: float) -> Any:
             ) from None
     if cell.number is None:
         raise FieldError(f"{cell.text!r} is not a number.", key)
-    if cell.percent and key not in (*_FRACTIONS, *_IN_UNIT):
+    if cell.unit == "%" and key not in (*_FRACTIONS, *_IN_UNIT):
         raise FieldError(f"{cell.text!r} is a percentage, which a {key} cannot be.", key)
-    return cell.number / (100 * (unit if key in _IN_UNIT else 1.0)) if cell.percent else cell.number
+    return cell.number / (100 * (unit if key in _IN_UNIT else 1.0)) if cell.unit == "%" else cell.number
 
 
 def _by_tenor(key: str, text: str, unit: float) -> dict[str, Any]:
@@ -196,7 +225,7 @@ def _by_tenor(key: str, text: str, unit: float) -> dict[str, Any]:
             )
     except ValueError:
         found = {}
-    if len(found) < len(pairs):
+    if len(found) < len(pairs) or not all(re.fullmatch(r"\d+\.?\d*", tenor) for tenor in found):
         example = "2=y2 | 10=y10" if key == "curve" else "2=4.2 | 10=4.5"
-        raise FieldError(f"{text!r} must name each tenor once, as in {example!r}.", key)
+        raise FieldError(f"{text!r} must name each tenor once, in years, as in {example!r}.", key)
     return found

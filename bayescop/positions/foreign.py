@@ -91,6 +91,9 @@ class Foreign(Position):
     def resized(self, size: float) -> Position:
         return dataclasses.replace(self, position=self.position.resized(size))
 
+    def stated_changes(self) -> list[tuple[str, str]]:
+        return super().stated_changes() + self.position.stated_changes()
+
     def aged(self, years: float) -> Position:
         later = self.position.aged(years)
         return self if later is self.position else dataclasses.replace(self, position=later)

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescop.core.family import whole_number
 from bayescop.positions.base import Position
 from bayescop.positions.far_terms import FarTerms, Sides
 from bayescop.positions.monotone import Monotone
@@ -87,6 +88,9 @@ class Treaty(Position):
             terms.append(FarTerms.constant(sides, np.where(flat, near, 0.0) / len(sides)))
         return terms[0].plus(*terms[1:])
 
+    def stated_changes(self) -> list[tuple[str, str]]:
+        return [each for part in self.parts for each in part.stated_changes()]
+
     def aged(self, years: float) -> Position:
         return dataclasses.replace(self, business=[part.aged(years) for part in self.parts])
 
@@ -121,7 +125,7 @@ class Layer(Treaty):
         self._check("attachment", "a finite number, 0 or more", lambda x: 0 <= x < math.inf)
         self._check("limit", "a positive number", lambda x: x > 0)
 
-    def _outside(self, loss: Array) -> Array:
+    def outside(self, loss: Array) -> Array:
         """min(loss, attachment) + (loss − attachment − limit)⁺"""
         below = np.minimum(loss, self.attachment)
         if math.isinf(self.limit):
@@ -129,21 +133,75 @@ class Layer(Treaty):
         return below + np.maximum(loss - (self.attachment + self.limit), 0.0)
 
 
+@dataclasses.dataclass(frozen=True)
 class ExcessOfLoss(Layer):
     """The business net of the layer "`limit` in excess of `attachment`", which applies to each line by itself.
 
-    It applies to a factor's value in one row, so it is a cover per claim only if a row is one claim.
+    It applies to a factor's value in one row, so it is a cover per claim only if a row is one claim. The other terms
+    are of a year of such rows, and of all its lines together.
+
+    Parameters
+    ----------
+    reinstatements, premium
+        How often the limit is restored, and the price of restoring all of it once, which is paid pro rata.
+    aggregate_deductible, aggregate_limit
+        What the insurer keeps of the year's claims on the layer, and the most that the layer then pays.
     """
 
+    reinstatements: int | None = None
+    premium: float = 0.0
+    aggregate_deductible: float = 0.0
+    aggregate_limit: float = math.inf
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("premium", "aggregate_deductible"):
+            self._check(name, "a finite number, 0 or more", lambda x: 0 <= x < math.inf)
+        self._check("aggregate_limit", "a positive number", lambda x: x > 0)
+        if self.reinstatements is not None:
+            object.__setattr__(self, "reinstatements", whole_number("reinstatements", self.reinstatements, 0))
+        if math.isinf(self.limit) and (self.reinstatements is not None or self.premium):
+            raise InputError("ExcessOfLoss: reinstatements and their premium need a limit to reinstate.")
+
+    @property
+    def has_yearly_terms(self) -> bool:
+        return bool(self.premium or self.aggregate_deductible or math.isfinite(self.most_a_year))
+
+    @property
+    def most_a_year(self) -> float:
+        times = math.inf if self.reinstatements is None else 1 + self.reinstatements
+        return min(self.aggregate_limit, times * self.limit)
+
+    def per_claim(self, business: Sequence[Position]) -> "ExcessOfLoss":
+        """The layer alone, on this business."""
+        return ExcessOfLoss(business, self.attachment, self.limit)
+
+    def unpaid_and_premium(self, claimed: Array) -> tuple[Array, Array]:
+        """Of a year's claims on the layer, what falls back to the insurer; and its reinstatement premium."""
+        beyond = np.maximum(claimed - self.aggregate_deductible, 0.0)
+        unpaid = np.minimum(claimed, self.aggregate_deductible) + np.maximum(beyond - self.most_a_year, 0.0)
+        if not self.premium:
+            return unpaid, np.zeros_like(claimed)
+        return unpaid, self.premium / self.limit * np.clip(
+            beyond, 0.0, max(self.most_a_year - self.limit, 0.0)
+        )
+
     def _retained(self, losses: list[Array]) -> list[Array]:
-        return [self._outside(loss) for loss in losses]
+        if self.has_yearly_terms:
+            raise InputError(
+                "Reinstatements and aggregate terms are of a year's claims: give risk the events, or leave them out."
+            )
+        return [self.outside(loss) for loss in losses]
 
 
 class StopLoss(Layer):
-    """The business net of a cover that pays its total loss above `attachment`, up to `limit`."""
+    """The business net of a cover that pays its total loss above `attachment`, up to `limit`.
+
+    The total is that of a row; or with events, that of the year.
+    """
 
     def _retained(self, losses: list[Array]) -> list[Array]:
-        return [self._outside(np.sum(losses, axis=0))]
+        return [self.outside(np.sum(losses, axis=0))]
 
 
 def before_reinsurance(position: Position) -> list[Position]:

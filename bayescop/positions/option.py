@@ -130,6 +130,10 @@ class Option(Position):
         slope = exercised * (side > 0) * (asset if self.change == "simple" else asset / self.spot)
         return terms.plus(FarTerms.of(sides, self.factor, slope, power=1.0))
 
+    def stated_changes(self) -> list[tuple[str, str]]:
+        own = self.volatility_factor, self.volatility_change
+        return super().stated_changes() + ([(own[0], own[1])] if own[0] and own[1] else [])
+
     def aged(self, years: float) -> Position:
         return self if years == self.elapsed else dataclasses.replace(self, elapsed=years)
 

@@ -1,6 +1,7 @@
 """A book of named positions."""
 
 import copy
+import datetime
 import functools
 import math
 import numbers
@@ -10,7 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescop.data.observations import Observations
+from bayescop.data.kinds import remembered
+from bayescop.data.labels import dates_in
+from bayescop.data.observations import Observations, as_frame
 from bayescop.positions.base import Moves, Position, as_position
 from bayescop.positions.monotone import Stock
 from bayescop.runtime.errors import InputError, unknown, warn
@@ -19,6 +22,8 @@ from bayescop.runtime.types import Array
 #: Rows without dates are taken for trading days.
 TRADING_DAYS = 252.0
 _NO_GROUP = "(none)"
+#: After so many rows without one, a level is no longer today's.
+_STALE = 7
 
 
 class Netting(NamedTuple):
@@ -52,6 +57,8 @@ class Portfolio(Mapping[str, Position]):
         if not isinstance(positions, Mapping) or not positions:
             raise InputError(f"A Portfolio takes a dict of one or more named positions; got {positions!r}.")
         self._positions = {str(name): as_position(x, f"Position {name!r}") for name, x in positions.items()}
+        if len(self._positions) < len(positions):
+            raise InputError("Two positions have the same name, once it is text.")
         if rows_per_year not in (None, math.inf) and not _number("rows_per_year", rows_per_year) > 0:
             raise InputError(f"rows_per_year must be positive; got {rows_per_year!r}.")
         self.rows_per_year, self.groups = rows_per_year, self._groups_of({} if groups is None else groups)
@@ -80,7 +87,7 @@ class Portfolio(Mapping[str, Position]):
         held, today = _amounts("quantities", quantities), last_levels(prices)
         for name in held:
             if name not in today:
-                raise unknown("name in the prices", name, today)
+                raise unknown("name among those with a price today", name, today)
             if not _number(f"The price of {name!r}", today[name]) > 0:
                 raise InputError(f"The price of {name!r} must be positive; got {today[name]:g}.")
         return cls.from_values({name: count * today[name] for name, count in held.items()}, **options)
@@ -123,6 +130,10 @@ class Portfolio(Mapping[str, Position]):
             except InputError as error:
                 raise InputError(f"Position {name!r}: {error}") from None
         return self if positions == self._positions else self.with_positions(positions)
+
+    def stated_changes(self) -> dict[str, str]:
+        """The kinds of change that its positions were told."""
+        return dict(each for position in self.values() for each in position.stated_changes())
 
     def paced(self, rows_per_year: float | None) -> "Portfolio":
         """The book with the data's rows a year, unless it has its own."""
@@ -218,12 +229,23 @@ def _amounts(what: str, given: Any) -> dict[str, float]:
     return amounts
 
 
-def last_levels(levels: Any) -> dict[str, float]:
-    """Today's levels by name: from a dict or a Series of them, or each column's last in a table."""
+def last_levels(levels: Any, day: datetime.date | None = None) -> dict[str, float]:
+    """Today's levels by name: from a dict or a Series of them; or from a table, each column's last up to `day`.
+
+    A column that has had none for a while has no level today.
+    """
     if isinstance(levels, pd.DataFrame):
-        dated = isinstance(levels.index, pd.DatetimeIndex)
-        table = (levels.sort_index() if dated else levels).select_dtypes("number")
-        levels = table.ffill().iloc[-1].dropna()
+        table = as_frame(levels).select_dtypes("number")
+        if remembered(levels, {name: table[name].to_numpy() for name in table}):
+            raise InputError("These are changes. Give the levels from which they were taken.")
+        if (dates := dates_in(table.index)) is not None:
+            table = table.set_axis(dates.tz_localize(None)).sort_index()
+            table = table if day is None else table[table.index.normalize() <= pd.Timestamp(day)]
+        levels = (
+            table.dropna(how="all").ffill(limit=_STALE).iloc[-1].dropna()
+            if table.notna().any(axis=None)
+            else {}
+        )
     if not isinstance(levels, Mapping | pd.Series):
         raise InputError(
             f"Prices must be a dict, a Series or a table of levels; got {type(levels).__name__}."

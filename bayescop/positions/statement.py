@@ -89,7 +89,7 @@ def stated(make: Callable[..., Position], fields: Mapping[str, Any], market: Mar
     _complete(make, given, market)
     size_field, worth = _size_field(make), None
     if size_field is not None:
-        worth = _sized(size_field, given, market, rate or 1.0)
+        worth = _sized(size_field, given, market, rate or 1.0, priced=make is Stock)
     for name, parameter in arguments_of(make).items():
         if parameter.default is parameter.empty and name not in given:
             raise FieldError(f"The key {name!r} is missing.", name)
@@ -159,7 +159,7 @@ def _complete(make: Callable[..., Position], given: dict[str, Any], market: Mark
         )
 
 
-def _sized(own: str, given: dict[str, Any], market: Market, rate: float) -> float | None:
+def _sized(own: str, given: dict[str, Any], market: Market, rate: float, priced: bool) -> float | None:
     """Put the size in its `own` field; or put 1 there, and return the value that the position is to have."""
     ways = [field for field in dict.fromkeys([own, *_SIZES]) if field in given]
     if ways[1:]:
@@ -172,8 +172,8 @@ def _sized(own: str, given: dict[str, Any], market: Market, rate: float) -> floa
         return None
     amount = _amount(given.pop(ways[0]), ways[0])
     if ways == ["quantity"]:
-        if own == "exposure" and "price" not in given:
-            raise FieldError("The key 'price' is missing: the exposure is quantity × price.", "price")
+        if not priced and "price" not in given:  # the factor's level may be a yield
+            raise FieldError(f"The key 'price' is missing: the {own} is quantity × price.", "price")
         price = given.pop("price") if "price" in given else _level(given.get("factor"), "price", market)
         amount *= _amount(price, "price", positive=True)
     if ways == ["weight"]:

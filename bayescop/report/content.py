@@ -31,7 +31,7 @@ class Sheet:
     title: str = ""
 
     def tidy(self) -> pd.DataFrame:
-        """The table with its index as columns, and whether it converged and is refuted as two more."""
+        """The table with its index as columns, and as further ones whether it converged, is refuted, and is of a year."""
         table = pd.DataFrame(self.table).copy()
         table.attrs = {}
         names = [
@@ -39,7 +39,7 @@ class Sheet:
             for name in map(_text, table.index.names)
         ]
         table = table.rename_axis(["name" if name == NOT_CONVERGED else name for name in names]).reset_index()
-        for mark in ("converged", "refuted"):
+        for mark in ("converged", "refuted", "per"):
             if self.table.attrs.get(mark) is not None and mark not in table:
                 table[mark] = self.table.attrs[mark]
         return table

@@ -132,11 +132,15 @@ def margin_checks(fit: Fit, band: float) -> list[Block]:
     if table["ad"].notna().any():
         blocks.append(Sheet("margin_checks", table, caption, columns, 12, decimals=dict.fromkeys(columns, 3)))
     for name in table.index[:_MOST_FACTORS]:
-        if fit.draws.law.margins[fit.factors.index(name)].is_continuous:
-            blocks += [
-                Plot(functools.partial(plots.density, fit, name, band=band), f"The density of {name}."),
-                Plot(functools.partial(plots.qq, fit, name, band=band), f"The quantiles of {name}."),
-            ]
+        margin = fit.draws.law.margins[fit.factors.index(name)]
+        if margin.is_continuous and not fit.draws.law.floor:
+            blocks.append(
+                Plot(functools.partial(plots.density, fit, name, band=band), f"The density of {name}.")
+            )
+        if not margin.goes_by_ranks:
+            blocks.append(
+                Plot(functools.partial(plots.qq, fit, name, band=band), f"The quantiles of {name}.")
+            )
     return blocks
 
 

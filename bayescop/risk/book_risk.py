@@ -40,7 +40,13 @@ class BookRisk(PortfolioRisk):
         notes = [*notes, *doubts.about_question(engine, found), *of_run]
         notes += doubts.about_prior(figures, measures, evidence.log_prior)
         if evidence.rows is not None:
-            check = Check.of([Record.of(self.engine, found, evidence.rows)], np.ones(1), figures.law)
+            instead = self.engine.of_one_row(self.book)
+            record = (
+                Record(*instead, evidence.rows, False)
+                if instead
+                else Record.of(self.engine, found, evidence.rows)
+            )
+            check = Check.of([record], np.ones(1), figures.law)
         parts = pd.Index(book, name="position")
         super().__init__(figures, measures, parts, engine.draws.chains, notes, problems, check)
         if found.valuation.cancelling.any() and len(book) > 1 and any(m.kind == "ES" for m in measures):

@@ -27,6 +27,7 @@ from bayescop.risk.quadrature import Integrated
 from bayescop.risk.scenarios import Condition, refuse_impossible
 from bayescop.risk.simulation import Simulation
 from bayescop.risk.tails import Tails
+from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array
 
 METHODS = ("auto", "simulation")
@@ -54,6 +55,11 @@ class Engine:
 
     def under(self, conditions: tuple[Condition, ...]) -> "Engine":
         """With this scenario, if it is possible. Over a horizon, a quantile becomes that of the predictive total."""
+        if self.draws.law.floor is not None and (conditions or self.horizon > 1):
+            raise InputError(
+                "This is the law of a listing's rows, those above a floor, which takes no scenario and no horizon. For "
+                "the total of many rows, give events."
+            )
         if self.horizon > 1:
             conditions = tuple(x._replace(value=self.level_of(x), quantile=None) for x in conditions)
         refuse_impossible(conditions, self.draws, self.horizon)
@@ -99,6 +105,10 @@ class Engine:
             return self
         return dataclasses.replace(self, draws=self.draws.take(by_weight(self.weights, most)), resampled=True)
 
+    def of_one_row(self, book: Portfolio) -> tuple["Engine", Tails] | None:
+        """What the rows can be held against in place of these figures, if they have no cases of those at all."""
+        return None
+
     def held(self, book: Portfolio) -> Portfolio:
         """The book over the horizon, with its positions reading each factor as the kind of change that it is."""
         return book.for_changes(self.draws.changes).aged(self.horizon)
@@ -112,6 +122,7 @@ class Engine:
         x = np.array([margin.quantile_at_logit(np.array([-1.1, 1.1, -7.0, 7.0])) for margin in law.margins])
         read = set(also).union(*book.factors_read(self.draws.factors, x).values())
         read |= {self.draws.factors[condition.axis] for condition in self.conditions}
+        read |= set(self.draws.factors if law.floor is not None else ())
         axes = [axis for axis, name in enumerate(self.draws.factors) if name in read] or [0]
         return tails.probe(self.draws, book, axes, self.conditions)
 
@@ -134,7 +145,7 @@ class Engine:
             by_draw, law, method = self._laws(found, Spread(self.workers, client))
             law.has_mean = not infinite.any()
             figures = Figures.of(by_draw, law, self.measures, method, weights if np.ptp(weights) else None)
-        if isinstance(law, Integrated):
+        if hasattr(law, "spread") and isinstance(law.spread, Spread):
             law.spread = Spread(self.workers)  # the cluster may have gone by the time that the law is mixed
         figures.by_draw[infinite[:, None] & is_es] = [np.inf] + [np.nan] * found.valuation.part_count
         notes = imprecise(figures, self.measures)
@@ -176,7 +187,12 @@ class Engine:
         return bool(self._layered(found.valuation.book) or self._integrated(found, Spread()))
 
     def _exact(self) -> bool:
-        return self.method != "simulation" and not self.conditions and self.horizon == 1
+        return (
+            self.method != "simulation"
+            and not self.conditions
+            and self.horizon == 1
+            and self.draws.law.floor is None
+        )
 
     def _layered(self, book: Portfolio) -> layers.Layered | None:
         """The law of a book of treaties, or of lines of losses, if it lies on one factor."""

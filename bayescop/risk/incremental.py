@@ -74,7 +74,8 @@ def _member(engine: Engine, before: Portfolio, after: Portfolio) -> _Member:
         base, each = simulation.base(size, 7, key), []
         for draw in draws:
             with np.errstate(all="ignore"), simulating():
-                x, weights = simulation.design.moves(engine.draws.at(draw), base)
+                x, weights = simulation.design.moves(law := engine.draws.at(draw), base)
+                weights = simulation.design.listed(law, x, weights)
             totals = (
                 np.nan_to_num(tails.valuation.losses(x)[1], posinf=1e250, neginf=-1e250)
                 for tails in (own, found)

@@ -17,6 +17,7 @@ from bayescop.law import Law
 from bayescop.risk import sobol
 from bayescop.risk.kernels import pushed, tail_powers
 from bayescop.risk.tails import Tails
+from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array
 
 #: A stretch suits a loss whose growth is up to about 1 − 1/stretch.
@@ -92,12 +93,24 @@ class Design:
         )
         return x, 1 / (base.logit.size * self.density_ratio(v))
 
+    def listed(self, law: Law, x: Array, weights: Array) -> Array:
+        """The probabilities of the paths from `moves`, given that they are above the law's floor."""
+        return listed_only(law, x, weights)
+
     def paths_needed(self, usual: int) -> int:
         return usual
 
     def beyond_the_last_logit(self, growth: float) -> float:
         """The factor on the weight of a path that was cut short, with which its loss stands for all further out."""
         return 1 / (self.stretches[-1] * (1 - growth)) if growth < 1 else 1.0
+
+
+def listed_only(law: Law, x: Array, weights: Array) -> Array:
+    if law.floor is None:
+        return weights
+    if not (weights := weights * law.listed(x)).any():
+        raise InputError(f"Next to no row of this model has a total above its floor of {law.floor:g}.")
+    return weights / weights.sum()
 
 
 def _copula_of(law: Law, axes: list[int]) -> Copula:

@@ -159,7 +159,13 @@ class PortfolioRisk(Risk):
             while name in positions:
                 name += " (trade)"
             positions[name] = position
-        after = self.book.with_positions(positions)
+        after, first = self.book.with_positions(positions), self.engines[0]
+        for name, kind in after.stated_changes().items():
+            if kind == "simple" and first.horizon > 1 and name not in first.draws.changes:
+                raise InputError(
+                    f"The trade takes simple returns of {name!r}, which this risk added up. Put a position of size 0 "
+                    "with that kind of change in the book."
+                )
         notes = [x for engine in self.engines for x in doubts.about_question(engine, engine.probe(after))]
         notes = [note for note in dict.fromkeys(notes) if not any(note in told for told in self.notes)]
         if all(engine.needs_no_paths(book) for engine in self.engines for book in (self.book, after)):

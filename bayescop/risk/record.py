@@ -169,6 +169,4 @@ class Record:
     def remargined(self) -> Array:
         """The rows with their own ranks, and the model's margins for the next row."""
         v = special.logit(stats.rankdata(self.today, axis=1) / (self.today.shape[1] + 1))
-        return np.array(
-            [margin.quantile_at_logit(row) for margin, row in zip(self.law.margins, v, strict=True)]
-        )
+        return self.law.rows_at(v)

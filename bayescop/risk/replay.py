@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayescop.core.scheduling import Spread
-from bayescop.data.kinds import remembered
-from bayescop.data.labels import dates_in
+from bayescop.data.kinds import remembered, remembered_across, with_holidays_closed
+from bayescop.data.labels import dates_in, period_of
 from bayescop.data.observations import as_frame, numbers_in
 from bayescop.data.wording import count, first_few, row_labels
 from bayescop.law.filling import filled_as_of_today
@@ -32,47 +32,52 @@ _FOR_THE_PROBABILITY, _FOR_THE_GAPS = 1 << 17, 1 << 12
 _SLACK = pd.Timedelta(days=7)
 
 
-def _period(name: str, given: Any) -> pd.Period:
-    """A date, or a month or a year."""
-    try:
-        return pd.Period(given.strftime("%Y-%m-%d") if hasattr(given, "strftime") else str(given))
-    except ValueError:
-        raise InputError(
-            f"{name} must be a date such as '2008-09-15', a month or a year; got {given!r}."
-        ) from None
-
-
 def stretch_of(
     data: Any, start: Any, end: Any, factors: Sequence[str], changes: Mapping[str, str]
-) -> pd.DataFrame:
-    """The rows from `start` to `end`, with a column for each of the factors, which are these kinds of change."""
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The rows from `start` to `end`, with a column for each of the factors; and their kinds, which must be these."""
     table = as_frame(data)
     if (dates := dates_in(table.index)) is None:
         raise InputError("A replay needs rows with dates, and these have none.")
-    for name in table.columns.difference(factors):
-        raise unknown("factor in the rows to replay", name, factors)
-    first, last = _period("start", start).start_time, _period("end", start if end is None else end).end_time
-    days = dates.tz_localize(None)
-    inside, slack = (
-        (days >= first) & (days <= last),
-        max(_SLACK, pd.Series(days.sort_values()).diff().median()),
+    if table.columns.difference(factors).size and (
+        lacking := [name for name in factors if name not in table]
+    ):
+        raise unknown("column in the rows to replay", lacking[0], table.columns)
+    first, last = (
+        period_of("start", start).start_time,
+        period_of("end", start if end is None else end).end_time,
     )
-    if not inside.any() or first < days.min() - slack or last > days.max() + slack:
-        raise InputError(
-            f"The stretch from {first.date()} to {last.date()} has no rows, or reaches beyond them: they run from "
-            f"{days.min().date()} to {days.max().date()}. Give other changes to replay as data."
-        )
-    if not dates[inside].is_unique:
-        raise InputError(
-            f"The rows to replay have {row_labels(dates[inside & dates.duplicated()][:1])[0]} twice."
-        )
-    columns = {name: numbers_in(table[name], with_gaps=True) for name in table}
-    for name, kind in remembered(data, columns).items():
+    if last < first:
+        raise InputError(f"The stretch ends on {last.date()}, before it starts on {first.date()}.")
+    if not dates.is_unique:
+        raise InputError(f"The rows to replay have {row_labels(dates[dates.duplicated()][:1])[0]} twice.")
+    columns = {name: numbers_in(table[name], with_gaps=True) for name in factors if name in table}
+    for name, kind in (kinds := remembered(data, columns)).items():
         if changes.get(name, kind) != kind:
             raise InputError(
                 f"The model has {changes[name]!r} changes of {name!r}, but the rows have {kind!r}."
             )
-    return pd.DataFrame(columns, dates)[inside].reindex(columns=list(factors))
+    across = remembered_across(data, columns)
+    # A row on which every change was across a gap is not in the table.
+    ends = [day for own in across.values() for day in own if dates.min() < day < dates.max()]
+    rows = (
+        pd.DataFrame(columns, dates)
+        .reindex(dates.union(pd.DatetimeIndex(ends).unique()) if ends else dates)
+        .sort_index()
+    )
+    rows = rows.assign(**{name: with_holidays_closed(rows[name], own) for name, own in across.items()})
+    days = rows.index.tz_localize(None)
+    inside, slack = (days >= first) & (days <= last), max(_SLACK, 1.5 * pd.Series(days).diff().median())
+    if not inside.any() or first < days[0] - slack or last > days[-1] + slack:
+        raise InputError(
+            f"The stretch from {first.date()} to {last.date()} has no rows, or reaches beyond them: they run from "
+            f"{days[0].date()} to {days[-1].date()}. Give other changes to replay as data."
+        )
+    if (hole := pd.Series([first, *days[inside], last]).diff().max()) > 2 * slack:
+        warn(
+            f"The stretch to replay has no row for {hole.days} days on end. A move of those days may be left out."
+        )
+    return rows[inside].reindex(columns=list(factors)), kinds
 
 
 def _loss_and_moves(engine: Engine, book: Portfolio, x: Array) -> Simulated:

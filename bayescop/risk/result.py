@@ -29,6 +29,8 @@ class Risk(ABC):
     #: The portfolio and the factors that it can read. A loan book has neither.
     book: Portfolio | None = None
     factor_names: Sequence[str] = ()
+    #: "year" for the total of a year's events.
+    period: str | None = None
 
     def __init__(
         self,
@@ -51,6 +53,10 @@ class Risk(ABC):
     @property
     def converged(self) -> bool:
         return not self.problems
+
+    @property
+    def period_note(self) -> str:
+        return f"These figures are of a {self.period}'s total." if self.period else ""
 
     @property
     def refuted(self) -> bool | None:
@@ -100,7 +106,8 @@ class Risk(ABC):
     ) -> pd.DataFrame:
         table = describe(draws.reshape(len(draws), -1), index, band)
         table["predictive"], table["mc_error"] = predictive.ravel(), error.ravel()
-        table.attrs |= {"notes": list(self.notes), "refuted": self.refuted}
+        table.attrs |= {"notes": [*filter(None, [self.period_note]), *self.notes], "refuted": self.refuted}
+        table.attrs |= {"per": self.period} if self.period else {}
         return table
 
     def unmarked_summary(self, band: float) -> pd.DataFrame:
@@ -167,7 +174,7 @@ class Risk(ABC):
 
     def __repr__(self) -> str:
         table = self.unmarked_summary(0.9).to_string(float_format="{:.4g}".format)
-        return "\n".join([table, *self.notes, *self._warnings()])
+        return "\n".join([table, *filter(None, [self.period_note]), *self.notes, *self._warnings()])
 
     @property
     def figures_of_each_part(self) -> list[Figures]:

@@ -146,9 +146,12 @@ def refuse_impossible(conditions: Sequence[Condition], draws: Draws, horizon: in
             condition.log_chances(draws)
         elif law.change(condition.axis) == "simple" and condition.side <= 0 and level(condition) <= -1:
             refuse([condition], "a price cannot lose more than all of itself")
-        if not (condition.side or law.margins[condition.axis].is_continuous) and (
-            horizon > 1 or conditions[1:]
-        ):
+        margin = law.margins[condition.axis]
+        if margin.has_mass_at_zero and not condition.side and (condition.value == 0 or horizon > 1):
+            raise InputError(
+                f"A mass at zero takes no {condition.describe(draws.factors)} here: use Below or Above."
+            )
+        if not condition.side and margin.goes_by_ranks and (horizon > 1 or conditions[1:]):
             raise InputError(
                 f"An empirical margin has no density, which {condition.describe(draws.factors)} needs here. Use Below "
                 "or Above, or fit a margin with a formula."

@@ -73,6 +73,7 @@ class Simulation:
         """Each position's losses, the book's, and the paths' probabilities."""
         with np.errstate(all="ignore"), simulating():
             x, weights = self.design.moves(law, base)
+            weights = self.design.listed(law, x, weights)
         weights[base.cut_short] *= self.design.beyond_the_last_logit(growth)
         losses, total = self.valuation.losses(x)
         if not np.isfinite(total).all():

@@ -57,7 +57,7 @@ def market_of(study: Node, market: Market) -> Market:
     node = study.table("book").only(BOOK_KEYS)
     if (value := node.get("value", NUMBER)) is not None and not value > 0:
         raise node.error(f"The book's value must be positive; got {value!r}.", "value")
-    return market._replace(date=node.date("as_of") or market.date, value=value)
+    return market._replace(date=market.date or node.date("as_of"), value=value)
 
 
 def book_of(study: Node, market: Market, context: Context | None = None) -> Portfolio:

@@ -130,7 +130,11 @@ def loss_columns(table: pd.DataFrame) -> list[str]:
     for name in amounts:
         parts = table[[other for other in amounts if other != name]]
         if parts.shape[1] > 1 and np.isclose(parts.sum(axis=1), table[name], rtol=0.01).mean() > 0.9:
-            return [name] if (parts.fillna(0) == 0).any(axis=None) else list(parts)
+            return (
+                list(parts)
+                if (parts.fillna(0) != 0).sum().min() >= 10 and parts.notna().all(axis=None)
+                else [name]
+            )
     expenses = named(amounts, _EXPENSE)
     wholes = [name for name in named(amounts, _WHOLE_LOSS) if name not in expenses]
     if wholes:

@@ -71,7 +71,9 @@ class Context:
 
     def fitted(self, name: str, model: Model, data: Observations, workers: int | None, **options: Any) -> Fit:
         """`model.fit`, through `saved`. A saved fit to the first of these rows is updated with the others."""
-        model_key = key_of([model.margins, model.copula, dict(sorted(options.items())), dict(data.changes)])
+        model_key = key_of(
+            [model.margins, model.copula, model.floor, dict(sorted(options.items())), dict(data.changes)]
+        )
 
         def key_for(rows: Observations) -> str:
             return key_of([model_key, rows.digest(), rows.where(0)])

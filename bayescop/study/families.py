@@ -60,8 +60,12 @@ def _family(node: Node, key: str, value: Any, make: Callable[..., Any]) -> Any:
         return family.flip(*inner.get("flip", list)) if "flip" in inner else family
 
 
+def family_of(node: Node, key: str, default: Any, make: Callable[..., Any]) -> Any:
+    return _family(node, key, node.values[key], make) if key in node else default
+
+
 def margin_of(node: Node, key: str, default: Any) -> Any:
-    return _family(node, key, node.values[key], margins.from_name) if key in node else default
+    return family_of(node, key, default, margins.from_name)
 
 
 def margin_or_candidates(node: Node, key: str, default: Any) -> Any:
@@ -75,7 +79,7 @@ def margin_or_candidates(node: Node, key: str, default: Any) -> Any:
 
 
 def copula_of(node: Node, key: str, default: Any) -> Any:
-    return _family(node, key, node.values[key], copulas.from_name) if key in node else default
+    return family_of(node, key, default, copulas.from_name)
 
 
 def model_of(node: Node, margins: Mapping[str, Any]) -> Model:

@@ -1,6 +1,7 @@
 """A study's `[data]` and `[factors]`: from files to the table that is fitted."""
 
 import dataclasses
+import datetime
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pandas as pd
 from bayescop.core.scheduling import quietly
 from bayescop.data import READ_OPTIONS, align, changes, read_table
 from bayescop.data.gaps import INTEGRATE
-from bayescop.data.kinds import remembering
+from bayescop.data.kinds import remembered_across, remembering
 from bayescop.data.levels import CHANGES, joinable
 from bayescop.data.observations import Observations, observations_of
 from bayescop.data.screen import screen_levels
@@ -21,8 +22,6 @@ from bayescop.study.drafting import toml_value
 from bayescop.study.schema import NUMBER, REQUIRED, Node
 
 DATA_KEYS = ("file", "files", "from", "to", "change", *READ_OPTIONS)
-#: In rows.
-_LONGEST_HOLIDAY = 7
 FACTOR_KEYS = ("column", "file", "change", "scale", "margin", "censored")
 
 
@@ -182,9 +181,7 @@ def observations_from(
     }
     for doubt in screen_levels(table, scaled):
         warn(doubt)
-    for name, factor in factors.items():
-        table[name] *= factor.scale
-    observations = observations_of(remembering(table, kinds), list(factors), censored, missing)
+    observations = observations_of(_scaled(table, factors), list(factors), censored, missing)
     span = f"{len(table):,}, from {observations.where(0)} to {observations.where(len(table) - 1)}"
     context.facts.append((label, span))
     if lacking := [f"{name} {gaps:,}" for name, gaps in table.isna().sum().items() if gaps]:
@@ -200,13 +197,17 @@ def _levels(factors: Mapping[str, Factor], tables: Mapping[str, pd.DataFrame], d
 
 
 def market_from(
-    data: Node, factors: Mapping[str, Factor], tables: Mapping[str, pd.DataFrame], rows: Observations
+    data: Node,
+    factors: Mapping[str, Factor],
+    tables: Mapping[str, pd.DataFrame],
+    rows: Observations,
+    as_of: datetime.date | None,
 ) -> Market:
-    """The factors' levels on the last fitted row. A log change with the scale −1 is that of the level's inverse."""
+    """The factors' levels as of a day, or of the last fitted row. With the scale −1, a log's is the inverse."""
     levels, today, day = _levels(factors, tables, data), {}, None
     if isinstance(levels.index, pd.DatetimeIndex):
-        levels, day = levels[levels.index <= rows.index.max()], rows.index.max().date()
-    for name, level in last_levels(levels).items():
+        day = as_of or rows.index.max().date()
+    for name, level in last_levels(levels, day).items():
         change, scale = factors[name].change, factors[name].scale
         if change == "diff" or (change != "none" and scale == 1):
             today[name] = level * scale
@@ -218,15 +219,20 @@ def market_from(
 def changes_to_replay(
     node: Node, data: Node, factors: Mapping[str, Factor], tables: Mapping[str, pd.DataFrame]
 ) -> pd.DataFrame:
-    """All that the files have, inside the fitted range or not. A market that is shut stands still until it opens."""
+    """All that the files have, inside the fitted range or not."""
     levels = _levels(factors, tables, data)
     if not isinstance(levels.index, pd.DatetimeIndex):
         raise node.error("The data has no dates, so no stretch of it can be replayed.")
-    kinds, levels = {name: factor.change for name, factor in factors.items()}, levels.dropna(how="all")
-    for name in (name for name, kind in kinds.items() if kind != "none"):
-        gap = levels[name].isna()
-        short = gap.groupby((~gap).cumsum()).transform("sum") <= _LONGEST_HOLIDAY
-        levels[name] = levels[name].mask(gap & short, levels[name].ffill(limit_area="inside"))
     with quietly(), node.at():
-        table = changes(levels, kinds, missing=INTEGRATE)
-    return remembering(table * [factor.scale for factor in factors.values()], kinds)
+        table = changes(levels, {name: factor.change for name, factor in factors.items()}, missing=INTEGRATE)
+    return _scaled(table, factors)
+
+
+def _scaled(table: pd.DataFrame, factors: Mapping[str, Factor]) -> pd.DataFrame:
+    scales, across = (
+        {name: x.scale for name, x in factors.items()},
+        remembered_across(table, dict(table.items())),
+    )
+    across = {name: {day: x * scales[name] for day, x in own.items()} for name, own in across.items()}
+    scaled = table.assign(**{name: table[name] * scale for name, scale in scales.items()})
+    return remembering(scaled, {name: factor.change for name, factor in factors.items()}, across)

@@ -16,6 +16,7 @@ EXAMPLES = {
     "normal": [{"mu": 3, "sigma": 2}],
     "laplace": [{"mu": 0.1, "sigma": 0.02}],
     "empirical": [],
+    "zero_inflated": [],  # test_zeros.py
     "garch": [{"mu": 0.1, "omega": 0.05, "alpha": 0.1, "beta": 0.85, "skew": -0.5, "nu": 5}],
     "gjr": [{"mu": 0, "omega": 2, "alpha_up": 0.02, "alpha_down": 0.2, "beta": 0.8, "skew": 0.3, "nu": 8}],
     "ewma": [{"mu": 0, "decay": 0.94, "skew": -0.3, "nu": 6, "history": HISTORY}],

@@ -78,6 +78,8 @@ def test_a_workbook_and_a_european_file_read_alike(tmp_path):
         ("eur,,,", "eur,,7,", r"cell I3\): A Stock takes no face"),
         ("2=y2 |", "2=y2 | 2=y3 |", r"cell H5\): .* each tenor once"),
         ('"1,000.5"', "1,000.5", r"Row 2"),
+        ("Desk", "Long/Short", "'Long/Short' would be ignored"),
+        ("2=y2", "6M=y2", r"cell H5\): .* in years"),
         ("Currency", "Curency", "Unknown column 'Curency'. Did you mean 'currency'"),
     ],
 )
@@ -87,8 +89,8 @@ def test_a_bad_line_is_named_by_its_row_and_cell(tmp_path, old, new, message):
 
 
 def test_a_column_that_changes_nothing_is_told(tmp_path):
-    with pytest.warns(bc.BayescopWarning, match="change no figure: 'Side'"):
-        bc.read_book(written(tmp_path, "factor,value,Side\na,100,short\n"))
+    with pytest.warns(bc.BayescopWarning, match="change no figure: 'Trader'"):
+        bc.read_book(written(tmp_path, "factor,value,Trader\na,100,x\n"))
 
 
 def test_merged_positions_have_the_figures_of_separate_ones_and_groups_add_up():
@@ -114,3 +116,38 @@ def test_merged_positions_have_the_figures_of_separate_ones_and_groups_add_up():
     np.testing.assert_allclose(by_desk.groupby(level=0, sort=False).sum(), merged.summary()["predictive"])
     with pytest.raises(bc.InputError, match="Valid: desk"):
         merged.contributions(by="sector")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("factor,value\nsap,$100\nspx,€100\n", r"cell B3\): amounts are in \$ and €"),
+        ("type,factor,quantity,maturity\nzero_bond,y2,10,5\n", "'price' is needed"),
+    ],
+)
+def test_an_amount_of_unclear_meaning_is_refused(tmp_path, text, message):
+    with pytest.raises(bc.InputError, match=message):
+        bc.read_book(written(tmp_path, text), LEVELS)
+
+
+def test_a_coupon_that_a_workbook_may_show_as_a_percentage_is_told(tmp_path):
+    line = {"type": "bond", "factor": "y2", "face": 100, "coupon": 0.04, "maturity": 5, "unit": 0.01}
+    pd.DataFrame([line]).to_excel(tmp_path / "book.xlsx", index=False)
+    with pytest.warns(bc.BayescopWarning, match=r"cell D2\) holds 0\.04"):
+        bc.read_book(tmp_path / "book.xlsx", LEVELS)
+
+
+def test_todays_level_is_that_of_todays_date(tmp_path):
+    newest_first = pd.DataFrame({"s": [100.0, 50]}, ["2024-06-14", "2024-01-02"])
+    path = written(tmp_path, "factor,quantity\ns,10\n")
+    assert [bc.read_book(path, newest_first, as_of=day)["s"].value for day in (None, "2024-03-01")] == [
+        1000,
+        500,
+    ]
+    stale = pd.DataFrame({"s": [1.0] + [np.nan] * 20, "t": np.arange(1.0, 22)})
+    for levels, message in (
+        (stale, "not known"),
+        (bc.changes(newest_first[::-1], "log"), "These are changes"),
+    ):
+        with pytest.raises(bc.InputError, match=message):
+            bc.read_book(path, levels)

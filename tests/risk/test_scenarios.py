@@ -173,9 +173,9 @@ def test_noise_does_not_widen_the_band_of_a_small_trade(fit, book):
     )
     apart = fit.risk({**book, "trade": trade}).es - fit.risk(book).es
     assert exact["upper"].iloc[1] == pytest.approx(float(apart.quantile(0.95)))
-    np.testing.assert_allclose(
-        simulated[["lower", "upper", "predictive"]], exact[["lower", "upper", "predictive"]], 0.03
-    )
+    for column in ("lower", "upper", "predictive"):
+        assert np.all(abs(simulated - exact)[column] < 4 * simulated["mc_error"])
+    assert np.all(simulated["mc_error"] < 0.02 * exact["predictive"])
     np.testing.assert_allclose(simulated["sd"], exact["sd"], rtol=0.2)
 
 
@@ -211,3 +211,37 @@ def test_a_replay_gives_a_factor_that_was_not_listed_the_others_moves(history):
         table.loc[MOVES],
         regression([0, 2, 3], history.loc["2008-10-01":"2008-10-10", list("acd")].sum().to_numpy())[0],
     )
+
+
+def test_simple_returns_compound_whoever_says_that_they_are_simple():
+    model, stock = bc.Model({"a": bc.margins.Normal(0, 0.1)}), bc.Stock("a", 100, change="simple")
+    losses = 100 - 100 * np.prod(1 + np.random.default_rng(0).normal(0, 0.1, (200_000, 8)), axis=1)
+    agrees(model.risk(stock, var=0.99, horizon=8, **FAST).summary(), np.quantile(losses, 0.99), 0.1)
+    levels = pd.DataFrame({"a": [100, 80, 64, 51.2]}, pd.bdate_range("2020-01-06", periods=4))
+    for book, data in ((bc.Stock("a", 100), bc.changes(levels, "simple")), (stock, levels.pct_change()[1:])):
+        assert model.replay(book, "2020-01-07", "2020-01-09", data=data)["predictive"].iloc[
+            1
+        ] == pytest.approx(48.8)
+
+
+@pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")
+def test_a_replay_keeps_the_move_across_a_holiday(history, tmp_path):
+    levels = 100 * np.exp(history[["a", "b"]].cumsum())
+    levels.iloc[[10, 12, 30], 0] = levels.iloc[[11, 31], 1] = np.nan
+    model = bc.Model(bc.margins.Normal(0, None), c.Gaussian(0.5))
+    model.fit(bc.changes(levels, "log", missing="integrate"), missing="integrate", progress=False).save(
+        tmp_path / "fit.nc"
+    )
+    for end in (12, 40):
+        table = bc.load(tmp_path / "fit.nc").replay(BOOK["a"], levels.index[5], levels.index[end])
+        np.testing.assert_allclose(
+            table["predictive"].iloc[2:], np.log(levels.ffill().iloc[end] / levels.iloc[4])
+        )
+
+
+def test_a_quantile_over_a_horizon_is_that_of_the_mixed_models():
+    wide = bc.Model(dict.fromkeys(NAMES, bc.margins.Normal(0, 0.03)))
+    risk = bc.Ensemble({"narrow": NORMAL, "wide": wide}).risk(
+        BOOK["a"], given=bc.Below("a", quantile=0.05), horizon=2, **FAST
+    )
+    agrees(risk.scenario().loc[["probability"]], 0.05, 2e-4)

@@ -40,7 +40,13 @@ def density(fit: Fit, factor: object = None, *, band: float = 0.9, ax: Any = Non
     j, draws = factor_axis(fit, factor), fit.draws.thinned(_DRAWS)
     margin, x = draws.mean().margins[j].standardised(fit.observations.by_factor[j])
     if not margin.is_continuous:
-        raise InputError(f"The margin of {fit.factors[j]!r} is empirical, and has no density.")
+        raise InputError(
+            f"The margin of {fit.factors[j]!r} is empirical or has a mass at zero, so it has no density."
+        )
+    if draws.law.floor:
+        raise InputError(
+            "The rows above a floor do not have their margins' densities: see their quantiles, with qq."
+        )
     ax, wide = axes(ax), x.min() > 0 and x.max() > 30 * np.median(x)
     spaced = np.geomspace if wide else np.linspace
     heights, edges = np.histogram(

@@ -10,6 +10,7 @@ from bayescop.report.content import Report
 from bayescop.runtime.errors import announce
 from bayescop.study.context import Context
 from bayescop.study.insurance import sections as reporting
+from bayescop.study.insurance import year
 from bayescop.study.losses import with_loss_defaults
 from bayescop.study.portfolio import keys as portfolio
 from bayescop.study.portfolio import run as analysis
@@ -19,7 +20,7 @@ CANDIDATES = ["gumbel", "clayton180", "gaussian"]
 
 
 def run(node: Node, context: Context) -> Report:
-    node = with_loss_defaults(node.only([*portfolio.KEYS, "formula"]))
+    node = with_loss_defaults(node.only([*portfolio.KEYS, "formula", "events"]))
     formula, names = node.table("formula").only(["correlation"]), list(node.tables("factors"))
     margin = "gpd" if node.table("model").values.get("method") == "ranks" else list(FOR_LOSSES)
     node = node.with_defaults(
@@ -27,8 +28,10 @@ def run(node: Node, context: Context) -> Report:
     )
     if "positions" not in node:
         node = node.with_defaults("positions", **{name: {"type": "line", "factor": name} for name in names})
-    rest = Node({key: value for key, value in node.values.items() if key != "formula"}, node.file, node.text)
-    study = portfolio.read(rest, context)
+    rest = {key: value for key, value in node.values.items() if key not in ("formula", "events")}
+    study = portfolio.read(Node(rest, node.file, node.text), context, yearly="events" in node)
+    if "events" in node:
+        return year.run(study, node, context)
     lines, gross, matrices = gross_of(study.book), None, {}
     if "formula" in node:
         with formula.at("correlation"):

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from bayescop.runtime.types import Array
 from bayescop.study.portfolio import sections as portfolio
 from bayescop.study.portfolio.sections import Findings
 
+_OF_A_ROW = "These figures are of one row of the data: of one claim, if a row is a claim."
 _GIVEN, _OBSERVED = "formula, given correlation", "formula, data's correlation"
 
 
@@ -88,6 +89,18 @@ def _pickands(found: Findings) -> list[Block]:
     return []
 
 
+def of_one_row(parts: Sequence[Section]) -> list[Section]:
+    """With every table of losses saying that it is not of a year."""
+    for sheet in (block for part in parts for block in part.blocks if isinstance(block, Sheet)):
+        if {"predictive", "forecast", "sensitive"} & set(sheet.table.columns) or sheet.name in (
+            "conventional",
+            "bounds",
+        ):
+            notes = [_OF_A_ROW, *sheet.table.attrs.get("notes", ())]
+            sheet.table.attrs |= {"per": "row", "notes": notes}
+    return list(parts)
+
+
 def report(title: str, found: Findings, gross: Findings | None, matrices: Mapping[str, Array]) -> Report:
     """`found` is about the book as held, and `gross` about it without its treaties, if it has any."""
     base, band = portfolio.report(title, found), found.band
@@ -120,4 +133,6 @@ def report(title: str, found: Findings, gross: Findings | None, matrices: Mappin
         *(f"Gross: {note}" for note in (gross or found).answer.notes if note not in base.warnings),
     ]
     parts[1:1] = added
-    return dataclasses.replace(base, answer=answer, headline=headline, sections=parts, warnings=doubts)
+    return dataclasses.replace(
+        base, answer=answer, headline=headline, sections=of_one_row(parts), warnings=doubts
+    )

@@ -1,23 +1,29 @@
 """A starting study for a listing of claims."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
-from bayescop.runtime.errors import InputError, warn
+from bayescop.runtime.errors import InputError
 from bayescop.study import contents, drafting
 from bayescop.study.drafting import Series, Source, comment, setting
 
-_INSURANCE_MODEL = """
-[model]
-use = "stacking"  # the average over the candidate copulas; or "best", or a candidate's name
-
+_OF_A_ROW = """
 [risk]
-# These are of one row's loss: of one claim, if a row is a claim.
+# These are of one row's loss: of one claim, if a row is a claim. For a year's total, add [events].
 var = 0.995
 es = 0.99"""
+_OF_A_YEAR = """
+[events]  # a row is a claim, and the figures are of a year's total; without this table, they are of one claim
+counts = "negative_binomial"  # or "poisson"; fitted to the claims' dates
+# trend = true
+
+[risk]
+var = 0.995"""
+#: With fewer a year, the rows may well be periods.
+_FEWEST_A_YEAR = 5
 
 
 def insurance_study(sources: Sequence[Source]) -> list[str]:
@@ -27,14 +33,9 @@ def insurance_study(sources: Sequence[Source]) -> list[str]:
             f"{sources[0].file} has no column of losses: amounts that vary, and that all have one sign."
         )
     lines = drafting.opening("insurance", "Check that each factor is a loss", "Losses", sources)
-    with_zeros = [each for each in series if (each.values == 0).any()]
-    series, remarks = _without_zeros(series, with_zeros) if with_zeros else (series, [])
-    for remark in remarks:
-        warn(remark)
-    lines += drafting.file_lines([_with_zeros_missing(x) for x in sources] if with_zeros else sources)
-    lines += map(comment, remarks)
+    lines += drafting.file_lines(sources)
     for each in series:
-        lines += loss_factor(each, censored=each is series[0] and not with_zeros)
+        lines += loss_factor(each, censored=each is series[0])
         if (each.values * each.values.sum() < 0).any():
             lines.append(
                 setting("margin", "auto", "some amounts have the other sign, which laws of losses refuse")
@@ -53,32 +54,40 @@ def insurance_study(sources: Sequence[Source]) -> list[str]:
         comment(setting("attachment", rounded(layer[0]))),
         comment(setting("limit", rounded(layer[1]))),
     ]
-    return [*lines, _INSURANCE_MODEL]
+    average = 'the average over the candidate copulas; or "best", or a candidate\'s name'
+    lines += ["", "[model]", setting("use", "stacking", average), *_floor(series)]
+    return [*lines, _OF_A_YEAR if len(sources) == 1 and _lists_events(sources[0].table.index) else _OF_A_ROW]
 
 
-def _without_zeros(series: list[Series], with_zeros: list[Series]) -> tuple[list[Series], list[str]]:
-    """The series to study once zeros count as missing, and what the user must know of that."""
-    names = ", ".join(repr(each.name) for each in with_zeros)
-    remarks = [
-        f"Some rows of {names} are 0, which no law of a loss's size can fit. The study says missing = [0], "
-        "which leaves those rows out: its figures are for a row with a payment in every factor."
-    ]
-    paid = [each.values[each.values != 0] for each in series]
-    if len(series) > 1 and math.prod(len(x) / len(series[0].source.table) for x in paid) < 0.5:
-        series = [max(series, key=lambda each: each.values.abs().sum())]
-        remarks.append(
-            f"Too few rows have a payment in every column, so the study is of {series[0].name!r} alone. For "
-            "the whole cost of a claim, give the file a column of totals."
-        )
-    if flags := contents.censoring_column(series[0].source.table):
-        remarks.append(f"The flags in {flags!r} are not used. To use them, take the zeros out of the file.")
-    return series, remarks
-
-
-def _with_zeros_missing(source: Source) -> Source:
-    return dataclasses.replace(
-        source, options={**source.options, "missing": [*source.options.get("missing", ()), 0]}
+def _lists_events(rows: pd.Index) -> bool:
+    """Whether the rows have dates over two years or more, and do not come by the calendar."""
+    if not isinstance(rows, pd.DatetimeIndex) or (years := (rows.max() - rows.min()).days / 365) < 1.9:
+        return False
+    steps = np.diff(rows.sort_values()) / np.timedelta64(1, "D")
+    return (
+        len(rows) >= _FEWEST_A_YEAR * years
+        and np.mean(np.abs(steps - np.median(steps)) < 0.2 * np.median(steps)) < 0.7
     )
+
+
+def _floor(series: Sequence[Series]) -> list[str]:
+    """One column's own floor is left to the choice of its margin."""
+    totals = (
+        np.sort(sum(each.values.abs().to_numpy() for each in series))
+        if len({len(x.values) for x in series}) == 1
+        else []
+    )
+    if len(series) < 2 or len(totals) < 100 or totals[len(totals) // 20] - totals[0] > 0.1 * totals[0]:
+        return []
+    floor = (
+        math.floor(totals[0] * 1.00001 / (unit := 10.0 ** (math.floor(math.log10(totals[0] * 1.00001)) - 1)))
+        * unit
+    )
+    return [
+        setting(
+            "floor", rounded(floor), "the totals start sharply here, so smaller claims seem not to be listed"
+        )
+    ]
 
 
 def loss_factor(series: Series, censored: bool) -> list[str]:

@@ -8,6 +8,7 @@ import pandas as pd
 from bayescop.positions.base import Position
 from bayescop.positions.foreign import Foreign
 from bayescop.positions.portfolio import Portfolio
+from bayescop.positions.statement import position_types
 from bayescop.report import plots
 from bayescop.report.content import RISK_COLUMNS, Block, Plot, Section, Sheet
 from bayescop.report.sections import main_labels, rows_height, stacked
@@ -22,7 +23,8 @@ _COLUMNS = {"predictive": "expected", "lower": "band from", "upper": "band to"}
 def _kind(position: Position) -> str:
     if isinstance(position, Foreign):
         return f"{_kind(position.position)} in {position.factor}"
-    return getattr(position, "kind", type(position).__name__.lower())
+    names = {make: name for name, make in position_types().items()}
+    return getattr(position, "kind", names.get(type(position), type(position).__name__))
 
 
 def _joined(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:

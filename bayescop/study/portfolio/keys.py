@@ -1,5 +1,6 @@
 """The main kind of study, as read and checked: a book, candidate copulas, stresses and scenarios."""
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Mapping
@@ -14,17 +15,20 @@ from bayescop.copulas.switching import STATES
 from bayescop.data.gaps import INTEGRATE
 from bayescop.data.observations import Observations
 from bayescop.margins import GPD, Margin, SkewT
+from bayescop.margins.zero_inflated import ZeroInflated
 from bayescop.model.model import FIT_METHODS, Model
 from bayescop.model.suitability import doubts
 from bayescop.positions.portfolio import Portfolio
+from bayescop.positions.yearly import without_yearly_terms
 from bayescop.risk.scenarios import Scenario
-from bayescop.runtime.errors import warn
+from bayescop.runtime.errors import InputError, warn
+from bayescop.runtime.types import Array
 from bayescop.study import sources
 from bayescop.study.book import RiskSettings, book_of, market_of, positions_of, risk_settings
 from bayescop.study.context import COMMON_KEYS, Context, sampler_of
 from bayescop.study.families import candidates_of, copula_of, ensemble_of, margin_or_candidates
 from bayescop.study.portfolio.scenarios import Replay, scenario_of
-from bayescop.study.schema import Node
+from bayescop.study.schema import NUMBER, Node
 
 KEYS = (
     *COMMON_KEYS,
@@ -73,6 +77,7 @@ class PortfolioStudy:
     #: If there is one, its members are the candidates, each with its own margins, and their mix is the answer.
     ensemble: Ensemble | None = None
     trades: Mapping[str, Portfolio] = dataclasses.field(default_factory=dict)
+    floor: float | None = None
 
 
 def _ensemble(
@@ -92,10 +97,10 @@ def _ensemble(
     return ensemble_of(model, margins)
 
 
-def read(study: Node, context: Context) -> PortfolioStudy:
-    """Check everything that can be checked without a fit."""
+def read(study: Node, context: Context, yearly: bool = False) -> PortfolioStudy:
+    """Check everything that can be checked without a fit. The book of a `yearly` one may have yearly terms."""
     data, model = study.only(KEYS).table("data").only(sources.DATA_KEYS), study.table("model")
-    method = model.only(["margin", "candidates", "method", "use", "ensemble", "missing"]).choice(
+    method = model.only(["margin", "candidates", "method", "use", "ensemble", "missing", "floor"]).choice(
         "method", FIT_METHODS, "joint"
     )
     settings, sampler, candidates = (
@@ -115,15 +120,23 @@ def read(study: Node, context: Context) -> PortfolioStudy:
         "missing", [INTEGRATE], INTEGRATE if data.values.get("missing") == INTEGRATE else None
     )
     observations = sources.observations_from(data, factors, tables, context, missing=missing)
-    market = market_of(study, sources.market_from(data, factors, tables, observations))
-    book = _checked(book_of(study, market, context), observations, study, "positions")
+    market = market_of(
+        study, sources.market_from(data, factors, tables, observations, study.table("book").date("as_of"))
+    )
+    book = _checked(book_of(study, market, context), observations, study, "positions", yearly)
     trades = {
         name: _checked(Portfolio(positions_of(node, market, name)), observations, study, "trades")
         for name, node in study.tables("trades").items()
     }
-    lowest = dict(zip(observations.factors, np.nanmin(observations.x, axis=1), strict=True))
-    margins |= {name: GPD() if lowest[name] >= 0 else SkewT() for name in to_choose}
-    Model(margins).law_for(observations)
+    by_factor, floor = (
+        dict(zip(observations.factors, observations.by_factor, strict=True)),
+        model.get("floor", NUMBER),
+    )
+    margins |= {name: _stand_in(by_factor[name]) for name in to_choose}
+    with model.at("floor") if "floor" in model else contextlib.nullcontext():
+        if floor is not None and ("ensemble" in model or study.tables("stress") or "backtest" in study):
+            raise InputError("A floor cannot go with an ensemble, a stress or a backtest.")
+        Model(margins, floor=floor).law_for(observations)
     if (ensemble := _ensemble(model, factors, margins)) is not None:
         candidates = {name: member.copula for name, member in ensemble.members.items()}
         with model.at("ensemble"):
@@ -171,6 +184,7 @@ def read(study: Node, context: Context) -> PortfolioStudy:
         to_choose,
         ensemble,
         trades,
+        floor,
     )
 
 
@@ -220,8 +234,16 @@ def _stress(
     )
 
 
-def _checked(book: Portfolio, rows: Observations, study: Node, key: str) -> Portfolio:
+def _stand_in(x: Array) -> Margin:
+    if x.min() < 0:
+        return SkewT()
+    return ZeroInflated(GPD()) if x.min() == 0 else GPD()
+
+
+def _checked(book: Portfolio, rows: Observations, study: Node, key: str, yearly: bool = False) -> Portfolio:
     with study.at(key):
         book = book.for_changes(rows.changes).paced(rows.rows_per_year)
-        book.position_losses(rows.factors, np.nan_to_num(rows.x[:, :50]))
+        (without_yearly_terms(book) if yearly else book).position_losses(
+            rows.factors, np.nan_to_num(rows.x[:, :50])
+        )
     return book

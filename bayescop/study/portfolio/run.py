@@ -49,7 +49,7 @@ def _tasks_of(study: PortfolioStudy, context: Context) -> tuple[list[_Task], pd.
     """Every fit, and the table of the choice of margins if there was one."""
     choice = chosen_margins(study, study.data, "margins", context) if study.to_choose else None
     margins = {**study.margins, **(choice or {})}
-    models = {name: Model(margins, copula) for name, copula in study.candidates.items()}
+    models = {name: Model(margins, copula, floor=study.floor) for name, copula in study.candidates.items()}
     models |= study.ensemble.members if study.ensemble else {}
     tasks = [_Task(False, name, model, study.data) for name, model in models.items()]
     for name, stress in study.stresses.items():

@@ -152,7 +152,7 @@ def _capital(found: Findings) -> Section:
     return Section("Capital", [*blocks, *_bounds(found)])
 
 
-def _comparison(found: Findings) -> Section:
+def comparison_section(found: Findings) -> Section:
     risks: dict[str, Risk] = {name: found.risks[name] for name in found.comparison.index}
     extra: list[Block] = []
     kind = "model" if found.ensemble else "copula"
@@ -272,7 +272,7 @@ def _bounds(found: Findings) -> list[Block]:
     return [Sheet("bounds", table, caption, dict(zip(table, table, strict=True)))]
 
 
-def _checks(found: Findings) -> Section:
+def checks_section(found: Findings) -> Section:
     fit, risk, band = found.fits[found.chosen], found.risks[found.chosen], found.band
     blocks = sections.check_of("risk_check", found.answer)
     blocks += [f"The checks below are of {found.chosen}."] * (len(found.fits) > 1)
@@ -336,12 +336,12 @@ def report(title: str, found: Findings) -> Report:
         _capital(found),
         book_sections.book(answer, found.trades, found.band),
         book_sections.scenarios(found.outcomes, found.scenarios, found.chosen, found.band),
-        _comparison(found),
+        comparison_section(found),
         sections.margin_choice(found.margin_choice),
         _stress(found),
         _over_time(found),
         _vines(found),
-        _checks(found),
+        checks_section(found),
         sections.diagnostics(fits),
         sections.parameters(found.chosen, fit, found.band),
     ]
