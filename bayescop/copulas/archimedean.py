@@ -93,7 +93,7 @@ class Archimedean(Copula):
             return xp.logit_from_loglog(self._log_minus_log(_within(log_t, _REACH))[0])
 
     def log_derivative(self, log_t: Tensor, order: int) -> Tensor:
-        """log |ψ⁽ᵒʳᵈᵉʳ⁾(t)|"""
+        """log |ψ⁽ᵒʳᵈᵉʳ⁾(t)|, from order 0 up."""
         log_t = _within(log_t, _REACH)
         scaled = self._derivatives(log_t, order)[order]
         return (

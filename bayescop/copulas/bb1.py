@@ -32,6 +32,8 @@ class BB1(Archimedean):
     def log_derivative(self, log_t: Any, order: int) -> Any:
         """A polynomial in s / (1 + s) for s = t^(1/delta), with no negative term."""
         power, ndim = 1 / self.delta, xp.ndim(log_t, self.theta, self.delta)
+        if not order:
+            return -xp.softplus(power * log_t) / self.theta
         rising = xp.log_rising(1 / self.theta, order + 1, ndim)[1:]
         powers = xp.lead(range(1, order + 1), ndim) * (xp.log(power) + xp.log_sigmoid(power * log_t))
         polynomial = xp.logsumexp(xp.log_stirling(order, 1.0, -power, ndim) + rising + powers)

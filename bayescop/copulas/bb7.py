@@ -37,6 +37,8 @@ class BB7(Archimedean):
         """A polynomial in the odds of (1 + t)^(−1/delta), with no negative term."""
         power, ndim, log_delta = 1 / self.theta, xp.ndim(log_t, self.theta, self.delta), xp.log(self.delta)
         log_odds = xp.logit_from_loglog(xp.log_softplus(log_t) - log_delta)
+        if not order:
+            return xp.log1mexp(-power * xp.softplus(log_odds))
         coefficients = xp.log_stirling(order, 1.0, 1 / self.delta, ndim) + xp.log_rising(
             1 - power, order, ndim
         )

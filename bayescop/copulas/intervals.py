@@ -25,7 +25,7 @@ _STEPS = np.arange(-2.8, 2.9, 0.1)
 _LOG_NODES = xp.log_sigmoid(np.pi * np.sinh(_STEPS))
 _LOG_WEIGHTS = np.log(0.1 * np.pi * np.cosh(_STEPS) * special.expit(-np.pi * np.sinh(_STEPS))) + _LOG_NODES
 #: For so many intervals in a row of an elliptical copula, the nodes for each but the last.
-_NODES_EACH = {1: 0, 2: 12, 3: 9, 4: 6, 5: 5, 6: 4, 7: 3}
+_NODES_EACH = {1: 0, 2: 12, 3: 9, 4: 7, 5: 7, 6: 4, 7: 3}
 
 
 def _beyond(side: int, log_chance: Tensor) -> Tensor:
@@ -77,7 +77,8 @@ def of_elliptical(matrix: Tensor, nu: Tensor, v: Tensor, sides: Sequence[int]) -
     """
     from bayescop.copulas.student import multivariate_t_logpdf
 
-    order, known = np.argsort(np.abs(sides), kind="stable"), list(sides).count(0)
+    # The rule is best with the narrowest interval first, which a censored value's mostly is.
+    order, known = np.argsort(np.mod(sides, 3), kind="stable"), list(sides).count(0)
     if len(sides) - known not in _NODES_EACH:
         raise InputError(
             f"A row has {len(sides) - known} zeros or censored values, and an elliptical copula takes up to "

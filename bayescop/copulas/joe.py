@@ -29,6 +29,8 @@ class Joe(Archimedean):
     def log_derivative(self, log_t: Any, order: int) -> Any:
         """A polynomial in the odds of e^−t, with no negative term."""
         power, ndim, log_odds = 1 / self.theta, xp.ndim(log_t, self.theta), xp.logit_from_loglog(log_t)
+        if not order:
+            return xp.log1mexp(-power * xp.softplus(log_odds))
         coefficients = xp.log_stirling(order, 0.0, 1.0, ndim) + xp.log_rising(1 - power, order, ndim)
         polynomial = xp.logsumexp(coefficients + xp.lead(range(1, order + 1), ndim) * log_odds)
         return polynomial + xp.log(power) - power * xp.softplus(log_odds)

@@ -56,8 +56,8 @@ def refuse_unsuitable(law: Law, data: Observations) -> None:
             and np.sum(x == 0) >= max(3, (0.01 if margin.for_losses else 0.05) * x.size)
         ):
             raise InputError(
-                f"Column {name!r} has {np.sum(x == 0)} exact zeros in {x.size} rows and nothing below. That is a mass at "
-                "zero, which a continuous margin cannot fit. Give it one such as ZeroInflated(LogNormal())."
+                f"Column {name!r} has {np.sum(x == 0)} exact zeros in {x.size} rows and nothing below. That is a "
+                "mass at zero, which a continuous margin cannot fit. Give it one such as ZeroInflated(LogNormal())."
             )
         margin.check_data(name, x)
         if (

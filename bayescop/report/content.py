@@ -31,7 +31,7 @@ class Sheet:
     title: str = ""
 
     def tidy(self) -> pd.DataFrame:
-        """The table with its index as columns, and as further ones whether it converged, is refuted, and is of a year."""
+        """The table with its index as columns, and further ones for its marks and its period."""
         table = pd.DataFrame(self.table).copy()
         table.attrs = {}
         names = [

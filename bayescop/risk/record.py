@@ -133,7 +133,7 @@ class Record:
         """The least and the largest loss that each case may have had today. They differ under censoring."""
         tried = [self.losses(self.today)]
         if (censored := self.data.censored) is not None:
-            raised = censored * self.data.x.std(axis=1, keepdims=True)
+            raised = censored * np.nanstd(self.data.x, axis=1, keepdims=True)
             alone = [raised * one[:, None] for one in np.eye(len(raised))[censored.any(axis=1)]]
             tried += [self.losses(self.today + size * way) for way in (raised, *alone) for size in _RAISES]
         low, high = np.fmin.reduce(tried), np.fmax.reduce(tried)

@@ -51,6 +51,8 @@ ARCHIMEDEAN = [
     c.Gumbel(1.6),
     c.Frank(4),
     c.Joe(1.7),
+    c.BB1(0.5, 1.4),
+    c.BB7(1.5, 0.8),
     c.Clayton(1).flip(),
     c.Gumbel(2).flip(0, 3),
 ]

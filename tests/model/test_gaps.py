@@ -176,7 +176,6 @@ def test_a_holiday_pairs_no_two_day_change_with_a_one_day_change():
         (c.Vine(), GAPS, "A vine has no formula"),
         (c.Gaussian(c.DCC()), GAPS, "DCC needs every factor"),
         (c.Gaussian(), GAPS | {"method": "ranks"}, "not comparable"),
-        (c.Gaussian(), GAPS | {"censored": {"a": np.arange(500) < 5}}, "both censored and missing"),
     ],
 )
 def test_what_cannot_integrate_says_so(crisis, copula, options, message):

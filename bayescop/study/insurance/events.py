@@ -24,7 +24,8 @@ def in_todays_money(node: Node, claims: Observations, floor: float | None) -> Ob
         growth = growth_until_today(claims.index, node.get("index", dict))
     if floor and np.ptp(growth):
         warn(
-            "The index gives each year another floor in today's money, but the fit takes one for all. Keep only claims above the highest."
+            "The index gives each year another floor in today's money, but the fit takes one for all. "
+            "Keep only claims above the highest."
         )
     return dataclasses.replace(claims, x=claims.x * growth)
 

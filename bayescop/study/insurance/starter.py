@@ -72,22 +72,15 @@ def _lists_events(rows: pd.Index) -> bool:
 
 def _floor(series: Sequence[Series]) -> list[str]:
     """One column's own floor is left to the choice of its margin."""
-    totals = (
-        np.sort(sum(each.values.abs().to_numpy() for each in series))
-        if len({len(x.values) for x in series}) == 1
-        else []
-    )
-    if len(series) < 2 or len(totals) < 100 or totals[len(totals) // 20] - totals[0] > 0.1 * totals[0]:
+    if len(series) < 2 or len({len(each.values) for each in series}) > 1:
         return []
-    floor = (
-        math.floor(totals[0] * 1.00001 / (unit := 10.0 ** (math.floor(math.log10(totals[0] * 1.00001)) - 1)))
-        * unit
-    )
-    return [
-        setting(
-            "floor", rounded(floor), "the totals start sharply here, so smaller claims seem not to be listed"
-        )
-    ]
+    totals = np.sort(np.sum([each.values.abs().to_numpy() for each in series], axis=0))
+    if not (totals.size >= 100 and totals[0] > 0 and totals[totals.size // 20] <= 1.1 * totals[0]):
+        return []
+    smallest = totals[0] * 1.00001  # the parts are rounded
+    unit = 10.0 ** (math.floor(math.log10(smallest)) - 1)
+    reason = "the totals start sharply here, so smaller claims seem not to be listed"
+    return [setting("floor", rounded(math.floor(smallest / unit) * unit), reason)]
 
 
 def loss_factor(series: Series, censored: bool) -> list[str]:

@@ -143,9 +143,9 @@ def run(study: PortfolioStudy, node: Node, context: Context) -> Report:
         capital["predictive"][row] for row in ((EXPECTED_LOSS, ""), (label, "less the expected loss"))
     )
     sentence = (
-        f"For the total of a year's claims{basis}, {figure_in_words(label, summary.loc[label], band, study.unit)}. Less the "
-        f"expected loss of {number(expected)}, that is {number(less)}. This is under {found.model}, fitted to "
-        f"{len(claims.index):,} claims."
+        f"For the total of a year's claims{basis}, {figure_in_words(label, summary.loc[label], band, study.unit)}. "
+        f"Less the expected loss of {number(expected)}, that is {number(less)}. This is under {found.model}, "
+        f"fitted to {len(claims.index):,} claims."
     )
     headline = {
         "per": "year",
