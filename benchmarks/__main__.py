@@ -14,7 +14,7 @@ NAMES = sorted(
     if path.stem not in ("baseline_dcc", "panel")
 )
 #: These take ten minutes or more, so they run only when named.
-OPTIONAL = ["backtest", "forecasts", "sampling", "wide"]
+OPTIONAL = ["backtest", "books", "forecasts", "sampling", "wide"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument(

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from bayescop.core import scheduling
 from bayescop.runtime.files import write_text
-from calibration import alarms, coverage, ranks, vines
+from calibration import alarms, coverage, ranks, vines, years
 
-CHECKS = {case: check for check in (ranks, coverage, alarms, vines) for case in check.CASES}
+CHECKS = {case: check for check in (ranks, coverage, alarms, vines, years) for case in check.CASES}
 
 
 def results(case, count, folder, workers):

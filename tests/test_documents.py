@@ -13,7 +13,15 @@ from bayescop.core import outside
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 LONG = {"shared_prior.py": pytest.mark.slow} | dict.fromkeys(
-    ["comparison.py", "forecasting.md"], pytest.mark.once
+    [
+        "comparison.py",
+        "forecasting.md",
+        "insurance-year.md",
+        "minimum_cvar.py",
+        "missing-data.md",
+        "stress.md",
+    ],
+    pytest.mark.once,
 )
 EXAMPLES = [pytest.param(path, marks=LONG.get(path.name, ())) for path in sorted(ROOT.glob("examples/*.py"))]
 pytestmark = [
@@ -34,6 +42,8 @@ def blocks(page):
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
 def test_an_example_runs(path, capsys):
+    for name in re.findall(r"^(?:import|from) (QuantLib|skfolio)", path.read_text(encoding="utf-8"), re.M):
+        pytest.importorskip(name)
     runpy.run_path(str(path), run_name="__main__")
     assert re.search(r"\d\.\d", capsys.readouterr().out)
 

@@ -220,6 +220,8 @@ def _wrong_sign(law: Law, data: Observations) -> list[str]:
     base = copula.base if isinstance(copula, Flipped) else copula
     if d == 1 or base.tau_range(d)[0] < 0 or not any(leaf.free for leaf in copula.all_parameters()):
         return []
+    if law.floor is not None:  # in a listing, one part is large where the others are small
+        return []
     signs = copula.axis_signs(d) if isinstance(copula, Flipped) else np.ones(d)
     ranks = pairwise_correlation(uniform_ranks(data.x))
     i, j = sorted(np.unravel_index(np.argmin(ranks * np.outer(signs, signs)), ranks.shape))

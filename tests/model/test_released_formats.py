@@ -75,3 +75,12 @@ def test_an_updated_ensemble_of_moving_copulas_opens(tmp_path):
 
 def test_gaps_come_back(tmp_path):
     assert opened("format-3/gaps", tmp_path).data.isna().sum().to_dict() == {"a": 2, "b": 0, "c": 12}
+
+
+def test_zeros_a_floor_and_counts_come_back(tmp_path):
+    fit, events = (opened(f"format-3/{name}", tmp_path) for name in ("listing", "counts"))
+    assert fit.model.floor == 0.5 and fit.sample(200, seed=1).sum(axis=1).min() > 0.5
+    assert events.check()["count"].to_dict() == {2021: 10, 2022: 14, 2023: 12}
+    assert events.summary()["mean"].to_dict() == pytest.approx(
+        {"mean": 12.98173321, "dispersion": 196.94247275, "trend": 0.02190297}
+    )

@@ -26,7 +26,7 @@ from bayescop.runtime.types import Array
 
 #: A mean is the ES at a level near 0.
 _MEAN = Measure("ES", 1e-6)
-_FEW_DRAWS, _PATHS_FOR_A_MEAN, _PATHS_FOR_A_VARIANCE = 100, 1 << 11, 1 << 14
+_FEW_DRAWS, _PATHS_FOR_A_MEAN, _PATHS_FOR_A_VARIANCE = 100, 1 << 9, 1 << 14
 _SOURCES = ["chance", "frequency", "severity"]
 
 
@@ -44,7 +44,7 @@ class OfAYear(PortfolioRisk):
         """Each draw's expected loss and its parts. If some have none, the median draw's stands for the predictive."""
 
         def run(engine: Engine) -> Figures:
-            paths = engine.paths or (_PATHS_FOR_A_MEAN if engine.draws.size > 1 else None)
+            paths = _PATHS_FOR_A_MEAN if engine.draws.size >= _FEW_DRAWS else engine.paths
             return dataclasses.replace(engine, measures=[_MEAN], paths=paths).run(book)[0]
 
         means = self._mixed([run(engine) for engine in self.engines], [_MEAN])
@@ -146,7 +146,7 @@ def _variances(engine: Engine, book: Portfolio, measures: list[Measure]) -> tupl
     draws, asked = engine.draws.thinned(4 * _FEW_DRAWS), [_MEAN, *measures]
 
     def figures(own: Draws) -> Array:
-        paths = engine.paths or (1 << 12 if own.size > 1 else 1 << 16)
+        paths = 1 << 10 if own.size > 1 else engine.paths or 1 << 16
         return (
             dataclasses.replace(engine, draws=own, measures=asked, paths=paths).run(book)[0].by_draw[..., 0]
         )

@@ -16,7 +16,8 @@ from bayescop.study.portfolio import keys as portfolio
 from bayescop.study.portfolio import run as analysis
 from bayescop.study.schema import NUMBER, REQUIRED, Node
 
-CANDIDATES = ["gumbel", "clayton180", "gaussian"]
+#: The slowest is first, so that the others run beside it.
+CANDIDATES = ["gaussian", "gumbel", "clayton180"]
 
 
 def run(node: Node, context: Context) -> Report:

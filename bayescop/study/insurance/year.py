@@ -32,7 +32,7 @@ from bayescop.study.portfolio.keys import PortfolioStudy
 from bayescop.study.schema import Node
 
 #: Paths a draw for the claims, which serve only to check and compare the fits, and for the years.
-_FOR_A_CLAIM, _FOR_A_YEAR = 512, 4096
+_FOR_A_CLAIM, _FOR_A_YEAR = 512, 2048
 _COLUMNS = RISK_COLUMNS | {"mc_error": "numerical error"}
 
 
