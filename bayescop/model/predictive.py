@@ -29,6 +29,7 @@ def _tables(draws: Draws, picked: np.ndarray, rows: int, rng: np.random.Generato
 def prior_groups(law: Law, data: Observations, count: int, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     from bayescop.inference.space import Space
 
+    law = law.with_fields(floor=None)  # some draws of a prior would list next to nothing
     prior = Draws(law, data.factors, Space(law, data.x).draw(rng, count))
     return {
         "prior": Variables(law, data.factors).dataset(prior.values, 1),

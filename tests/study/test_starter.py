@@ -85,7 +85,9 @@ def test_overlapping_downloads_of_a_gauge_are_not_taken_for_claims(init):
 
 @pytest.mark.once
 def test_the_study_of_a_claims_listing_gives_a_var_among_its_largest_claims(init, run):
-    figures = run(init(claims()).text)["risk"]
+    text, found = re.subn(r"(?s)\[events\]  #.*?\n\n", "", init(claims()).text)
+    figures = run(text)["risk"]
+    assert found == 1
     assert claims()["Paid"].quantile(0.98) < figures["VaR 99.5%"]["predictive"] < 2 * claims()["Paid"].max()
 
 
@@ -95,19 +97,11 @@ def test_a_total_is_not_counted_beside_its_parts(init):
     assert list(study["factors"]) == ["Paid", "Expense"]
 
 
-def test_claims_with_no_payment_are_left_out_with_a_warning(init):
-    table = claims()
-    table.iloc[::7, -1] = 0
-    done = init(table)
-    assert done.study["data"]["missing"] == [0]
-    assert "leaves those rows out" in done.err
-
-
-def test_covers_that_are_seldom_paid_together_are_not_joined(init):
+def test_covers_that_are_seldom_paid_keep_their_zeros(init):
     expense = np.random.default_rng(2).lognormal(6, 1, 400) * (np.arange(400) % 9 == 0)
-    done = init(claims().assign(Expense=expense))
-    assert list(done.study["factors"]) == ["Paid"]
-    assert "'Paid' alone" in done.err
+    study = init(claims().assign(Expense=expense)).study
+    assert list(study["factors"]) == ["Paid", "Expense"]
+    assert "missing" not in study["data"]
 
 
 def test_a_download_gives_one_stock_a_ticker_and_keeps_a_late_listing(init):
