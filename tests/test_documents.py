@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 LONG = {"shared_prior.py": pytest.mark.slow} | dict.fromkeys(
     [
+        "books.md",
         "comparison.py",
         "forecasting.md",
         "insurance-year.md",

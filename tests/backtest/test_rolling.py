@@ -148,7 +148,7 @@ def test_processes_give_the_same_results(days, plain):
     assert run(days, workers=2).forecasts.equals(plain.forecasts)
 
 
-@pytest.mark.once
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(days, plain, fit, book, tmp_path):
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with distributed.LocalCluster(n_workers=2, **options) as cluster, distributed.Client(cluster) as client:

@@ -76,7 +76,7 @@ def test_fixed_models_and_weights_need_no_fit():
     assert np.dot([0.9, 0.1], stats.norm.sf(var, 0, [1, 3])) == pytest.approx(0.01, rel=1e-4)
 
 
-@pytest.mark.once
+@pytest.mark.slow
 def test_the_study_that_init_offers_is_updated_when_its_file_grows(tmp_path, capsys):
     margin = bc.margins.GARCH(0, 1e-5, 0.1, 0.8, 0, 6)
     x = bc.Model(dict.fromkeys("ab", margin), bc.copulas.Gaussian(0.4)).simulate(255, seed=1)

@@ -111,6 +111,7 @@ def test_the_young_column_inherits_the_crisis_and_the_check_allows_for_it(crisis
     assert "350 rows lack" in " ".join(risk.check().attrs["notes"])
 
 
+@pytest.mark.once
 def test_a_fit_with_gaps_is_compared_checked_saved_and_updated(young, crisis, tmp_path):
     other = bc.Model(bc.margins.StudentT(), c.Frank()).fit(young.data, seed=1, progress=False, **GAPS)
     table = bc.compare({"t": young, "frank": other}, bc.Linear("c", 1))
@@ -132,6 +133,7 @@ def test_a_fit_with_gaps_is_compared_checked_saved_and_updated(young, crisis, tm
     assert replay.loc["move of c", "lower"] < replay.loc["move of c", "upper"]
 
 
+@pytest.mark.once
 def test_garch_runs_over_each_columns_own_values_and_a_chain_over_all_rows():
     margin, copula = (
         bc.margins.GJR(0.0, 0.05, 0.03, 0.15, 0.85, 0.0, 7.0),

@@ -8,7 +8,7 @@ from scipy import stats
 import bayescop as bc
 from bayescop.margins import GJR, GPD, Empirical, LogNormal, Normal, StudentT
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")
+pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")]
 QUIET = {"seed": 1, "progress": False}
 LONG = bc.Linear("x", 1)
 
@@ -146,7 +146,6 @@ def test_the_danish_losses_refute_a_plain_margin(shared, margin, exceptions):
 
 
 @pytest.mark.parametrize("margin", [GPD(), LogNormal()])
-@pytest.mark.once
 def test_eleven_yearly_totals_say_little(shared, margin):
     events = pd.read_csv(shared / "danish_fire_multi.csv", parse_dates=[0], index_col=0).iloc[:, :3]
     fit = bc.Model(margin, bc.copulas.Gumbel()).fit(events.groupby(events.index.year).sum(), **QUIET)

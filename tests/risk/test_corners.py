@@ -19,7 +19,7 @@ from bayescop.copulas import (
 from bayescop.inference.space import Space
 from bayescop.law import Draws, Law
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")
+pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore::bayescop.BayescopWarning")]
 
 
 def product(x):

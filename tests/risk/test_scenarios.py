@@ -8,6 +8,8 @@ from scipy import stats
 import bayescop as bc
 from bayescop import copulas as c
 
+pytestmark = pytest.mark.once
+
 R = np.array([[1, 0.6, -0.3, 0.2], [0.6, 1, 0.1, 0.4], [-0.3, 0.1, 1, 0.3], [0.2, 0.4, 0.3, 1]])
 NAMES, EXPOSURES = list("abcd"), np.array([100, 50, -80, 120.0])
 BOOK = {name: bc.Linear(name, size) for name, size in zip(NAMES, EXPOSURES, strict=True)}
@@ -45,7 +47,7 @@ def test_two_exact_values_under_a_multivariate_t():
     agrees(table.loc[["probability"]], both, 0.01 * both)
 
 
-@pytest.mark.parametrize("horizon", [1, 10])
+@pytest.mark.parametrize("horizon", [1, 3, pytest.param(10, marks=pytest.mark.slow)])
 def test_a_value_and_a_bound_under_a_normal_law_far_out(horizon):
     """No plain path would reach this: 4 deviations down in one factor, and 3 up in one that moves with it."""
     unit = 0.01 * horizon**0.5

@@ -9,7 +9,7 @@ import bayescop as bc
 from bayescop.counts import NegativeBinomial, Poisson
 from bayescop.margins import GPD, Gamma, LogNormal, ZeroInflated
 
-pytestmark = pytest.mark.filterwarnings("ignore:The claim that comes once")
+pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore:The claim that comes once")]
 
 
 @pytest.mark.parametrize(("mean", "expected"), [(0.1, 105.363), (100, 5853.06)])

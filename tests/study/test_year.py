@@ -42,7 +42,7 @@ def test_a_listing_gives_the_years_capital_gross_and_net(bayescop, study):
     model = '[model]\ncandidates = ["gumbel"]\nmargin = { family = "zero_inflated", base = { family = "lognormal" } }'
     text = study.read_text().replace("[model]", model).replace("[risk]", "[risk]\npaths = 512")
     study.write_text(
-        text.replace('"negative_binomial"', '{ family = "poisson", mean = 60 }') + MORE
+        text.replace('"negative_binomial"', '{ family = "poisson", mean = 60 }') + "\nchains = 2" + MORE
     )
     result = bayescop("run", study, "--out", study.parent / "out")
     assert result.code == 0 and "total of a year's claims, net of reinsurance" in result.out, result.err
