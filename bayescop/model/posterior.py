@@ -11,7 +11,7 @@ from bayescop.core.family import generator, seed_of, whole_number
 from bayescop.core.parallel import keep_freed_memory, slices
 from bayescop.core.summary import NOT_CONVERGED, describe, marked
 from bayescop.inference.variables import Variables
-from bayescop.law import Draws
+from bayescop.law import Draws, evenly
 from bayescop.margins import Margin
 from bayescop.model import swaps
 from bayescop.positions.portfolio import as_portfolio
@@ -65,6 +65,7 @@ class Drawn:
         workers: int | None = None,
         cluster: Any = None,
         events: Any = None,
+        most_draws: int | None = None,
     ) -> BookRisk:
         """The book's VaR and ES for each draw, and their predictive values.
 
@@ -89,6 +90,8 @@ class Drawn:
             The number of local threads; or a Dask client, or its scheduler's address.
         events
             A law of `counts` or a fit of one. A row is then an event, and the loss is the total of a year's.
+        most_draws
+            Use no more draws than this, evenly spread. It is quicker, and the band is noisier.
         """
         if method not in METHODS:
             raise unknown("method", method, METHODS)
@@ -100,6 +103,10 @@ class Drawn:
             (measures, seed_of(seed), paths, method, workers),
         )
         evidence, cautions = self._evidence(), self._cautions(measures)
+        if most_draws is not None and whole_number("most_draws", most_draws, 2) < draws.size:
+            kept = evenly(draws.size, most_draws)
+            log_prior = None if evidence.log_prior is None else evidence.log_prior[kept]
+            draws, evidence = draws.take(kept), Evidence(evidence.rows, log_prior)
         if events is None:
             draws = (
                 draws.knowing(book.stated_changes()) if horizon > 1 else draws

@@ -157,6 +157,13 @@ def test_the_predictive_year_and_its_variance_by_source(fits):
     )
 
 
+def test_fewer_draws_are_some_of_the_same(fits):
+    whole, few = (
+        fits[0].risk(bc.Line("a"), var=0.99, most_draws=most).var for most in (None, fits[0].draws.size // 5)
+    )
+    np.testing.assert_allclose(np.ravel(few), np.ravel(whole)[2::5], rtol=1e-5)
+
+
 def test_an_ensemble_mixes_its_years():
     members = {"small": bc.Model({"a": Gamma(1, 1)}), "large": bc.Model({"a": Gamma(30, 1)})}
     risk = bc.Ensemble(members, {"small": 0.9, "large": 0.1}).risk(bc.Line("a"), var=0.99, events=Poisson(5))

@@ -26,7 +26,7 @@ from bayescop.runtime.types import Array
 
 #: A mean is the ES at a level near 0.
 _MEAN = Measure("ES", 1e-6)
-_FEW_DRAWS, _PATHS_FOR_A_MEAN, _PATHS_FOR_A_VARIANCE = 100, 1 << 9, 1 << 14
+_FEW_DRAWS, _PATHS_FOR_A_MEAN, _PATHS_FOR_A_VARIANCE = 100, 1 << 11, 1 << 14
 _SOURCES = ["chance", "frequency", "severity"]
 
 
@@ -44,7 +44,11 @@ class OfAYear(PortfolioRisk):
         """Each draw's expected loss and its parts. If some have none, the median draw's stands for the predictive."""
 
         def run(engine: Engine) -> Figures:
-            paths = _PATHS_FOR_A_MEAN if engine.draws.size >= _FEW_DRAWS else engine.paths
+            paths = (
+                min(engine.paths or _PATHS_FOR_A_MEAN, _PATHS_FOR_A_MEAN)
+                if engine.draws.size >= _FEW_DRAWS
+                else engine.paths
+            )
             return dataclasses.replace(engine, measures=[_MEAN], paths=paths).run(book)[0]
 
         means = self._mixed([run(engine) for engine in self.engines], [_MEAN])

@@ -32,7 +32,9 @@ from bayescop.study.portfolio.keys import PortfolioStudy
 from bayescop.study.schema import Node
 
 #: Paths a draw for the claims, which serve only to check and compare the fits, and for the years.
-_FOR_A_CLAIM, _FOR_A_YEAR = 512, 2048
+_FOR_A_CLAIM, _FOR_A_YEAR = 512, 4096
+#: The models share these draws by their weights.
+_DRAWS, _FEWEST_DRAWS = 1500, 200
 _COLUMNS = RISK_COLUMNS | {"mc_error": "numerical error"}
 
 
@@ -46,11 +48,19 @@ def _year_of(
         **study.risk.options,
         "seed": study.sampler["seed"],
         "workers": context.workers,
+        "events": events,
     }
+    weights = average.weights[list(average.risks)] if average else {found.chosen: 1.0}
     with quietly():
         risks = {
-            name: found.fits[name].risk(study.book, study.risk.var, study.risk.es, events=events, **options)
-            for name in (average.risks if average else [found.chosen])
+            name: found.fits[name].risk(
+                study.book,
+                study.risk.var,
+                study.risk.es,
+                most_draws=max(_FEWEST_DRAWS, int(_DRAWS * weight)),
+                **options,
+            )
+            for name, weight in weights.items()
         }
     return averaged_over(risks, average.weights) if average and len(risks) > 1 else next(iter(risks.values()))  # type: ignore[return-value]
 
