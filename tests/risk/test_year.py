@@ -42,6 +42,12 @@ def test_sums_of_gamma_claims_are_mixtures_of_gamma_laws(mean, dispersion):
     assert risk.capital().loc["expected loss", "predictive"].item() == pytest.approx(0.7 * mean, rel=5e-4)
 
 
+def test_single_claims_are_not_plotted_against_a_year():
+    risk = bc.Model({"a": Gamma(1, 1)}).risk(bc.Line("a"), events=Poisson(5))
+    with pytest.raises(bc.InputError, match="single claims"):
+        bc.plots.exceedance(risk, data={"a": [1.0, 2.0]})
+
+
 def test_a_year_with_mostly_no_claim():
     risk = bc.Model({"a": Gamma(1, 1)}).risk(bc.Line("a"), var=0.9, es=0.9, events=Poisson(0.05))
     np.testing.assert_allclose(risk.summary()["predictive"], [0, 0.5], rtol=5e-4)

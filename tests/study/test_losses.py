@@ -151,6 +151,28 @@ def test_the_draft_solvency_tree_is_the_papers(run):
     assert "not the rules in force" in done.result["title"]
 
 
+def test_a_leaf_may_be_a_years_total(run, folder):
+    claims = bc.margins.Gamma(1, 2).sample(100, seed=1)
+    fit = bc.Model({"x": bc.margins.Gamma()}).fit({"x": claims}, seed=1, progress=False)
+    events = bc.counts.Poisson().fit([48, 52], seed=1)
+    fit.save(folder / "sizes.nc")
+    events.save(folder / "counts.nc")
+    leaves = """[leaves]
+b = 0
+c = 0
+[leaves."<b>a $x$"]
+type = "fit"
+file = "sizes.nc"
+events = "counts.nc"
+less_expected = true
+var = 0.99
+positions.x = { type = "line", factor = "x" }
+"""
+    done = run(TREE[: TREE.index("[leaves]")] + leaves)
+    expected = fit.risk(bc.Line("x"), var=0.99, events=events).less_expected().summary()["predictive"].item()
+    assert done.result["capital"]["predictive"] == pytest.approx(expected)
+
+
 def test_leaves_from_a_saved_fit_and_from_files(run, fires, folder):
     (folder / "zones.csv").write_text("zone,insured,factor\n01,100,3\n02,100,4\n")
     (folder / "between.csv").write_text("zone,02,01\n01,0,1\n02,1,0\n")

@@ -78,6 +78,8 @@ def exceedance(risk: Risk, *, data: Any = None, band: float = 0.9, ax: Any = Non
     _measure(risk, None)
     if data is not None and risk.book is None:
         raise InputError("A loan book has no rows of losses to plot: leave out data.")
+    if data is not None and risk.period:
+        raise InputError("This risk is of a year's total, and the rows are single claims: leave out data.")
     ax, figures = axes(ax), risk.figures.predictive[:, 0]
     losses, chances = _exceedance_curve(ax, risk, _largest_figure(risk))
     if drawn := len(risk.figures.draws) > 1:

@@ -15,7 +15,7 @@ from bayescop.model.fit import Fit
 from bayescop.model.loading import load
 from bayescop.positions.statement import Market
 from bayescop.report.content import Report
-from bayescop.risk.book_risk import BookRisk
+from bayescop.risk.result import Risk
 from bayescop.runtime.errors import unknown
 from bayescop.study.book import book_of, position_of, risk_settings
 from bayescop.study.capital import sections as reporting
@@ -65,19 +65,37 @@ def _factors(node: Node, context: Context, seed: int) -> float:
     return capital.factor_method(node.only(["type", "premiums"]).get("premiums", (dict, list), REQUIRED))
 
 
-def _fitted(node: Node, context: Context, seed: int) -> BookRisk:
-    node.only(["type", "file", "var", "es", "per", "positions"])
+def _saved(node: Node, key: str, context: Context) -> Any:
+    with node.at(key):
+        context.record(path := context.locate(node.get(key, str, REQUIRED)))
+        return load(path)
+
+
+def _of_a_year(node: Node, fit: Fit, book: Any, context: Context, **asked: Any) -> Risk:
+    if "per" in node:
+        raise node.error("With events, the figure is of a year's total: remove this.", "per")
+    events = _saved(node, "events", context)
+    with node.at("events"):
+        year: Any = fit.risk(book, events=events, workers=context.workers, **asked)
+    return year.less_expected() if node.get("less_expected", bool) else year
+
+
+def _fitted(node: Node, context: Context, seed: int) -> Risk:
+    node.only(["type", "file", "var", "es", "per", "positions", "events", "less_expected"])
     measure = {key: node.get(key, NUMBER) for key in ("var", "es") if key in node}
     if len(measure) != 1:
         raise node.error("A fitted leaf needs one level: either var or es.")
-    with node.at("file"):
-        context.record(path := context.locate(node.get("file", str, REQUIRED)))
-        fit: Any = load(path)
-    if not isinstance(fit, Fit):
-        raise node.error("This is a fit of default counts, which has no positions.", "file")
+    if not isinstance(fit := _saved(node, "file", context), Fit):
+        raise node.error(
+            "This is a fit of counts or of several models, and a leaf takes one of losses.", "file"
+        )
     book = (
         None if isinstance(fit, TailFit) and "positions" not in node else book_of(node, Market(fit.factors))
     )
+    if "events" in node:
+        return _of_a_year(node, fit, book, context, **measure, seed=seed)
+    if "less_expected" in node:
+        raise node.error("This goes with events.", "less_expected")
     if "per" in node and not isinstance(fit, PeaksFit):
         raise node.error("Only a fit of peaks over a threshold has this choice.", "per")
     yearly = isinstance(fit, PeaksFit) and node.choice("per", ["year", "row"], REQUIRED) == "year"
