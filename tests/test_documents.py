@@ -12,10 +12,9 @@ from bayescop.core import outside
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-LONG = {"shared_prior.py": pytest.mark.slow} | dict.fromkeys(
+LONG = dict.fromkeys(["comparison.py", "shared_prior.py"], pytest.mark.slow) | dict.fromkeys(
     [
         "books.md",
-        "comparison.py",
         "forecasting.md",
         "insurance-year.md",
         "minimum_cvar.py",

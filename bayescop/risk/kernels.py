@@ -46,7 +46,10 @@ def tail_powers(v: Array, chances: Array, power: float) -> Array:
         odds = math.exp((k - _CELLS) / _PER_LOGIT)
         ends[k, 0] = (1.0 + odds) ** power
         ends[k, 1] = ends[k, 0] * power * odds / (1.0 + odds) / _PER_LOGIT
-    total, cubics = np.zeros(v.shape[1]), np.empty(8 * _CELLS + 4)
+    total, cubics = (
+        np.zeros(v.shape[1]),
+        np.zeros(8 * _CELLS + 4),
+    )  # rounding can reach the cell past the last
     for j in range(v.shape[0]):
         row, left, right = v[j], chances[j, 0], chances[j, 1]
         for k in range(2 * _CELLS + 1):

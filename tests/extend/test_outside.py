@@ -191,7 +191,7 @@ chains = 2
 """
 
 
-@pytest.mark.once
+@pytest.mark.slow
 def test_a_study_takes_them_and_its_fit_opens_only_once_they_are_imported(tmp_path):
     x = bc.Model(dict.fromkeys("ab", LogLogistic(1, 4)), QuickJoe(2.0)).sample(300, seed=1)
     x.to_csv(tmp_path / "losses.csv", index=False)

@@ -28,6 +28,7 @@ def table(d, losses=False):
 NEEDED = {
     "spliced": {"body": LogNormal(), "threshold": 1.5},
     "truncated": {"base": LogNormal(), "floor": 1e-4},
+    "zero_inflated": {"base": LogNormal()},
 }
 MARGINS = [
     margins.from_name(name, **NEEDED.get(name, {})) for name in margins._REGISTRY if name != "empirical"

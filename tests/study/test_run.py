@@ -75,7 +75,7 @@ def test_the_page_in_a_browser(finished, tmp_path, width):
     assert b"<title>0,0,true,0</title>" in shown.stdout
 
 
-@pytest.mark.once
+@pytest.mark.slow
 def test_a_new_position_costs_no_refit_but_a_new_prior_does(finished, bayescop, write_study):
     for old, new, reused in (
         ("value = 500", "value = 900", 2),
