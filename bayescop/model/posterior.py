@@ -117,7 +117,7 @@ class Drawn:
             raise InputError("The total of a year's events takes no scenario and no horizon.")
         frequency = frequency_of(events)
         engine = YearEngine(with_events(draws, frequency), *settings, cluster=cluster)
-        cautions += beyond_the_claims(engine, len(evidence.rows.index)) if evidence.rows else []
+        cautions += beyond_the_claims(frequency, measures, len(evidence.rows.index)) if evidence.rows else []
         problems = [*self.problems, *(f"Counts: {problem}" for problem in frequency.problems)]
         return YearRisk(engine, book, problems, evidence, [*cautions, *frequency.notes])
 

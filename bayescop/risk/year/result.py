@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayescop.core.summary import Table, marked
 from bayescop.law import Draws, evenly
-from bayescop.law.frequency import Frequency
+from bayescop.law.frequency import FrequencyDraws
 from bayescop.positions.insurance import gross_of
 from bayescop.positions.portfolio import Portfolio
 from bayescop.risk.book_risk import BookRisk
@@ -213,10 +213,10 @@ class _Unexpected(Risk):
     drivers = scenario = incremental = over_one_row = _not_of_a_year
 
 
-def beyond_the_claims(engine: Engine, rows: int) -> list[str]:
+def beyond_the_claims(events: FrequencyDraws, measures: list[Measure], rows: int) -> list[str]:
     """A year's figure hangs on far rarer claims than its level says."""
-    mean = float((engine.draws.mean().events or Frequency()).mean)
-    tail = min(measure.tail for measure in engine.measures)
+    mean = float(events.mean.mean())
+    tail = min(measure.tail for measure in measures)
     if rows * tail / mean >= 1:
         return []
     return [
