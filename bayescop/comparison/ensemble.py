@@ -25,7 +25,7 @@ from bayescop.model.fit import Fit
 from bayescop.model.model import Model
 from bayescop.model.posterior import Drawn, replay_over
 from bayescop.risk.measures import Levels
-from bayescop.runtime.errors import ConvergenceWarning, InputError, warn
+from bayescop.runtime.errors import InputError, warn_about_fit
 from bayescop.runtime.types import Array, Seed
 
 
@@ -250,10 +250,7 @@ class EnsembleFit(Pool):
 
     def announced(self) -> Self:
         """This fit, after its members' warnings."""
-        for note in self.notes:
-            warn(note)
-        if self.problems:
-            warn("The fit did not converge. " + " ".join(self.problems), ConvergenceWarning)
+        warn_about_fit(self.problems, self.notes)
         return self
 
     def save(self, path: str | os.PathLike[str]) -> None:

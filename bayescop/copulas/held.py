@@ -11,7 +11,7 @@ import numpy as np
 
 from bayescop.copulas.points import PathUniforms
 from bayescop.runtime.errors import InputError
-from bayescop.runtime.types import Array
+from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
 if TYPE_CHECKING:
@@ -19,6 +19,12 @@ if TYPE_CHECKING:
 
 #: The largest logit that is passed to a margin or a copula.
 FAR = 600.0
+
+
+def logit_beyond(side: int, log_chance: Tensor) -> Tensor:
+    """The logit beyond which this probability lies."""
+    log_chance = xp.minimum(log_chance, -1e-300)
+    return (xp.log1mexp(log_chance) - log_chance) * float(side)
 
 
 class Held(NamedTuple):
@@ -41,8 +47,8 @@ class Held(NamedTuple):
         if not self.side:
             return edge, np.zeros(edge.size)
         log_chance = xp.log_sigmoid(-self.side * np.clip(edge, -FAR, FAR))
-        log_tail = np.minimum(log_chance + xp.log_sigmoid(self.place), -1e-300)
-        return np.clip(self.side * (xp.log1mexp(log_tail) - log_tail), -FAR, FAR), log_chance
+        v = logit_beyond(self.side, log_chance + xp.log_sigmoid(self.place))
+        return np.clip(v, -FAR, FAR), log_chance
 
     def log_indicator(self, v: Array) -> Array:
         return np.where(self.side * (v[self.axis] - self.edge) >= 0, 0.0, -np.inf)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
+from bayescop.copulas.held import logit_beyond
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Tensor
 from bayescop.special import xp
@@ -28,12 +29,6 @@ _LOG_WEIGHTS = np.log(0.1 * np.pi * np.cosh(_STEPS) * special.expit(-np.pi * np.
 _NODES_EACH = {1: 0, 2: 12, 3: 9, 4: 7, 5: 7, 6: 4, 7: 3}
 
 
-def _beyond(side: int, log_chance: Tensor) -> Tensor:
-    """The logit beyond which this probability lies."""
-    log_chance = xp.minimum(log_chance, -1e-300)
-    return (xp.log1mexp(log_chance) - log_chance) * float(side)
-
-
 def of_a_pair(copula: "Copula", v: Tensor, sides: Sequence[int]) -> Tensor:
     """For any copula. Two intervals take a tanh-sinh rule."""
     if len(sides) > 2:
@@ -47,7 +42,7 @@ def of_a_pair(copula: "Copula", v: Tensor, sides: Sequence[int]) -> Tensor:
             copula.conditional_logit(v[given], v[1 - given], given) * -float(sides[1 - given])
         )
     log_chance = xp.log_sigmoid(v[0] * -float(sides[0]))
-    other = copula.conditional_logit(_beyond(sides[0], log_chance + _LOG_NODES[:, None]), v[1], 0)
+    other = copula.conditional_logit(logit_beyond(sides[0], log_chance + _LOG_NODES[:, None]), v[1], 0)
     return log_chance + xp.logsumexp(xp.log_sigmoid(other * -float(sides[1])) + _LOG_WEIGHTS[:, None])
 
 
@@ -110,7 +105,7 @@ def of_elliptical(matrix: Tensor, nu: Tensor, v: Tensor, sides: Sequence[int]) -
         if left:  # each path so far branches into one for each node
             paths = np.repeat(np.arange(nodes.size ** (j - known)), nodes.size)
             places = np.resize(special.log_ndtr(nodes), paths.size)[:, None]
-            residual = t_quantile(_beyond(side, log_chance[paths] + places), degrees) * (
+            residual = t_quantile(logit_beyond(side, log_chance[paths] + places), degrees) * (
                 1.0 if normal else scale[paths]
             )
             log_weight = log_weight[paths] + np.resize(np.log(weights / weights.sum()), paths.size)[:, None]

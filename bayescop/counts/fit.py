@@ -23,7 +23,7 @@ from bayescop.inference.nuts import Settings
 from bayescop.law.frequency import FrequencyDraws
 from bayescop.model import storage
 from bayescop.model.encoding import decode, encode
-from bayescop.runtime.errors import ConvergenceWarning, InputError, warn
+from bayescop.runtime.errors import InputError, warn_about_fit
 from bayescop.runtime.types import Array, Tensor
 from bayescop.special import xp
 
@@ -133,10 +133,7 @@ class CountFit:
 
     def announced(self) -> Self:
         """This fit, after its warnings."""
-        for note in self.notes:
-            warn(note)
-        if self.problems:
-            warn("The fit did not converge. " + " ".join(self.problems), ConvergenceWarning)
+        warn_about_fit(self.problems, self.notes)
         return self
 
     def save(self, path: str | os.PathLike[str]) -> None:

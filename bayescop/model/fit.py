@@ -29,7 +29,7 @@ from bayescop.model.row_labels import decode_index, encode_index
 from bayescop.model.updating import Origin, reweighted
 from bayescop.risk.measures import Measure
 from bayescop.risk.record import Evidence
-from bayescop.runtime.errors import ConvergenceWarning, InputError, announce, warn
+from bayescop.runtime.errors import InputError, announce, warn_about_fit
 from bayescop.runtime.types import Array, Seed
 
 if TYPE_CHECKING:
@@ -338,6 +338,5 @@ class Fit(Posterior):
 
     def announced(self) -> Self:
         """This fit, after a warning if it did not converge."""
-        if self.problems:
-            warn("The fit did not converge. " + " ".join(self.problems), ConvergenceWarning)
+        warn_about_fit(self.problems)
         return self

@@ -98,19 +98,16 @@ class Drawn:
         draws, measures = self.row_draws, measures_of(var, es)
         conditions, horizon = conditions_of(given, draws.factors), whole_number("horizon", horizon)
         paths = None if paths is None else whole_number("paths", paths, 256)
-        book, settings = (
-            as_portfolio(book).paced(self.rows_per_year),
-            (measures, seed_of(seed), paths, method, workers),
-        )
+        book = as_portfolio(book).paced(self.rows_per_year)
+        settings = measures, seed_of(seed), paths, method, workers
         evidence, cautions = self._evidence(), self._cautions(measures)
         if most_draws is not None and whole_number("most_draws", most_draws, 2) < draws.size:
             kept = evenly(draws.size, most_draws)
             log_prior = None if evidence.log_prior is None else evidence.log_prior[kept]
             draws, evidence = draws.take(kept), Evidence(evidence.rows, log_prior)
         if events is None:
-            draws = (
-                draws.knowing(book.stated_changes()) if horizon > 1 else draws
-            )  # so that simple returns compound
+            if horizon > 1:  # so that simple returns compound
+                draws = draws.knowing(book.stated_changes())
             engine = Engine(draws, *settings, horizon=horizon, cluster=cluster)
             return BookRisk(engine.under(conditions), book, self.problems, evidence, cautions)
         if conditions or horizon > 1:

@@ -9,7 +9,7 @@ import re
 import sys
 import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 # Controls, invisible formatting (such as right-to-left overrides), line breaks and lone surrogates.
@@ -102,3 +102,11 @@ def unknown(what: str, name: object, valid: Iterable[object]) -> InputError:
     hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
     listed = ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")
     return InputError(f"Unknown {what} {name!r}.{hint} Valid: {listed or 'none'}.")
+
+
+def warn_about_fit(problems: Sequence[str], notes: Sequence[str] = ()) -> None:
+    """Each note, and then why the fit did not converge, if it did not."""
+    for note in notes:
+        warn(note)
+    if problems:
+        warn("The fit did not converge. " + " ".join(problems), ConvergenceWarning)
