@@ -25,6 +25,7 @@ from bayescop.positions.portfolio import as_portfolio
 from bayescop.risk.measures import Levels, Measure, measures_of
 from bayescop.runtime.errors import ConvergenceWarning, InputError, announce, unknown, warn
 from bayescop.runtime.files import write_text
+from bayescop.runtime.progress import Progress
 from bayescop.runtime.types import Seed
 
 #: Windows come in runs of this many, in which each starts from the one before. The runs are independent,
@@ -57,7 +58,7 @@ def _outcomes(
     tasks: Mapping[str, Sequence[Task]], folder: Path | None, workers: int | None, client: Any, progress: bool
 ) -> dict[tuple[str, int], WindowResult]:
     done: dict[tuple[str, int], WindowResult] = {}
-    total = sum(map(len, tasks.values()))
+    job = Progress("windows", sum(map(len, tasks.values())), progress)
     for turn in range(_RUN):
         waiting = []
         for name, k in ((name, k) for name, own in tasks.items() for k in range(turn, len(own), _RUN)):
@@ -65,17 +66,17 @@ def _outcomes(
             path = folder / f"{task.key()}.json" if folder else None
             if outcome := path and _saved(path):
                 done[name, k] = outcome
+                job.skip()
             else:
                 waiting.append(((name, k), task, path))
         for position, outcome in scheduling.completed(
             Task.run, [task for _, task, _ in waiting], workers, client
         ):
-            place, _, path = waiting[position]
+            place, task, path = waiting[position]
             done[place] = outcome
             if path:
                 write_text(path, json.dumps(dataclasses.asdict(outcome)))
-            if progress:
-                announce(f"{len(done)} of {total} windows done")
+            job.finished(f"{place[0]}, from {task.data.where(task.fitted)}")
     return done
 
 

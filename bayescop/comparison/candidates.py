@@ -15,6 +15,7 @@ from bayescop.margins import SkewT
 from bayescop.model.fit import Fit
 from bayescop.model.model import FIT_METHODS, Model, sampler_settings
 from bayescop.runtime.errors import ConvergenceWarning, InputError, announce, for_console, warn
+from bayescop.runtime.progress import Progress
 from bayescop.runtime.types import Array, Seed
 
 
@@ -121,10 +122,10 @@ def fit_candidates(
     if progress:
         announce(f"fitting {', '.join(names)}")
     task = functools.partial(attempt, work)
+    job = Progress("fits", len(names), progress)
     for k, result in scheduling.completed(task, list(named.values()), workers, cluster, lost=str):
         results[names[k]] = result
-        if progress:
-            announce(f"{len(results)} of {len(names)} done: {names[k]}")
+        job.finished(names[k])
     return collected({name: results[name] for name in names}, notes)
 
 

@@ -23,6 +23,7 @@ from bayescop.risk.engine import Engine
 from bayescop.risk.measures import measures_of
 from bayescop.risk.record import Evidence
 from bayescop.runtime.errors import InputError, announce, warn
+from bayescop.runtime.progress import Progress
 from bayescop.runtime.types import Array, Seed
 
 FOR_MOVES = ("skew_t", "t", "laplace", "normal")
@@ -169,9 +170,8 @@ def choose_for(
 
     def score(tasks: list[tuple[str, Candidate]]) -> None:
         work = functools.partial(attempt, functools.partial(_scored, seed))
-        done = dict(
-            scheduling.completed(work, [(columns[n], c) for n, c in tasks], workers, cluster, lost=str)
-        )
+        results = scheduling.completed(work, [(columns[n], c) for n, c in tasks], workers, cluster, lost=str)
+        done = dict(Progress("trying margins", len(tasks)).over(results))
         for k, (name, candidate) in enumerate(tasks):
             if isinstance(result := done[k], str):
                 failures[name][name_of(candidate.margin)] = result

@@ -5,13 +5,14 @@ import dataclasses
 import functools
 import importlib
 import multiprocessing
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from typing import Any, TypeVar
 
 from bayescop.core import compat, processes
 from bayescop.core.parallel import single_threaded_blas, thread_map, worker_count
 from bayescop.core.processes import Died
 from bayescop.runtime.errors import InputError, held_back
+from bayescop.runtime.progress import Progress, muted
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -30,8 +31,8 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def _alone(function: Callable[[T], R], item: T) -> R:
-    with quietly(), single_threaded_blas():
+def _alone(function: Callable[[T], R], among_others: bool, item: T) -> R:
+    with quietly(), single_threaded_blas(), muted() if among_others else contextlib.nullcontext():
         return function(item)
 
 
@@ -81,7 +82,7 @@ def completed(
     A task whose worker dies is started again. If that keeps happening, its result is `lost(reason)`; or
     without `lost`, an InputError follows the results of all the other tasks.
     """
-    count, task = _process_count(len(items), workers), functools.partial(_alone, function)
+    count, task = _process_count(len(items), workers), functools.partial(_alone, function, len(items) > 1)
     if cluster is not None:
         with connected(cluster) as client:
             yield from _survivors(_on_cluster(client, task, items), lost)
@@ -149,7 +150,14 @@ class Spread:
     workers: int | None = None
     client: Any = None
 
-    def __call__(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    def __call__(
+        self, function: Callable[[T], R], items: Iterable[T], count: int | None = None
+    ) -> Iterator[R]:
+        """`count` is the number of the items, if they are made one by one."""
+        total = len(items) if isinstance(items, Sized) else count
+        return Progress("working out the risk", total or 0).over(self._results(function, items))
+
+    def _results(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         if self.client is None:
             yield from thread_map(function, items, self.workers)
             return

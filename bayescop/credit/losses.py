@@ -14,6 +14,7 @@ from bayescop.credit.drawing import Drawing, on_grids
 from bayescop.credit.fourier import MOST_CLASSES, Fourier, common_unit, split_of
 from bayescop.credit.sector_states import sector_states
 from bayescop.credit.states import EconomyStates, states_of
+from bayescop.runtime.progress import Progress
 from bayescop.runtime.types import Array
 
 T = TypeVar("T")
@@ -104,7 +105,8 @@ class Losses:
         def one(draw: int) -> T:
             return function(draw, self._states(draw))
 
-        return thread_map(one, draws, self.workers if len(draws) > 1 else 1)
+        results = thread_map(one, draws, self.workers if len(draws) > 1 else 1)
+        return Progress("working out the losses", len(draws)).over(results)
 
     def curve(self, survival: Array) -> Curve:
         return Curve(self.engine.points, survival, self.engine.discrete)

@@ -1,7 +1,7 @@
-"""A run that stops as soon as it has converged, for a backtest's many fits and for models with a costly gradient.
+"""Chains of short Hamiltonian moves, for the usual posterior that is close to normal.
 
-A quarter of an orbit takes two or three steps where NUTS takes seven. Such moves need little tuning, and their chains
-can be made longer without starting again.
+A third of an orbit takes two or three steps where NUTS takes seven, and ends a little past independence. Such moves
+need little tuning, and their chains can be made longer without starting again.
 """
 
 import functools
@@ -11,16 +11,17 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from bayescop.core.parallel import thread_map, worker_count
-from bayescop.inference.hamiltonian import DIVERGENT, Normal, Position, transition, tuned
+from bayescop.inference.hamiltonian import DIVERGENT, Move, Normal, Position, transition, tuned
 from bayescop.inference.laplace import Mode
 from bayescop.inference.nuts import Trace
+from bayescop.runtime.progress import Progress
 from bayescop.runtime.types import Array, Gradient
 
-_QUARTER_ORBIT, _ACCEPTANCE, _MOST_STEPS = 1.7, 0.84, 12
+_ANGLE, _MOST_STEPS = 2.08, 12
+#: The angle is cut into the first of these numbers of steps at which trial moves are accepted often enough.
+_CUTS, _TRIAL_MOVES, _ACCEPTANCE = (2, 3, 4, 6, 8, 12, 24, 48), 10, 0.86
 #: Chains run side by side for this many moves at a time.
 _STRETCH = 50
-#: Where a chain is after a move, the error in the energy, and the number of steps.
-_Move = tuple[Position, float, int]
 
 
 def _power(matrix: Array, power: float) -> Array:
@@ -47,16 +48,32 @@ class _Chain:
             y /= 2
         self.position, self.moves = Position.at(mode.point + mode.root @ y, gradient), 0
 
-    def run(self, gradient: Gradient, near: Normal, count: int, tuning: bool) -> list[_Move]:
+    def run(self, gradient: Gradient, near: Normal, count: int, tuning: bool) -> list[Move]:
         found = []
         for _ in range(count):
-            steps = min(math.ceil(_QUARTER_ORBIT / self.step), _MOST_STEPS)
-            jittered = min(self.step, _QUARTER_ORBIT / steps) * self.rng.uniform(0.85, 1.15)
-            self.position, error = transition(gradient, near, self.position, jittered, steps, self.rng)
-            self.step = tuned(self.step, error, 10 + self.moves, _ACCEPTANCE) if tuning else self.step
-            self.moves += 1
-            found.append((self.position, error, steps))
+            steps = min(math.ceil(_ANGLE / self.step - 1e-9), _MOST_STEPS)
+            jittered = min(self.step, _ANGLE / steps) * self.rng.uniform(0.85, 1.15)
+            move = transition(gradient, near, self.position, jittered, steps, self.rng)
+            if tuning:
+                self.step = tuned(self.step, move.error, 10 + self.moves, 0.8)
+            self.position, self.moves = move.position, self.moves + 1
+            found.append(move)
         return found
+
+
+def _trace(runs: list[list[Move]], step: float) -> Trace:
+    def each(of: Callable[[Move], object]) -> Array:
+        return np.array([[of(move) for move in run] for run in runs])
+
+    stats = {
+        "diverging": each(lambda move: move.error > DIVERGENT),
+        "energy": each(lambda move: move.energy),
+        "lp": each(lambda move: move.position.log_density),
+        "n_steps": each(lambda move: move.steps),
+        "tree_depth": each(lambda _: 0),
+        "step_size": each(lambda _: step),
+    }
+    return Trace(each(lambda move: move.position.point), stats)
 
 
 def longer_and_longer(
@@ -67,47 +84,44 @@ def longer_and_longer(
     tune: int,
     lengths: Sequence[int],
     workers: int | None,
+    progress: bool = False,
 ) -> Iterator[Trace]:
     """The same chains at each of these lengths. After a divergence they count anew, with steps half as long."""
-    idle = [
-        make_gradient() for _ in range(min(worker_count(workers), chains))
-    ]  # each has much memory of its own
+    # One for each thread, since each has much memory of its own.
+    idle = [make_gradient() for _ in range(min(worker_count(workers), chains))]
     each = [_Chain(idle[0], mode, np.random.default_rng([seed, k])) for k in range(chains)]
     near, threads = Normal.of(mode.point, mode.root), len(idle)
 
-    def moved(count: int, tuning: bool, chain: _Chain) -> list[_Move]:
+    def moved(count: int, tuning: bool, chain: _Chain) -> list[Move]:
         gradient = idle.pop()
         moves = chain.run(gradient, near, count, tuning)
         idle.append(gradient)
         return moves
 
-    def extend(runs: list[list[_Move]], length: int, tuning: bool) -> None:
+    def extend(runs: list[list[Move]], length: int, tuning: bool) -> None:
+        job = Progress("tuning" if tuning else "sampling", length - len(runs[0]), progress)
         while (count := min(length - len(runs[0]), _STRETCH)) > 0:
-            for run, moves in zip(
-                runs, thread_map(functools.partial(moved, count, tuning), each, threads), strict=True
-            ):
+            more = thread_map(functools.partial(moved, count, tuning), each, threads)
+            for run, moves in zip(runs, more, strict=True):
                 run += moves
+            job.advance(count)
 
-    runs: list[list[_Move]] = [[] for _ in each]
-    extend(runs, tune * 3 // 4, True)
-    if len(runs[0]) > 20:
-        near = _nearer(near, [position for run in runs for position, *_ in run[8:]])
-    extend(runs, tune, True)
-    step, runs = float(np.exp(np.mean([math.log(chain.step) for chain in each]))), [[] for _ in each]
-    for length in lengths:
+    def fresh_runs(step: float) -> list[list[Move]]:
         for chain in each:
             chain.step = step
+        return [[] for _ in each]
+
+    runs = fresh_runs(each[0].step)
+    extend(runs, tune - _TRIAL_MOVES, True)
+    if len(runs[0]) > 20:
+        near = _nearer(near, [move.position for run in runs for move in run[8:]])
+    for step in (_ANGLE / cuts for cuts in _CUTS):
+        extend(runs := fresh_runs(step), _TRIAL_MOVES, False)
+        if np.mean([math.exp(-max(move.error, 0.0)) for run in runs for move in run]) >= _ACCEPTANCE:
+            break
+    runs = fresh_runs(step)
+    for length in lengths:
         extend(runs, length, False)
-        points = np.array([[position.point for position, *_ in run] for run in runs])
-        lp, errors, steps = np.array(
-            [[(x.log_density, *rest) for x, *rest in run] for run in runs]
-        ).transpose(2, 0, 1)
-        stats = {
-            "diverging": errors > DIVERGENT,
-            "lp": lp,
-            "n_steps": steps,
-            "step_size": np.full(lp.shape, step),
-        }
-        yield Trace(points, stats)
-        if stats["diverging"].any():
-            step, runs = step / 2, [[] for _ in each]
+        yield (trace := _trace(runs, step))
+        if trace.stats["diverging"].any():
+            runs = fresh_runs(step := step / 2)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from bayescop.core.parallel import thread_map
-from bayescop.inference.hamiltonian import DIVERGENT, Normal, Position, transition, tuned
+from bayescop.inference.hamiltonian import DIVERGENT, Move, Normal, Position, transition, tuned
 from bayescop.inference.laplace import Mode, find_mode, holding
 from bayescop.inference.nuts import Settings, Trace
 from bayescop.inference.target import Target
@@ -20,9 +20,7 @@ from bayescop.runtime.types import Array, Gradient
 _MOVES = 3
 
 
-def _move(
-    gradient: Gradient, near: Normal, start: Position, step: float, rng: np.random.Generator
-) -> tuple[Position, float]:
+def _move(gradient: Gradient, near: Normal, start: Position, step: float, rng: np.random.Generator) -> Move:
     length = rng.uniform(1.1, 2.0)
     steps = min(math.ceil(length / step), 64)
     return transition(gradient, near, start, min(step, length / steps), steps, rng)
@@ -60,7 +58,7 @@ def sample_copula(
                 state = Position.at(point, given)
             near = at_centre._replace(centre=mode.point + shift @ (held - centre))
             for _ in range(_MOVES):
-                state, error = _move(given, near, state, step, rng)
+                state, _, error, _ = _move(given, near, state, step, rng)
                 errors.append(error)
                 if i < len(warm):
                     step = tuned(step, error, i, (1 + settings.target_accept) / 2)

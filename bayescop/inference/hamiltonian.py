@@ -25,6 +25,15 @@ class Position(NamedTuple):
         return cls(point, *gradient(point))
 
 
+class Move(NamedTuple):
+    """Where a chain is after a move, and its energy; and the error in the energy after the steps that it tried."""
+
+    position: Position
+    energy: float
+    error: float
+    steps: int
+
+
 class Normal(NamedTuple):
     """The law of centre + root y, for standard normal y."""
 
@@ -39,11 +48,11 @@ class Normal(NamedTuple):
 
 def transition(
     gradient: Gradient, near: Normal, start: Position, step: float, steps: int, rng: np.random.Generator
-) -> tuple[Position, float]:
-    """Some steps, and Metropolis' choice between their end and their start; and the error in the energy."""
+) -> Move:
+    """Some steps, and Metropolis' choice between their end and their start."""
     (point, value, slope), cos, sin = start, math.cos(step), math.sin(step)
     y, momentum = near.inverse @ (point - near.centre), rng.standard_normal(point.size)
-    energy = momentum @ momentum / 2 - value
+    energy = float(momentum @ momentum / 2 - value)
     with np.errstate(all="ignore"):
         for k in range(steps):
             momentum = momentum + (step if k else step / 2) * (slope @ near.root + y)
@@ -51,11 +60,12 @@ def transition(
             point = near.centre + near.root @ y
             value, slope = gradient(point)
             if not math.isfinite(value):
-                return start, math.inf
+                return Move(start, energy, math.inf, steps)
         momentum = momentum + step / 2 * (slope @ near.root + y)
         error = float(momentum @ momentum / 2 - value - energy)
-    accepted = rng.standard_exponential() > error
-    return Position(point, value, slope) if accepted else start, math.inf if math.isnan(error) else error
+    if rng.standard_exponential() > error:
+        return Move(Position(point, value, slope), energy + error, error, steps)
+    return Move(start, energy, math.inf if math.isnan(error) else error, steps)
 
 
 def tuned(step: float, error: float, iteration: int, aim: float) -> float:

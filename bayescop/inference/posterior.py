@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from bayescop.runtime.errors import announce
 from bayescop.runtime.types import Array, Gradient
 
 _ATTEMPTS = 3
+_SMALL_STEPS = 0.95
 T = TypeVar("T")
 
 
@@ -33,10 +34,13 @@ class _Plan(NamedTuple):
     lengths: tuple[int, ...]
 
 
-_FOR_A_BACKTEST = _Plan(2, 93, (800, 1200, 1800, 2600))
+#: With more parameters, the largest R-hat passes its limit by chance unless the chains are long.
+_MANY = 60
+_FOR_A_BACKTEST = _Plan(2, 60, (800, 1200, 1800, 2600))
 _FOR_A_COSTLY_MODEL = _Plan(4, 80, (400, 500, 650, 850, 1100, 1500, 2000))
-#: With more parameters, R-hat passes its limit by chance unless the chains are long.
-_MOST_FOR_TWO_CHAINS = 60
+_TUNING_MOVES = 60
+#: Short moves are given up if the smallest bulk ESS is less than this share of the draws.
+_POOREST, _POOREST_IF_COSTLY = 0.25, 0.0125
 
 
 class Request(NamedTuple):
@@ -61,6 +65,10 @@ class Sampled(NamedTuple):
     priors: dict[str, str]
 
 
+def _usual_draws(size: int) -> int:
+    return 1000 if size > _MANY else Settings.draws
+
+
 def until_converged(
     attempt: Callable[[Settings], tuple[T, Diagnostics]],
     request: Request,
@@ -68,9 +76,10 @@ def until_converged(
     target_accept: float = Settings.target_accept,
 ) -> tuple[T, Diagnostics]:
     """Sample `size` parameters; and again, harder, if that went badly and the user left the effort to us."""
-    # Among hundreds of parameters, the largest R-hat of short chains passes its limit by chance.
-    usual = Settings(draws=1000 if size > 60 else 500, target_accept=target_accept)
-    settings = dataclasses.replace(request.earlier or usual, **request.given)  # type: ignore[arg-type]
+    usual = Settings(draws=_usual_draws(size), target_accept=target_accept)
+    if request.earlier and request.earlier.tune >= usual.tune:  # a shorter warm-up is no guide for NUTS
+        usual = request.earlier
+    settings = dataclasses.replace(usual, **request.given)  # type: ignore[arg-type]
     for left in reversed(range(_ATTEMPTS)):
         if request.progress:
             announce(
@@ -84,6 +93,19 @@ def until_converged(
     return result, diagnostics
 
 
+def _plan_for(request: Request, size: int, costly: bool) -> _Plan | None:
+    """None if the user's settings are those of NUTS."""
+    given: Mapping[str, Any] = request.given
+    if given.keys() - {"draws", "chains"}:
+        return None
+    if costly and not given:
+        return _FOR_A_COSTLY_MODEL
+    if request.brief and size <= _MANY and not given:
+        return _FOR_A_BACKTEST
+    lengths = (given["draws"],) if "draws" in given else (_usual_draws(size), 2 * _usual_draws(size))
+    return _Plan(given.get("chains", Settings.chains), _TUNING_MOVES, lengths)
+
+
 def briefly(
     gradient: Callable[[], Gradient],
     mode: Mode,
@@ -91,22 +113,24 @@ def briefly(
     request: Request,
     costly: bool,
 ) -> tuple[T, Diagnostics] | None:
-    """A run of short moves that has converged; or None, if that is not called for or the posterior needs NUTS."""
-    if request.given or not (costly or (request.brief and mode.point.size <= _MOST_FOR_TWO_CHAINS)):
+    """A run of short moves that went well; or None, if that is not called for or the posterior needs NUTS."""
+    if (plan := _plan_for(request, mode.point.size, costly)) is None:
         return None
-    plan, least_ess = _FOR_A_COSTLY_MODEL if costly else _FOR_A_BACKTEST, 0 if request.brief else WANTED_ESS
     if request.progress:
-        announce(
-            f"sampling {mode.point.size} parameters: {plan.chains} chains of short moves, until they converge"
-        )
-    retries = 2 if costly else 0
-    for trace in brief.longer_and_longer(gradient, mode, request.seed, *plan, request.workers):
-        result, diagnostics = checked(trace, Settings(trace.z.shape[1], plan.tune, plan.chains))
+        announce(f"sampling {mode.point.size} parameters: {plan.chains} chains of short moves")
+    retries, least_ess = 2 * costly, 0 if request.brief else WANTED_ESS
+    for trace in brief.longer_and_longer(
+        gradient, mode, request.seed, *plan, request.workers, request.progress
+    ):
+        draws = trace.z.shape[1]
+        result, diagnostics = checked(trace, Settings(draws, plan.tune, plan.chains))
         ess = diagnostics.table["ess_bulk"].min()
         retries -= bool(diagnostics.divergences)
-        if retries < 0 or ess < trace.z.shape[1] / 20:
+        # Moves of one length can stick in a posterior that is far from normal, which NUTS then explores better.
+        if retries < 0 or not ess > draws * plan.chains * (_POOREST_IF_COSTLY if costly else _POOREST):
             return None
-        if not (diagnostics.divergences or diagnostics.problems) and ess >= least_ess:
+        enough = "draws" in request.given or (not diagnostics.problems and ess >= least_ess)
+        if enough and not diagnostics.divergences:
             return result, diagnostics
     return None
 
@@ -114,7 +138,7 @@ def briefly(
 def _target_accept(law: Law, data: Observations) -> float:
     """Higher where the posterior bends sharply: at a moving end of the support, or a mixture's small weight."""
     if any(margin.needs_small_steps(x) for margin, x in zip(law.margins, data.by_factor, strict=True)):
-        return 0.95
+        return _SMALL_STEPS
     return 0.9 if any(isinstance(leaf.owner, Combination) for leaf in law.free()) else Settings.target_accept
 
 
@@ -157,7 +181,7 @@ def sample_posterior(
         return (Draws(law, data.factors, values, settings.chains), trace), diagnostics
 
     accept, size, found = _target_accept(law, data), target.space.size, None
-    if (first is target or law.copula.costly) and accept == Settings.target_accept:
+    if accept == Settings.target_accept or (target.space.mixture and accept < _SMALL_STEPS):
         found = briefly(gradient, mode, checked, request, law.copula.costly)
     (draws, trace), diagnostics = found or until_converged(attempt, request, size, accept)
     stats = {name: np.asarray(value) for name, value in trace.stats.items()}

@@ -14,6 +14,7 @@ from bayescop.data.gaps import observed, pairwise_correlation, seen_in, uniform_
 from bayescop.inference.densities import density_of
 from bayescop.inference.loadings import Loadings
 from bayescop.inference.parameter_maps import ParameterMap, constrain, parameter_map, unconstrain
+from bayescop.inference.two_gaussians import TwoGaussians
 from bayescop.law import Law
 from bayescop.law.joint import over_all_rows
 from bayescop.margins import Margin
@@ -140,6 +141,7 @@ class Space:
         )
         self.margin_size = sum(group.size for group in self.groups)
         self.size = self.margin_size + sum(block.size for block in self.blocks.values())
+        self.mixture = TwoGaussians.find(law, self.blocks, self.margin_size)
 
     @functools.cached_property
     def _copula_guess(self) -> dict[str, Any]:
@@ -161,8 +163,10 @@ class Space:
             log_prior, log_jacobian = log_prior + group.log_prior(known), log_jacobian + jacobian
             start += group.size
             margins.append(group.margin.with_values({path: value[:, None] for path, value in known.items()}))
+        mixed, jacobian = self.mixture.forward(z) if self.mixture else ({}, 0.0)
+        log_jacobian = log_jacobian + jacobian
         for path, block in self.blocks.items():
-            own, start = z[start : start + block.size], start + block.size
+            own, start = mixed.get(path, z[start : start + block.size]), start + block.size
             if path == self.stretched:
                 centre, stretch = self._centre_and_stretch(path, values)
                 own, log_jacobian = centre + stretch * own, log_jacobian + xp.log(stretch) * float(block.size)
@@ -187,7 +191,8 @@ class Space:
 
     def inverse(self, values: Mapping[str, Array]) -> Array:
         """The vectors, one a row, for draws of every free parameter."""
-        return np.concatenate(list(self._inverse_parts(values)), axis=1)
+        z = np.concatenate(list(self._inverse_parts(values)), axis=1)
+        return self.mixture.inverse(z) if self.mixture else z
 
     def draw(self, rng: np.random.Generator, count: int) -> dict[str, Array]:
         """Draws from the prior."""
@@ -210,7 +215,12 @@ class Space:
         return margins | {path: block.describe() for path, block in self.blocks.items()}
 
     def guess(self) -> Array:
-        """A rough vector for these data. Where a guess is outside its prior's support, the element is 0."""
+        """A rough vector for these data."""
+        z = self.guess_by_block()
+        return self.mixture.inverse(z[None])[0] if self.mixture else z
+
+    def guess_by_block(self) -> Array:
+        """Each group's and block's own numbers. Where a guess is outside its prior's support, the element is 0."""
         guesses: dict[str, Any] = {}
         for j, margin in enumerate(self.law.margins):
             guesses |= {
@@ -224,7 +234,7 @@ class Space:
             leaf.path: np.asarray(guesses.get(leaf.path, np.full(leaf.shape(d), math.nan)))[None]
             for leaf in self.law.free()
         }
-        z = self.inverse(values)[0]
+        z = np.concatenate(list(self._inverse_parts(values)), axis=1)[0]
         return np.where(np.isfinite(z), z, 0.0)
 
 

@@ -174,7 +174,7 @@ def with_variables(
         return f"{prefix}{names[paths[0]]}_{whole.index(paths[0])}", None
 
     sizes = [group.size for group in space.groups] + [block.size for block in space.blocks.values()]
-    starts = np.split(space.guess(), np.cumsum(sizes))
+    starts = np.split(space.guess_by_block(), np.cumsum(sizes))
     values: dict[str, Tensor] = {}
     transforms: list[InFrame] = []
     for group, start in zip(space.groups, starts, strict=False):

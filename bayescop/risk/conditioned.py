@@ -13,7 +13,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -116,6 +116,8 @@ class Conditioned(Design):
     steps: int = 1
     shifts: Array | None = None
     efficiency: float = 1.0
+
+    siftable: ClassVar = False
 
     @classmethod
     def of(

@@ -53,10 +53,17 @@ class Walk:
 class Steps:
     """Each step's `PathBase`, the same every time."""
 
-    def __init__(self, design: "Horizon", pushed: PathBase, seed: np.random.SeedSequence) -> None:
-        self.design, self.pushed, self.seed, self.cut_short = design, pushed, seed, pushed.cut_short
-        small = design.steps * design.rows * pushed.logit.size <= MOST_KEPT
-        self.kept = list(self._made()) if small else None
+    def __init__(
+        self, design: "Horizon", pushed: PathBase, seed: np.random.SeedSequence, paths: Array | None = None
+    ) -> None:
+        """`paths` are those to keep, if not all."""
+        self.design, self.pushed, self.seed, self.paths = design, pushed, seed, paths
+        own = pushed if paths is None else pushed.take(paths)
+        self.size, self.cut_short = own.logit.size, own.cut_short
+        self.kept = list(self._made()) if design.steps * design.rows * self.size <= MOST_KEPT else None
+
+    def take(self, paths: Array) -> "Steps":
+        return Steps(self.design, self.pushed, self.seed, paths)
 
     def _made(self) -> Iterator[PathBase]:
         design, pushed, size = self.design, self.pushed, self.pushed.logit.size
@@ -70,7 +77,8 @@ class Steps:
         for step in range(design.steps):
             uniform = (rng.integers(1 << 52, size=(design.rows, size)) + 0.5) * 2.0**-52
             logit = np.where(chosen == step, pushed.logit, rng.logistic(size=size))
-            yield pushed._replace(logit=logit, points=PathUniforms(uniform, len(design.axes)))
+            base = pushed._replace(logit=logit, points=PathUniforms(uniform, len(design.axes)))
+            yield base if self.paths is None else base.take(self.paths)
 
     def __iter__(self) -> Iterator[PathBase]:
         return iter(self.kept or self._made())
@@ -84,7 +92,7 @@ class Horizon(Design):
         return Steps(self, super().base(size, seed), seed)
 
     def moves(self, law: Law, base: Any) -> tuple[Array, Array]:
-        walk, ratio = Walk(self, law, base.pushed.logit.size), np.zeros(base.pushed.logit.size)
+        walk, ratio = Walk(self, law, base.size), np.zeros(base.size)
         for step in base:
             walk.take(v := self.logits(walk.copula, step))
             ratio = ratio + self.density_ratio(v)

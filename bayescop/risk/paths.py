@@ -6,7 +6,7 @@ to give even a very heavy tail's ES a finite variance.
 """
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,11 @@ class PathBase(NamedTuple):
     points: PathUniforms
     cut_short: Array
 
+    def take(self, paths: Array) -> "PathBase":
+        points = PathUniforms(self.points.uniform.take(paths, axis=1), self.points.d)
+        cut_short = np.flatnonzero(np.isin(paths, self.cut_short))
+        return PathBase(self.axis[paths], self.logit[paths], points, cut_short)
+
     def repeated(self, times: int) -> "PathBase":
         """These paths, once for each of several rows."""
         cut_short = (self.cut_short + self.logit.size * np.arange(times)[:, None]).ravel()
@@ -50,6 +55,9 @@ class Design:
     rows: int
     chances: Array
     stretches: Array
+
+    #: Whether a base can `take` some of its paths.
+    siftable: ClassVar[bool] = True
 
     @classmethod
     def plan(cls, law: Law, tails: Tails) -> "Design":

@@ -22,14 +22,17 @@ from bayescop.risk.histogram import Histogram, knots_for
 from bayescop.risk.measures import Measure
 from bayescop.risk.paths import Design, PathBase
 from bayescop.risk.sample import Sample, figures_at
+from bayescop.risk.sifting import Sifted, kept_paths
 from bayescop.risk.tails import Tails
-from bayescop.runtime.errors import InputError
+from bayescop.risk.valuation import refuse_undefined
 from bayescop.runtime.types import Array
 from bayescop.special.skewt import simulating
 
 _LARGEST_BLOCK = 1 << 15
 _CHECKED_DRAWS = 2 * VARIANTS
 _PILOTS = 8
+#: Paths are sifted for at least so many draws, if no tail is wider than this.
+_FEWEST_TO_SIFT, _WIDEST_TO_SIFT = 200, 0.11
 
 
 def _blocks(paths: int, multiple: int) -> tuple[int, int]:
@@ -56,28 +59,44 @@ class Simulation:
     def __init__(
         self, draws: Draws, weights: Array, tails: Tails, design: Design, measures: list[Measure], seed: int
     ) -> None:
-        self.draws, self.weights, self.design, self.measures, self.seed = (
-            draws,
-            weights,
-            design,
-            measures,
-            seed,
-        )
+        self.draws, self.weights, self.design = draws, weights, design
+        self.measures, self.seed = measures, seed
+        self._sifted: Sifted | None = None
         self.valuation, self.growth, self.infinite = tails.valuation, tails.heaviest(), tails.infinite()
         keep_freed_memory()
 
     def base(self, size: int, *key: int) -> PathBase:
         return self.design.base(size, np.random.SeedSequence(self.seed, spawn_key=key))
 
-    def _valued(self, law: Law, growth: float, base: PathBase) -> tuple[Array, Array, Array]:
+    def _shared_base(self, size: int, block: int) -> PathBase | Sifted:
+        return self._sifted or self.base(size, 1, block)
+
+    def _sift(self, size: int) -> Sifted | None:
+        """The one block of shared paths, less most of those that do not matter; if that is worth it."""
+        tail = max(measure.tail for measure in self.measures)
+        if self.draws.size < _FEWEST_TO_SIFT or tail > _WIDEST_TO_SIFT:
+            return None
+        if not self.design.siftable or self.draws.law.floor is not None:
+            return None
+        base = self.base(size, 1, 0)
+        pilots = [self.sample(draw, base) for draw in by_weight(self.weights, _PILOTS)]
+        paths, factors = kept_paths(pilots, tail, np.random.default_rng([self.seed, size]))
+        return Sifted(base.take(paths), factors)
+
+    def _valued(self, law: Law, growth: float, base: PathBase | Sifted) -> tuple[Array, Array, Array]:
         """Each position's losses, the book's, and the paths' probabilities."""
+        if isinstance(base, Sifted):
+            losses, total, weights = self._valued(law, growth, base.base)
+            return losses, total, weights * base.factors
         with np.errstate(all="ignore"), simulating():
             x, weights = self.design.moves(law, base)
             weights = self.design.listed(law, x, weights)
         weights[base.cut_short] *= self.design.beyond_the_last_logit(growth)
         losses, total = self.valuation.losses(x)
         if not np.isfinite(total).all():
-            self._refuse_undefined(x, np.isnan(losses) & np.isnan(total), weights)
+            undefined = np.isnan(losses) & np.isnan(total)
+            negligible = 1e-7 * min((measure.tail for measure in self.measures), default=1e-3)
+            refuse_undefined(self.valuation.book, self.valuation.factors, x, undefined, weights, negligible)
             losses, total = (
                 np.nan_to_num(each, nan=0.0, posinf=1e300, neginf=-1e300) for each in (losses, total)
             )
@@ -88,7 +107,7 @@ class Simulation:
         low = any(measure.level < 0.5 for measure in self.measures)
         return weights / weights.sum(axis=-1, keepdims=True) if low else weights
 
-    def sample(self, draw: int, base: PathBase) -> Sample:
+    def sample(self, draw: int, base: PathBase | Sifted) -> Sample:
         losses, total, weights = self._valued(self.draws.at(int(draw)), self.growth[draw], base)
         return Sample(losses, self._normalised(weights), total, self.valuation.scale)
 
@@ -100,14 +119,6 @@ class Simulation:
         law = along.on_paths(rows, base.logit.size // rows.size)
         _, total, weights = self._valued(law, growth, base)
         return total.reshape(rows.size, -1), self._normalised(weights.reshape(rows.size, -1) * rows.size)
-
-    def _refuse_undefined(self, x: Array, undefined: Array, weights: Array) -> None:
-        """Some paths lie absurdly far out, where a pricing formula may well fail. Those alone are let pass."""
-        if weights[undefined.any(axis=0)].sum() > 1e-7 * min((m.tail for m in self.measures), default=1e-3):
-            position, path = np.unravel_index(np.argmax(undefined * weights), undefined.shape)
-            moves = zip(self.valuation.factors, x[:, path], strict=True)
-            at = ", ".join(f"{name} = {value:.4g}" for name, value in moves)
-            raise InputError(f"Position {list(self.valuation.book)[position]!r} gives no number at {at}.")
 
     def exceedance(self, losses: Array, spread: Spread) -> Array:
         """P(L > x) for each draw. Few draws share their paths, so that the noise averages out over them."""
@@ -128,7 +139,7 @@ class Simulation:
         return Sample(totals[None], weights / count, scale=self.valuation.scale)
 
     def _summary(
-        self, draws: Sequence[int], shares: Sequence[float] | Array, base: PathBase, knots: Array
+        self, draws: Sequence[int], shares: Sequence[float] | Array, base: PathBase | Sifted, knots: Array
     ) -> _Summary:
         found, ends, binned = [], [], np.zeros(1)
         with np.errstate(all="ignore"):
@@ -152,10 +163,9 @@ class Simulation:
             if count == 1:
                 figures, (binned, deviations) = np.zeros(1), self._of_one_draw(knots, blocks, size, spread)
             else:
-                shared, checked = (
-                    self._on_shared_paths(knots, blocks, size, spread),
-                    by_weight(self.weights, _CHECKED_DRAWS),
-                )
+                self._sifted = self._sift(size) if paths is None and blocks == 1 else None
+                shared = self._on_shared_paths(knots, blocks, size, spread)
+                checked = by_weight(self.weights, _CHECKED_DRAWS)
                 pairs, checks = self._checks(checked, knots, blocks, size, spread)
                 figures = self._corrected(shared, checked, pairs)
                 binned, deviations = self._corrected_bins(shared.binned, checked, checks)
@@ -177,31 +187,25 @@ class Simulation:
     def _on_shared_paths(self, knots: Array, blocks: int, size: int, spread: Spread) -> _Summary:
         count, chunks = self.draws.size, slices(self.draws.size, 16)
 
-        def summarise(task: tuple[slice, PathBase | int]) -> _Summary:
-            part, base = task[0], self.base(size, 1, task[1]) if isinstance(task[1], int) else task[1]
+        def summarise(task: tuple[slice, PathBase | Sifted | int]) -> _Summary:
+            part, base = task[0], self._shared_base(size, task[1]) if isinstance(task[1], int) else task[1]
             return self._summary(range(count)[part], self.weights[part] / blocks, base, knots)
 
-        def tasks() -> Iterator[tuple[slice, PathBase | int]]:
+        def tasks() -> Iterator[tuple[slice, PathBase | Sifted | int]]:
             for block in range(blocks):
-                shared = block if len(chunks) == 1 or spread.client else self.base(size, 1, block)
+                shared = block if len(chunks) == 1 or spread.client else self._shared_base(size, block)
                 yield from ((chunk, shared) for chunk in chunks)
 
         figures = np.zeros((count, len(self.measures), self.valuation.part_count + 1))
-        at_atom, ends, binned = (
-            np.ones(figures.shape[:2], bool),
-            np.tile([np.inf, -np.inf], (count, 1)),
-            np.zeros(1),
-        )
-        for k, new in enumerate(spread(summarise, tasks())):
+        at_atom, binned = np.ones(figures.shape[:2], bool), np.zeros(1)
+        ends = np.tile([np.inf, -np.inf], (count, 1))
+        for k, new in enumerate(spread(summarise, tasks(), blocks * len(chunks))):
             rows, done = chunks[k % len(chunks)], k // len(chunks) + 1
-            figures[rows] += (
-                new.figures - figures[rows]
-            ) / done  # a running mean leaves an atom exactly as it is
+            # A running mean leaves an atom exactly as it is.
+            figures[rows] += (new.figures - figures[rows]) / done
             at_atom[rows] &= new.at_atom
-            ends[rows, 0], ends[rows, 1] = (
-                np.minimum(ends[rows], new.ends)[:, 0],
-                np.maximum(ends[rows], new.ends)[:, 1],
-            )
+            ends[rows, 0] = np.minimum(ends[rows, 0], new.ends[:, 0])
+            ends[rows, 1] = np.maximum(ends[rows, 1], new.ends[:, 1])
             binned = binned + new.binned
         return _Summary(figures, at_atom, ends, binned)
 
@@ -223,7 +227,7 @@ class Simulation:
                         pairs[row, again] += fresh.figures[0] / blocks
                         binned[again] = binned[again] + fresh.binned
                     shared = self._summary(
-                        checked[members].tolist(), shares, self.base(size, 1, block), knots
+                        checked[members].tolist(), shares, self._shared_base(size, block), knots
                     )
                     binned[2] = binned[2] + shared.binned
             return pairs, np.array(binned)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescop.positions.portfolio import Portfolio
+from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array
 
 #: Distances from the centre, in typical moves. Every second rung is three times as far.
@@ -44,6 +45,16 @@ def _growth(losses: Array, noise: float) -> tuple[float, float]:
         last = _RUNGS[losses.size - 1]
         return np.inf, float(np.log(rises[2] / max(rises[1], noise)) / (last - last / 3))
     return max(float(power), 0.0), 0.0
+
+
+def refuse_undefined(
+    book: Portfolio, factors: Sequence[str], x: Array, undefined: Array, weights: Array, negligible: float
+) -> None:
+    """Some paths lie absurdly far out, where a pricing formula may well fail. Those alone are let pass."""
+    if weights[undefined.any(axis=0)].sum() > negligible:
+        position, path = np.unravel_index(np.argmax(undefined * weights), undefined.shape)
+        at = ", ".join(f"{name} = {value:.4g}" for name, value in zip(factors, x[:, path], strict=True))
+        raise InputError(f"Position {list(book)[position]!r} gives no number at {at}.")
 
 
 class Valuation:

@@ -14,6 +14,7 @@ from bayescop.model.fit import Fit
 from bayescop.model.loading import load
 from bayescop.model.model import Model, sampler_settings
 from bayescop.runtime.errors import InputError, announce
+from bayescop.runtime.progress import is_heard
 from bayescop.study.schema import Node
 
 F = TypeVar("F", bound=Fit)
@@ -83,7 +84,7 @@ class Context:
             if earlier and earlier.extra.get("study_key") == key_for(data.rows(slice(count))):
                 announce(f"updating the saved fit of {name} with {len(data.index) - count:,} more rows")
                 return earlier.extended_to(data, options.get("seed"), workers, progress=False)
-            return model.fit(data, workers=workers, progress=False, **options)
+            return model.fit(data, workers=workers, progress=is_heard(), **options)
 
         return self._kept(name, key_for(data), make)
 

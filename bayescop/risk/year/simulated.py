@@ -6,7 +6,7 @@ grows with the number of claims.
 """
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from bayescop.positions.yearly import YearBook
 from bayescop.risk import sobol
 from bayescop.risk.kernels import falling_order
 from bayescop.risk.paths import Design, PathBase, listed_only
-from bayescop.risk.valuation import Valuation
+from bayescop.risk.valuation import Valuation, refuse_undefined
 from bayescop.risk.year.kernels import large_sums, small_sums, thinned_counts
 from bayescop.runtime.types import Array
 
@@ -42,6 +42,8 @@ class Years(Design):
     factors: tuple[str, ...] = ()
     growth: float = 0.0
 
+    siftable: ClassVar = False
+
     @property
     def _year_stretches(self) -> Array:
         return np.append(1.0, self.stretches)
@@ -62,7 +64,9 @@ class Years(Design):
         x, weights = super().moves(law, base)
         weights[base.cut_short] *= self.beyond_the_last_logit(self.growth)
         weights = listed_only(law, x, weights)
-        amounts = np.nan_to_num(self.book.amounts.position_losses(self.factors, np.clip(x, -1e200, 1e200)))
+        amounts = self.book.amounts.position_losses(self.factors, np.clip(x, -1e200, 1e200))
+        refuse_undefined(self.book.amounts, self.factors, x, np.isnan(amounts), weights, 1e-12)
+        amounts = np.nan_to_num(amounts)
         sizes = np.abs(amounts).sum(axis=0)
         order = falling_order(sizes)
         order = order if order.size == sizes.size else np.argsort(-sizes)

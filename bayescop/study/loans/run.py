@@ -21,6 +21,7 @@ from bayescop.credit.sector_likelihood import default_model
 from bayescop.data import READ_OPTIONS, read_table
 from bayescop.report.content import Report
 from bayescop.runtime.errors import ConvergenceWarning, InputError, announce, warn
+from bayescop.runtime.progress import Progress
 from bayescop.study import sources
 from bayescop.study.book import RiskSettings, risk_settings
 from bayescop.study.context import COMMON_KEYS, Context, file_name, sampler_of
@@ -162,10 +163,11 @@ def _learnt(study: LoanStudy, context: Context) -> dict[str, tuple[credit.Defaul
     names, done = list(study.candidates), {}
     portable = dataclasses.replace(context, cluster=None, workers=context.workers if len(names) == 1 else 1)
     announce(f"fitting {', '.join(names)}")
+    job = Progress("fits", len(names))
     work = functools.partial(attempt, functools.partial(_fitted, study, portable))
     for k, result in scheduling.completed(work, names, context.workers, context.cluster):
         done[names[k]] = result
-        announce(f"{len(done)} of {len(names)} done: {file_name(names[k])}")
+        job.finished(file_name(names[k]))
     found = {name: done[name] for name in names if not isinstance(done[name], str)}
     for name in names:
         if name not in found:

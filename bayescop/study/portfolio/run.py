@@ -22,6 +22,7 @@ from bayescop.positions.portfolio import Portfolio
 from bayescop.report.content import Report
 from bayescop.risk.book_risk import BookRisk
 from bayescop.runtime.errors import InputError, announce, warn
+from bayescop.runtime.progress import Progress
 from bayescop.study.context import Context
 from bayescop.study.portfolio import keys as portfolio
 from bayescop.study.portfolio import sections as reporting
@@ -82,11 +83,12 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
     work = functools.partial(_done, study, portable, context.workers if len(tasks) == 1 else 1)
     announce(f"fitting {len(tasks)} model{'s' * (len(tasks) > 1)} to {len(study.data.index):,} rows")
     done: dict[tuple[bool, str], Any] = {}
+    job = Progress("fits", len(tasks))
     for k, result in scheduling.completed(
         functools.partial(attempt, work), tasks, context.workers, context.cluster
     ):
         done[tasks[k].stressed, tasks[k].name] = result
-        announce(f"{len(done)} of {len(tasks)} done: {'stress ' * tasks[k].stressed}{tasks[k].name}")
+        job.finished("stress " * tasks[k].stressed + tasks[k].name)
     results = {name: done[False, name] for name in study.candidates}
     fits = collected({name: x if isinstance(x, str) else x[0] for name, x in results.items()}, ())
     risks = {name: results[name][1] for name in fits}
