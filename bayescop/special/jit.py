@@ -6,9 +6,25 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from llvmlite import binding
+from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
 
 from bayescop.special.cache import KernelCache
+
+_ARITHMETIC = {"error_model": "numpy", "fastmath": {"contract"}}
+#: The routines whose addresses LLVM has yet to be told, by symbol; and the others, whose code must stay alive.
+_unlinked: dict[str, Any] = {}
+_linked: list[Any] = []
+
+
+def link_routines() -> None:
+    """Must come before any code that calls a `routine` is compiled or loaded. A `kernel` sees to that itself."""
+    with global_compiler_lock:
+        for symbol, compiled in list(_unlinked.items()):
+            compiled.compile()
+            binding.add_symbol(symbol, compiled.address)
+            _linked.append(_unlinked.pop(symbol))
 
 
 def _unhindered(compile_for: Callable[[Any], Any], signature: Any) -> Any:
@@ -21,6 +37,7 @@ def _unhindered(compile_for: Callable[[Any], Any], signature: Any) -> Any:
         collecting = gc.isenabled()
         gc.disable()
         try:
+            link_routines()
             return compile_for(signature)
         finally:
             if collecting:
@@ -32,9 +49,7 @@ _unhindered.__code__ = _unhindered.__code__.replace(co_stacksize=1 << 16)
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, without the GIL, with IEEE arithmetic (no exceptions), and keep the code."""
-    compiled = numba.njit(
-        nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, **options
-    )(function)
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_ARITHMETIC, **options)(function)
     if hasattr(compiled, "compile"):  # not under NUMBA_DISABLE_JIT
         compiled._cache = KernelCache(function)  # noqa: SLF001 - Numba has no public way to set a cache
         compiled.compile = functools.partial(_unhindered, compiled.compile)
@@ -52,6 +67,18 @@ def helper(function: Callable[..., Any], **options: Any) -> Any:
 def large_helper(function: Callable[..., Any]) -> Any:
     """A helper that takes seconds to compile and that several kernels call, so its code is kept too."""
     return kernel(function, _nrt=False)
+
+
+def routine(*arguments: Any) -> Callable[[Callable[..., None]], Any]:
+    """A large helper with arguments of these types. Kernels call it by its address, so it is optimised only once."""
+
+    def declared(function: Callable[..., None]) -> Any:
+        symbol = f"{function.__module__}.{function.__name__}"
+        _unlinked[symbol] = CFunc(function, (arguments, numba.void), {}, _ARITHMETIC | {"_nrt": False})
+        _unlinked[symbol]._cache = KernelCache(function)  # noqa: SLF001
+        return numba.types.ExternalFunction(symbol, numba.void(*arguments))
+
+    return declared
 
 
 def inline(function: Callable[..., Any]) -> Any:

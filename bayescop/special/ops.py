@@ -12,6 +12,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 
 from bayescop.runtime.types import Tensor
 from bayescop.special.cache import source_digest
+from bayescop.special.jit import link_routines
 from bayescop.special.simd import LANES
 from bayescop.special.skewt_kernels import read_lanes
 from bayescop.special.skewt_table import FIRST, SECOND
@@ -67,6 +68,7 @@ class SkewT(Op):
 @register_funcify_and_cache_key(SkewT)
 def _skewt_in_numba(op: SkewT, node: Any = None, **_: Any) -> tuple[Any, str]:
     inverted = op.inverted
+    link_routines()  # PyTensor may load this code from a cache of its own
 
     @numba_njit
     def skewt(x: Any, alpha: Any, nu: Any) -> Any:

@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 
 from bayescop.runtime.types import Array
 from bayescop.special.jit import inline
+from bayescop.special.pointers import address_of
 
 LANES = 8
 DEGREE = 10
@@ -61,7 +62,7 @@ class _Vectors:
     def __init__(self, context: Any, builder: Any, signature: Any, args: Any, width: int) -> None:
         self.builder, self.width, self.type = builder, width, ir.VectorType(ir.DoubleType(), width)
         self.data = [
-            context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else None
+            address_of(context, builder, kind, value)
             for kind, value in zip(signature.args, args, strict=True)
         ]
 

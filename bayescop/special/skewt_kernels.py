@@ -3,7 +3,8 @@
 import numpy as np
 
 from bayescop.runtime.types import Array
-from bayescop.special.jit import kernel, large_helper
+from bayescop.special.jit import helper, kernel
+from bayescop.special.pointers import onward
 from bayescop.special.simd import LANES, aligned
 from bayescop.special.skewt_table import (
     CAPACITY,
@@ -20,12 +21,12 @@ from bayescop.special.skewt_table import (
 _CHUNK = 512
 
 
-@large_helper
+@helper
 def read(table: Array, x: Array, inverted: bool, out: Array, work: Array) -> None:
     if inverted:
-        inverse(table, x, out, work)
+        inverse(onward(table, 0), onward(x, 0), x.size, onward(out, 0), onward(work, 0))
     else:
-        forward(table, x, out, work)
+        forward(onward(table, 0), onward(x, 0), x.size, onward(out, 0), onward(work, 0))
 
 
 @kernel
@@ -40,7 +41,7 @@ def largest_table(alpha: Array, nu: Array) -> int:
 def build_tables(alpha: Array, nu: Array, tables: Array, work: Array) -> None:
     for i in range(alpha.size):
         tables[i, PANELS] = 0.0
-        build(tables[i], alpha[i], nu[i], alpha[i] != 0.0, work)
+        build(onward(tables[i], 0), alpha[i], nu[i], int(alpha[i] != 0.0), onward(work, 0))
 
 
 @kernel
@@ -63,7 +64,7 @@ def read_lanes(x: Array, alpha: Array, nu: Array, inverted: bool) -> Array:
     table, work, out = np.empty(CAPACITY), np.empty(WORKSPACE), np.empty(rows * size * LANES)
     table[PANELS] = 0.0
     for row in range(rows):
-        build(table, alpha[row], nu[row], np.bool_(True), work)
+        build(onward(table, 0), alpha[row], nu[row], 1, onward(work, 0))
         read(table, x[row], inverted, out[row * size * LANES :], work)
     return out.reshape(rows, size, LANES)
 

@@ -17,10 +17,12 @@ Constants go to helpers as `np.int64`, since Numba would compile a helper again 
 import math
 
 import numpy as np
+from numba import float64, int64
 
 from bayescop.runtime.types import Array
 from bayescop.special import simd
-from bayescop.special.jit import helper, inline, large_helper, stage
+from bayescop.special.jit import helper, routine, stage
+from bayescop.special.pointers import FLOATS, as_integers, onward
 from bayescop.special.simd import DEGREE, LANES, horner_lanes
 
 NODES = DEGREE + 1
@@ -79,90 +81,89 @@ def table_size(alpha: float, nu: float) -> int:
 
 
 @helper
-def _locate(table: Array, field: int, values: Array, records: Array) -> None:
+def _locate(table: Array, field: int, values: Array, size: int, records: Array) -> None:
     """Write where each record starts whose panel holds a value.
 
     The points take each step of the bisection together. One point at a time, the processor would wait on it.
     """
-    for i in range(values.size):
+    for i in range(size):
         records[i] = HEADER
     count = int(table[PANELS])
     while count > 1:
         half = count >> 1
-        step, edges = np.uint64(half * RECORD), table[half * RECORD + field :]
-        for i in range(values.size):
-            records[i] += step * np.uint64(edges[records[i]] <= values[i])
+        step, edges = half * RECORD, onward(table, half * RECORD + field)
+        for i in range(size):
+            records[i] += step * (edges[records[i]] <= values[i])
         count -= half
 
 
 @helper
-def _evaluate(table: Array, records: Array, x: Array, lanes: Array) -> None:
+def _evaluate(table: Array, records: Array, x: Array, size: int, lanes: Array) -> None:
     """Every lane of each point's panel, at its x. In a loop of its own, the processor overlaps the points."""
-    for i in range(x.size):
-        horner_lanes(table, np.int64(records[i]), x[i], lanes, i * LANES)
+    for i in range(size):
+        horner_lanes(table, records[i], x[i], lanes, i * LANES)
 
 
-@inline
-def _field(table: Array, record: int, field: int) -> float:
-    return table[record + np.uint64(field)]
-
-
-@helper
-def forward(table: Array, z: Array, out: Array, work: Array) -> None:
+@routine(FLOATS, FLOATS, int64, FLOATS, FLOATS)
+def forward(table: Array, z: Array, count: int, out: Array, work: Array) -> None:
     """Write logit F(z) and log f(z) with their derivatives to out, eight lanes a point."""
-    stretch, records = table[STRETCH], work[_SMALL:].view(np.uint64)
-    s, x, rate = work[_SMALL + _BLOCK :], work[_SMALL + 2 * _BLOCK :], work[_SMALL + 3 * _BLOCK :]
-    for first in range(0, z.size, _BLOCK):
-        block, lanes = z[first : first + _BLOCK], out[first * LANES :]
-        for i in range(block.size):
+    spare = onward(work, _SMALL)
+    stretch, records = table[STRETCH], as_integers(spare)
+    s, x, rate = onward(spare, _BLOCK), onward(spare, 2 * _BLOCK), onward(spare, 3 * _BLOCK)
+    for first in range(0, count, _BLOCK):
+        block, lanes = onward(z, first), onward(out, first * LANES)
+        size = min(count - first, _BLOCK)
+        for i in range(size):
             y = abs(stretch * block[i])
             root = y if y > 1e150 else math.sqrt(1.0 + y * y)
             s[i] = math.copysign(simd.log(y + root), block[i])
             rate[i] = stretch / root
-        _locate(table, np.int64(S_LOW), s[: block.size], records)
-        for i in range(block.size):
-            x[i] = (s[i] - _field(table, records[i], MIDDLE)) * _field(table, records[i], PER_HALF)
-        _evaluate(table, records, x[: block.size], lanes)
-        for i in range(block.size):
+        _locate(table, np.int64(S_LOW), s, size, records)
+        for i in range(size):
+            x[i] = (s[i] - table[records[i] + MIDDLE]) * table[records[i] + PER_HALF]
+        _evaluate(table, records, x, size, lanes)
+        for i in range(size):
             lanes[i * LANES + FIRST + 1] *= rate[i]
             lanes[i * LANES + SECOND + 1] *= rate[i]
             if abs(s[i]) == math.inf:
                 lanes[i * LANES + FIRST], lanes[i * LANES + SECOND] = s[i], -math.inf
 
 
-@helper
-def inverse(table: Array, v: Array, out: Array, work: Array) -> None:
+@routine(FLOATS, FLOATS, int64, FLOATS, FLOATS)
+def inverse(table: Array, v: Array, count: int, out: Array, work: Array) -> None:
     """Write the z with logit F(z) = v, and log f(z), with their derivatives to out, eight lanes a point."""
     stretch, last = table[STRETCH], HEADER + (int(table[PANELS]) - 1) * RECORD
-    records, x, s = work[_SMALL:].view(np.uint64), work[_SMALL + _BLOCK :], work[_SMALL + 2 * _BLOCK :]
-    z, rate, steps = work[_SMALL + 3 * _BLOCK :], work[_SMALL + 4 * _BLOCK :], work[_SMALL + 5 * _BLOCK :]
-    for first in range(0, v.size, _BLOCK):
-        block, lanes = v[first : first + _BLOCK], out[first * LANES :]
-        _locate(table, np.int64(V_LOW), block, records)
-        for i in range(block.size):
+    spare = onward(work, _SMALL)
+    records, x, s = as_integers(spare), onward(spare, _BLOCK), onward(spare, 2 * _BLOCK)
+    z, rate, steps = onward(spare, 3 * _BLOCK), onward(spare, 4 * _BLOCK), onward(spare, 5 * _BLOCK)
+    for first in range(0, count, _BLOCK):
+        block, lanes = onward(v, first), onward(out, first * LANES)
+        size = min(count - first, _BLOCK)
+        _locate(table, np.int64(V_LOW), block, size, records)
+        for i in range(size):
             record = records[i]
-            t = (block[i] - _field(table, record, V_LOW)) * _field(table, record, PER_RISE)
-            low, high = _field(table, record, SLOPE_LOW), _field(table, record, SLOPE_HIGH)
+            t = (block[i] - table[record + V_LOW]) * table[record + PER_RISE]
+            low, high = table[record + SLOPE_LOW], table[record + SLOPE_HIGH]
             cubic = t * (t * (6.0 - 4.0 * t) + (1.0 - t) * ((1.0 - t) * low - t * high))
-            x[i] = t if (np.int64(record) == HEADER) | (np.int64(record) == last) else cubic - 1.0
+            x[i] = t if (record == HEADER) | (record == last) else cubic - 1.0
         for _ in range(2):  # Newton's steps, which from that cubic are enough for most points
-            _evaluate(table, records, x[: block.size], lanes)
-            for i in range(block.size):
+            _evaluate(table, records, x, size, lanes)
+            for i in range(size):
                 steps[i] = (block[i] - lanes[i * LANES + FIRST]) / lanes[i * LANES + FIRST + 1]
-                x[i] += steps[i] * _field(table, records[i], PER_HALF)
-        for i in range(block.size):
-            step, per_half, left = steps[i], _field(table, records[i], PER_HALF), 20
+                x[i] += steps[i] * table[records[i] + PER_HALF]
+        for i in range(size):
+            step, per_half, left = steps[i], table[records[i] + PER_HALF], 20
             while abs(step) > 1e-7 and left:
-                horner_lanes(table, np.int64(records[i]), x[i], lanes, i * LANES)
+                horner_lanes(table, records[i], x[i], lanes, i * LANES)
                 step, left = (block[i] - lanes[i * LANES + FIRST]) / lanes[i * LANES + FIRST + 1], left - 1
                 x[i] += step * per_half
             lanes[i * LANES + SECOND] += step * lanes[i * LANES + SECOND + 1]
-            s[i] = _field(table, records[i], MIDDLE) + x[i] / per_half
-        for i in range(block.size):
+            s[i] = table[records[i] + MIDDLE] + x[i] / per_half
+        for i in range(size):
             growth = simd.exp(block[i] if abs(block[i]) == math.inf else s[i])
             z[i] = (growth - 1.0 / growth) * (0.5 / stretch)
             rate[i] = (growth + 1.0 / growth) * (0.5 / stretch)
-        for i in range(block.size):
+        for i in range(size):
             at, second = i * LANES + FIRST, i * LANES + SECOND
             by_v = 1.0 / lanes[at + 1]
             by_alpha, by_nu, slope = -lanes[at + 2] * by_v, -lanes[at + 3] * by_v, lanes[second + 1]
@@ -177,7 +178,7 @@ def inverse(table: Array, v: Array, out: Array, work: Array) -> None:
 def _integrate(nodes: Array, s: Array, phi: Array, ratios: Array, start: int, step: int, work: Array) -> None:
     """Carry R and its two derivative ratios across one panel, from node `start` in direction `step`."""
     half = 0.5 * abs(s[start + step * DEGREE] - s[start])
-    slope, system = work[_SMALL:], work[_SMALL + 16 :]
+    slope, system = onward(work, _SMALL), onward(work, _SMALL + 16)
     for i in range(NODES):
         total = 0.0
         for j in range(1, NODES):
@@ -191,7 +192,7 @@ def _integrate(nodes: Array, s: Array, phi: Array, ratios: Array, start: int, st
             ratios[3 * start + p] = ratio * (low - ratio * (high - low) / abs(s[start + step] - s[start]))
     # Rows of 16: ten columns of the matrix, three right-hand sides, and padding.
     for i in range(DEGREE):
-        row = system[16 * i :]
+        row = onward(system, 16 * i)
         mass, by_alpha, by_nu = 0.0, 0.0, 0.0
         for j in range(DEGREE):
             weight, node = _INTEGRAL[i, j], (start + step * (j + 1)) * LANES
@@ -215,12 +216,12 @@ def _integrate(nodes: Array, s: Array, phi: Array, ratios: Array, start: int, st
 def _store(table: Array, nodes: Array, s: Array, panels: int) -> None:
     """Turn the lanes' values at the nodes into each panel's record."""
     for panel in range(panels):
-        record, first = table[HEADER + (panel + 1) * RECORD :], panel * DEGREE
-        values = nodes[first * LANES :]
+        record, first = onward(table, HEADER + (panel + 1) * RECORD), panel * DEGREE
+        values = onward(nodes, first * LANES)
         low, high = s[first], s[first + DEGREE]
         per_half = 2.0 / (high - low)
         for k in range(NODES):
-            simd.combine_lanes(_TO_COEFFICIENTS[k], values, record, k * LANES)
+            simd.combine_lanes(onward(_TO_COEFFICIENTS, k * NODES), values, record, k * LANES)
         slope_low, slope_high, sign = 0.0, 0.0, 1.0
         for k in range(DEGREE):
             slope = (k + 1) * record[(k + 1) * LANES + FIRST]
@@ -233,7 +234,7 @@ def _store(table: Array, nodes: Array, s: Array, panels: int) -> None:
         record[PER_HALF], record[PER_RISE] = per_half, 1.0 / rise
         record[SLOPE_LOW], record[SLOPE_HIGH] = rise / slope_low, rise / slope_high
     for side in range(2):
-        record = table[HEADER + side * (panels + 1) * RECORD :]
+        record = onward(table, HEADER + side * (panels + 1) * RECORD)
         edge = side * panels * DEGREE
         inner = edge + (3 if side == 0 else -3)
         for k in range(NODES * LANES):
@@ -254,16 +255,10 @@ def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> N
     stretch, width, even, side = _layout(alpha, nu)
     table[ALPHA], table[NU], table[STRETCH], table[PANELS] = alpha, nu, stretch, 2 * side + 2
     centre, n = side * DEGREE, 2 * side * DEGREE + 1
-    rows = work[CAPACITY:]
-    s, z, phi, logf, by_nu, w = (
-        rows,
-        rows[n:],
-        rows[2 * n :],
-        rows[3 * n :],
-        rows[4 * n :],
-        rows[5 * n : 6 * n],
-    )
-    tail, ratios, nodes = rows[6 * n :], rows[7 * n :], rows[_ROWS * _MOST_NODES :]
+    rows = onward(work, CAPACITY)
+    s, z, phi = rows, onward(rows, n), onward(rows, 2 * n)
+    logf, by_nu, w = onward(rows, 3 * n), onward(rows, 4 * n), onward(rows, 5 * n)
+    tail, ratios, nodes = onward(rows, 6 * n), onward(rows, 7 * n), onward(rows, _ROWS * _MOST_NODES)
     for panel in range(side):
         low, high = _edge(panel, width, even), _edge(panel + 1, width, even)
         for j in range(NODES):
@@ -284,14 +279,14 @@ def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> N
         by_nu[i] = 0.5 * ((1.0 + 1.0 / nu) * z[i] * z[i] - spread)
         phi[i] = simd.log((growth + 1.0 / growth) * (0.5 / stretch))
     if skewed:
-        forward(work, w, nodes, work)
+        forward(work, w, n, nodes, work)
         for i in range(n):
             v = nodes[i * LANES]
             odds = simd.exp(-abs(v))
             logf[i] += min(v, 0.0) - simd.log1p(odds)
             tail[i] = (odds if v > 0.0 else 1.0) / (1.0 + odds)
     for i in range(n):
-        node = nodes[i * LANES :]
+        node = onward(nodes, i * LANES)
         by_w, by_order = (tail[i] * node[1], tail[i] * node[3]) if skewed else (0.0, 0.0)
         node[SECOND + 2] = by_w * math.sqrt(nu + 1.0) * z[i]
         node[SECOND + 3] = (
@@ -324,7 +319,7 @@ def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> N
         tail[i] = simd.exp(log_tail)
         phi[i] = log_tail - simd.log1p(-tail[i])
     for i in range(n):
-        node, sign = nodes[i * LANES :], 1.0 if i <= meet else -1.0
+        node, sign = onward(nodes, i * LANES), 1.0 if i <= meet else -1.0
         node[FIRST], node[SECOND] = sign * phi[i], logf[i] - log_mass
         node[FIRST + 1] = node[SECOND + 1] = 0.0
         node[FIRST + 2] = sign * (ratios[3 * i + 1] / ratios[3 * i] - mass_alpha) / (1.0 - tail[i])
@@ -334,15 +329,15 @@ def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> N
     _store(table, nodes, s, 2 * side)
 
 
-@large_helper
-def build(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> None:
+@routine(FLOATS, float64, float64, int64, FLOATS)
+def build(table: Array, alpha: float, nu: float, skewed: int, work: Array) -> None:
     """Make `table` the one for (alpha, nu), unless it is already.
 
-    Without `skewed`, alpha must be 0 and the derivatives in it are left at 0, for a third of the work.
+    `skewed` is 1 or 0. Without it, alpha must be 0 and the derivatives in it are left at 0, for a third of the work.
     """
     if table[ALPHA] == alpha and table[NU] == nu and table[PANELS] > 0.0:
         return
     if not nu > 0.0:
         nu = math.nan
-    for inner in range(int(skewed), -1, -1):
-        _fill(work if inner else table, 0.0 if inner else alpha, nu + inner, skewed and not inner, work)
+    for inner in range(skewed, -1, -1):
+        _fill(work if inner else table, 0.0 if inner else alpha, nu + inner, skewed > inner, work)

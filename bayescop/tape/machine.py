@@ -8,13 +8,14 @@ that was not taken cannot leak a NaN. The reverse pass leaves `adjoint` clear fo
 import math
 
 import numpy as np
+from numba import int64
 
 from bayescop.runtime.types import Array
 from bayescop.special import simd
-from bayescop.special.jit import helper, inline, large_helper, reduction, stage
+from bayescop.special.jit import helper, inline, large_helper, reduction, routine
+from bayescop.special.pointers import FLOATS, INTEGERS, onward
 from bayescop.special.simd import LANES
-from bayescop.special.skewt_kernels import read
-from bayescop.special.skewt_table import FIRST, SECOND, build
+from bayescop.special.skewt_table import CAPACITY, FIRST, SECOND, build, forward, inverse
 from bayescop.tape import codes
 from bayescop.tape.codes import ACTIVE, CODE, COLUMN_STEP, COLUMNS, EXTRA, OUT, ROW_STEP, ROWS, TABLE, A, B, C
 
@@ -78,7 +79,7 @@ def _digamma(x: float) -> float:
     )
 
 
-@helper
+@routine(int64, int64, FLOATS, FLOATS, FLOATS)
 def _function(code: int, n: int, x: Array, y: Array, slope: Array) -> None:
     if code == codes.RECIPROCAL:
         for j in range(n):
@@ -139,9 +140,9 @@ def _function(code: int, n: int, x: Array, y: Array, slope: Array) -> None:
                 y[j], slope[j] = math.erfc(x[j]), -2.0 / math.sqrt(math.pi) * math.exp(-x[j] * x[j])
 
 
-@helper
+@routine(INTEGERS, int64, FLOATS, FLOATS)
 def _elementwise(op: Array, i: int, value: Array, y: Array) -> None:
-    code, n, a, b = op[CODE], op[COLUMNS], value[_at(op, A, i) :], value[_at(op, B, i) :]
+    code, n, a, b = op[CODE], op[COLUMNS], onward(value, _at(op, A, i)), onward(value, _at(op, B, i))
     if code <= codes.MULTIPLY:
         sign = -1.0 if code == codes.SUBTRACT else 1.0
         if not op[B + COLUMN_STEP]:
@@ -156,7 +157,7 @@ def _elementwise(op: Array, i: int, value: Array, y: Array) -> None:
                 y[j] = a[j] + sign * b[j]
         return
     c, along_a, along_b, along_c = (
-        value[_at(op, C, i) :],
+        onward(value, _at(op, C, i)),
         op[A + COLUMN_STEP] > 0,
         op[B + COLUMN_STEP] > 0,
         op[C + COLUMN_STEP] > 0,
@@ -176,10 +177,10 @@ def _elementwise(op: Array, i: int, value: Array, y: Array) -> None:
             y[j] = 1.0 if (p > q) | (ties & (p == q)) | (nan_a & (p != p)) | (nan_b & (q != q)) else 0.0
 
 
-@helper
+@routine(INTEGERS, int64, FLOATS, FLOATS, FLOATS, FLOATS)
 def _elementwise_back(op: Array, i: int, value: Array, adjoint: Array, g: Array, spare: Array) -> None:
-    code, n, a, b = op[CODE], op[COLUMNS], value[_at(op, A, i) :], value[_at(op, B, i) :]
-    to_a, to_b = adjoint[_at(op, A, i) :], adjoint[_at(op, B, i) :]
+    code, n, a, b = op[CODE], op[COLUMNS], onward(value, _at(op, A, i)), onward(value, _at(op, B, i))
+    to_a, to_b = onward(adjoint, _at(op, A, i)), onward(adjoint, _at(op, B, i))
     if code == codes.MULTIPLY:
         if op[A + ACTIVE] and op[B + COLUMN_STEP]:
             _add_chained(to_a, n, g, b)
@@ -209,7 +210,7 @@ def _elementwise_back(op: Array, i: int, value: Array, adjoint: Array, g: Array,
         along, first = op[A + COLUMN_STEP] > 0, a[0]
         for operand in range(B, C + 1, C - B):
             if op[operand + ACTIVE]:
-                wanted, to = operand == B, adjoint[_at(op, operand, i) :]
+                wanted, to = operand == B, onward(adjoint, _at(op, operand, i))
                 for j in range(n):
                     spare[j] = g[j] if ((a[j] if along else first) != 0.0) == wanted else 0.0
                 if op[operand + COLUMN_STEP]:
@@ -218,16 +219,18 @@ def _elementwise_back(op: Array, i: int, value: Array, adjoint: Array, g: Array,
                     to[0] += _sum(n, spare)
 
 
-@stage
-def _forward(program: Array, indices: Array, value: Array, slope: Array, tables: Array, work: Array) -> None:
-    for step in range(program.shape[0]):
-        op = program[step]
+@routine(INTEGERS, int64, INTEGERS, FLOATS, FLOATS, FLOATS, FLOATS)
+def _forward(
+    program: Array, steps: int, indices: Array, value: Array, slope: Array, tables: Array, work: Array
+) -> None:
+    for step in range(steps):
+        op = onward(program, step * codes.FIELDS)
         code, rows, n, extra = op[CODE], op[ROWS], op[COLUMNS], op[EXTRA]
         for i in range(rows):
             at = op[OUT] + i * n
-            y, a, b = value[at:], value[_at(op, A, i) :], value[_at(op, B, i) :]
+            y, a, b = onward(value, at), onward(value, _at(op, A, i)), onward(value, _at(op, B, i))
             if code < codes.ADD:
-                _function(code, n, a, y, slope[at:])
+                _function(code, n, a, y, onward(slope, at))
             elif code <= codes.SWITCH:
                 _elementwise(op, i, value, y)
             elif code == codes.SUM and n == 1:
@@ -236,12 +239,12 @@ def _forward(program: Array, indices: Array, value: Array, slope: Array, tables:
                 _fill(y, n, 0.0)
                 for k in range(extra):
                     factor, terms = (1.0, a) if code == codes.SUM else (a[k], b)
-                    _add_multiple(y, n, factor, terms[k * n :])
+                    _add_multiple(y, n, factor, onward(terms, k * n))
             elif code == codes.SOLVE_LOWER:
                 _fill(y, n, 0.0)
                 _add_multiple(y, n, 1.0 / a[i], b)
                 for k in range(i):
-                    _add_multiple(y, n, -a[k] / a[i], value[op[OUT] + k * n :])
+                    _add_multiple(y, n, -a[k] / a[i], onward(value, op[OUT] + k * n))
             elif code == codes.GATHER:
                 for j in range(n):
                     y[j] = value[indices[extra + j]]
@@ -250,10 +253,13 @@ def _forward(program: Array, indices: Array, value: Array, slope: Array, tables:
                 for j in range(n):
                     last = y[j] = a[j] + b[0] * last
             else:
-                table, second = tables[op[TABLE] + i], y[rows * n :]
-                lanes = slope[op[OUT] + 2 * rows * n + i * n * LANES :]
-                build(table, b[0], value[_at(op, C, i)], extra > 0, work)
-                read(table, a[:n], code == codes.SKEWT_INVERSE, lanes, work)
+                table, second = onward(tables, (op[TABLE] + i) * CAPACITY), onward(y, rows * n)
+                lanes = onward(slope, op[OUT] + 2 * rows * n + i * n * LANES)
+                build(table, b[0], value[_at(op, C, i)], extra, work)
+                if code == codes.SKEWT:
+                    forward(table, a, n, lanes, work)
+                else:
+                    inverse(table, a, n, lanes, work)
                 for j in range(n):
                     y[j], second[j] = lanes[j * LANES + FIRST], lanes[j * LANES + SECOND]
 
@@ -269,19 +275,19 @@ def _skewt_back(n: int, first: Array, second: Array, lanes: Array, to_x: Array) 
     return by_alpha, by_nu
 
 
-@stage
+@routine(INTEGERS, int64, INTEGERS, FLOATS, FLOATS, FLOATS, FLOATS)
 def _reverse(
-    program: Array, indices: Array, value: Array, slope: Array, adjoint: Array, spare: Array
+    program: Array, steps: int, indices: Array, value: Array, slope: Array, adjoint: Array, spare: Array
 ) -> None:
-    for step in range(program.shape[0] - 1, -1, -1):
-        op = program[step]
+    for step in range(steps - 1, -1, -1):
+        op = onward(program, step * codes.FIELDS)
         code, rows, n, extra = op[CODE], op[ROWS], op[COLUMNS], op[EXTRA]
         for i in range(rows - 1, -1, -1):
             at = op[OUT] + i * n
-            g, a, b = adjoint[at:], value[_at(op, A, i) :], value[_at(op, B, i) :]
-            to_a, to_b = adjoint[_at(op, A, i) :], adjoint[_at(op, B, i) :]
+            g, a, b = onward(adjoint, at), onward(value, _at(op, A, i)), onward(value, _at(op, B, i))
+            to_a, to_b = onward(adjoint, _at(op, A, i)), onward(adjoint, _at(op, B, i))
             if code < codes.ADD:
-                _add_chained(to_a, n, g, slope[at:])
+                _add_chained(to_a, n, g, onward(slope, at))
             elif code <= codes.SWITCH:
                 _elementwise_back(op, i, value, adjoint, g, spare)
             elif code == codes.SUM and n == 1:
@@ -290,19 +296,19 @@ def _reverse(
                     to_a[k] += share
             elif code == codes.SUM:
                 for k in range(extra):
-                    _add_multiple(to_a[k * n :], n, 1.0, g)
+                    _add_multiple(onward(to_a, k * n), n, 1.0, g)
             elif code == codes.DOT:
                 for k in range(extra):
                     if op[A + ACTIVE]:
-                        to_a[k] += _sum_chained(n, g, b[k * n :])
+                        to_a[k] += _sum_chained(n, g, onward(b, k * n))
                     if op[B + ACTIVE]:
-                        _add_multiple(to_b[k * n :], n, a[k], g)
+                        _add_multiple(onward(to_b, k * n), n, a[k], g)
             elif code == codes.SOLVE_LOWER:
                 _add_multiple(to_b, n, 1.0 / a[i], g)
                 for k in range(i + 1):
-                    to_a[k] -= _sum_chained(n, g, value[op[OUT] + k * n :]) / a[i]
+                    to_a[k] -= _sum_chained(n, g, onward(value, op[OUT] + k * n)) / a[i]
                     if k < i:
-                        _add_multiple(adjoint[op[OUT] + k * n :], n, -a[k] / a[i], g)
+                        _add_multiple(onward(adjoint, op[OUT] + k * n), n, -a[k] / a[i], g)
             elif code == codes.GATHER:
                 for j in range(n):
                     adjoint[indices[extra + j]] += g[j]
@@ -313,7 +319,7 @@ def _reverse(
                     carried = g[j] + b[0] * carried
                     to_a[j] += carried
             else:
-                second, lanes = g[rows * n :], slope[op[OUT] + 2 * rows * n + i * n * LANES :]
+                second, lanes = onward(g, rows * n), onward(slope, op[OUT] + 2 * rows * n + i * n * LANES)
                 by_alpha, by_nu = _skewt_back(n, g, second, lanes, to_a)
                 to_b[0] += by_alpha
                 adjoint[_at(op, C, i)] += by_nu
@@ -339,17 +345,21 @@ def run(
     The reverse pass writes the gradient of the first wanted number to `gradients`. The point sits at address 0.
     A part of a program runs with no wanted number or no point, and takes up the buffers as they are.
     """
-    value, slope, adjoint, spare = buffers[0], buffers[1], buffers[2], buffers[3]
+    first, length = onward(program, 0), buffers.shape[1]
+    value, slope = onward(buffers, 0), onward(buffers, length)
+    adjoint, spare = onward(buffers, 2 * length), onward(buffers, 3 * length)
     for row in range(points.shape[0]):
         for j in range(points.shape[1]):
             value[j] = points[row, j]
         if passes & codes.FORWARD:
-            _forward(program, indices, value, slope, tables, work)
+            _forward(
+                first, len(program), onward(indices, 0), value, slope, onward(tables, 0), onward(work, 0)
+            )
         for j in range(wanted.size):
-            results[row, j] = value[np.uint64(wanted[j])]
+            results[row, j] = value[wanted[j]]
         if passes & codes.REVERSE:
             if wanted.size:
                 adjoint[wanted[0]] = 1.0
-            _reverse(program, indices, value, slope, adjoint, spare)
+            _reverse(first, len(program), onward(indices, 0), value, slope, adjoint, spare)
             for j in range(gradients.shape[1]):
                 gradients[row, j], adjoint[j] = adjoint[j], 0.0
