@@ -11,10 +11,10 @@ from pathlib import Path
 NAMES = sorted(
     path.stem
     for path in Path(__file__).parent.glob("[a-z]*.py")
-    if path.stem not in ("baseline_dcc", "panel")
+    if path.stem not in ("baseline_dcc", "baseline_pymc", "jobs", "panel")
 )
 #: These take ten minutes or more, so they run only when named.
-OPTIONAL = ["backtest", "books", "forecasts", "sampling", "wide"]
+OPTIONAL = ["backtest", "books", "forecasts", "release", "sampling", "wide"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument(

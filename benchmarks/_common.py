@@ -1,9 +1,7 @@
 """What the benchmarks share: the data, a timer, and the form of a result."""
 
 import functools
-import importlib.util
 import os
-import sys
 import time
 import tracemalloc
 import warnings
@@ -31,18 +29,6 @@ def moves():
     if JAPAN.exists():
         return bc.changes(bc.read_table(JAPAN), {"nikkei225": "log", "jgb_5y": "diff"})
     return simulated()
-
-
-def baseline():
-    """The same model from stock PyMC parts: a module with `build`, `gradient_timer` and `sample`."""
-    path = Path(os.environ.get("BAYESCOP_BASELINE", DATA.parent / "baseline_pymc.py"))
-    if not path.exists():
-        print("skipped: set BAYESCOP_BASELINE to baseline_pymc.py")
-        sys.exit(0)
-    spec = importlib.util.spec_from_file_location("baseline_pymc", path)
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
 
 
 def seconds(function):

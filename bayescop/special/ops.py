@@ -14,7 +14,7 @@ from bayescop.runtime.types import Tensor
 from bayescop.special.cache import source_digest
 from bayescop.special.jit import link_routines
 from bayescop.special.simd import LANES
-from bayescop.special.skewt_kernels import read_lanes
+from bayescop.special.skewt_kernels import read_lanes, rows_pulled_back
 from bayescop.special.skewt_table import FIRST, SECOND
 
 
@@ -51,18 +51,51 @@ class SkewT(Op):
     def pullback(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Any) -> list[Tensor]:
         if not isinstance(cotangents[2].type, DisconnectedType):
             return [grad_not_implemented(self, i, x, "second derivatives") for i, x in enumerate(inputs)]
-        used = [
-            (lane, cotangent)
-            for lane, cotangent in zip((FIRST, SECOND), cotangents, strict=False)
-            if not isinstance(cotangent.type, DisconnectedType)
-        ]
-        by_x, by_alpha, by_nu = (
-            pt.add(*(cotangent * outputs[2][:, :, lane + k] for lane, cotangent in used)) for k in (1, 2, 3)
+        slopes = (
+            pt.zeros_like(outputs[0]) if isinstance(each.type, DisconnectedType) else each
+            for each in cotangents[:2]
         )
-        return [by_x, by_alpha.sum(axis=1), by_nu.sum(axis=1)]
+        by_x, by_alpha, by_nu = SkewTBack()(outputs[2], *slopes)
+        return [by_x, by_alpha, by_nu]
 
     if not hasattr(Op, "pullback"):
         L_op = pullback
+
+
+class SkewTBack(Op):
+    """The slopes in the inputs of `SkewT`, from its third output and the slopes in the other two."""
+
+    __props__ = ()
+
+    def make_node(self, *inputs: Tensor) -> Apply:
+        rows, size, _ = inputs[0].type.shape
+        outputs = [pt.tensor(dtype="float64", shape=shape) for shape in ((rows, size), (rows,), (rows,))]
+        return Apply(self, [each.astype("float64") for each in inputs], outputs)
+
+    def perform(self, node: Apply, inputs: Sequence[Any], storage: Any) -> None:
+        for cell, slopes in zip(
+            storage, rows_pulled_back(*(np.array(x, order="C") for x in inputs)), strict=True
+        ):
+            cell[0] = slopes
+
+    def infer_shape(self, *arguments: Any) -> list[tuple[Any, ...]]:
+        rows, size, _ = arguments[-1][0]
+        return [(rows, size), (rows,), (rows,)]
+
+    def pullback(self, inputs: Sequence[Tensor], *_: Any) -> list[Tensor]:
+        return [grad_not_implemented(self, i, x, "second derivatives") for i, x in enumerate(inputs)]
+
+    if not hasattr(Op, "pullback"):
+        L_op = pullback
+
+
+@register_funcify_and_cache_key(SkewTBack)
+def _skewt_back_in_numba(op: SkewTBack, node: Any = None, **_: Any) -> tuple[Any, str]:
+    @numba_njit
+    def skewt_back(lanes: Any, first: Any, second: Any) -> Any:
+        return rows_pulled_back(np.ascontiguousarray(lanes), first.copy(), second.copy())
+
+    return skewt_back, f"bayescop_skewt_back_{source_digest()}"
 
 
 @register_funcify_and_cache_key(SkewT)

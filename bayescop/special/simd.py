@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from bayescop.runtime.types import Array
-from bayescop.special.jit import inline
+from bayescop.special.jit import helper, inline
 from bayescop.special.pointers import address_of
 
 LANES = 8
@@ -78,26 +78,54 @@ class _Vectors:
     def store(self, value: Any, address: Any) -> None:
         self.builder.store(value, self.builder.bitcast(address, self.type.as_pointer()), align=8)
 
-    def times(self, vector: Any, scalar: Any) -> Any:
+    def copies(self, scalar: Any) -> Any:
         copies = ir.Constant(self.type, ir.Undefined)
         for lane in range(self.width):
             copies = self.builder.insert_element(copies, scalar, ir.Constant(ir.IntType(32), lane))
-        return self.builder.fmul(vector, copies)
+        return copies
+
+    def times(self, vector: Any, scalar: Any) -> Any:
+        return self.builder.fmul(vector, self.copies(scalar))
+
+
+def _horner_of(width: int) -> Any:
+    @intrinsic
+    def horner_lanes(_: Any, table: Any, start: Any, x: Any, out: Any, at: Any) -> Any:
+        """Set out[at + j] to the sum over k of table[start + LANES k + j] x^k, for every lane j below `width`."""
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            emit = _Vectors(context, builder, signature, args, width)
+            total = emit.load(emit.element(0, LANES * DEGREE, args[1]))
+            for k in range(DEGREE - 1, -1, -1):
+                total = builder.fadd(
+                    emit.times(total, args[2]), emit.load(emit.element(0, LANES * k, args[1]))
+                )
+            emit.store(total, emit.element(3, 0, args[4]))
+            return context.get_dummy_value()
+
+        return types.void(table, types.int64, types.float64, out, types.int64), generate
+
+    return horner_lanes
+
+
+horner_lanes, horner_two_lanes = _horner_of(LANES), _horner_of(2)
 
 
 @intrinsic
-def horner_lanes(_: Any, table: Any, start: Any, x: Any, out: Any, at: Any) -> Any:
-    """Set out[at + j] to the sum over k of table[start + LANES k + j] x^k, for every lane j."""
+def chained_lanes(_: Any, lanes: Any, first: Any, second: Any) -> Any:
+    """The last three of `first` × the first four lanes + `second` × the others. A factor of 0 hides even a NaN."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        emit = _Vectors(context, builder, signature, args, LANES)
-        total = emit.load(emit.element(0, LANES * DEGREE, args[1]))
-        for k in range(DEGREE - 1, -1, -1):
-            total = builder.fadd(emit.times(total, args[2]), emit.load(emit.element(0, LANES * k, args[1])))
-        emit.store(total, emit.element(3, 0, args[4]))
-        return context.get_dummy_value()
+        emit, terms = _Vectors(context, builder, signature, args, LANES // 2), []
+        for half, factor in enumerate(args[1:]):
+            product = emit.times(emit.load(emit.element(0, half * emit.width)), factor)
+            counts = builder.fcmp_unordered("!=", emit.copies(factor), ir.Constant(emit.type, None))
+            terms.append(builder.select(counts, product, ir.Constant(emit.type, None)))
+        total = builder.fadd(*terms)
+        each = [builder.extract_element(total, ir.Constant(ir.IntType(32), lane)) for lane in (1, 2, 3)]
+        return context.make_tuple(builder, signature.return_type, each)
 
-    return types.void(table, types.int64, types.float64, out, types.int64), generate
+    return types.UniTuple(types.float64, 3)(lanes, types.float64, types.float64), generate
 
 
 @intrinsic
@@ -179,3 +207,17 @@ def exp(x: float) -> float:
 def expm1(x: float) -> float:
     p, a, b = _split_exp(x)
     return (1.0 + p) * a * b if x > 40.0 else p * (a * b) + (a * b - 1.0)
+
+
+@helper
+def digamma(x: float) -> float:
+    total = 0.0
+    if x < 0.0:  # ψ(x) = ψ(1 − x) − π cot πx, with no value at a pole
+        turn = x - np.rint(x)
+        total, x = -math.pi / math.tan(math.pi * turn) if turn else math.nan, 1.0 - x
+    while x < 12.0:
+        total, x = total - 1.0 / x, x + 1.0
+    y = 1.0 / (x * x)
+    return (
+        total + math.log(x) - 0.5 / x - y * (1 / 12 - y * (1 / 120 - y * (1 / 252 - y * (1 / 240 - y / 132))))
+    )

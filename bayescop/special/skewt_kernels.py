@@ -15,6 +15,7 @@ from bayescop.special.skewt_table import (
     build,
     forward,
     inverse,
+    pulled_back,
     table_size,
 )
 
@@ -71,3 +72,16 @@ def read_lanes(x: Array, alpha: Array, nu: Array, inverted: bool) -> Array:
 
 def lane_buffer() -> Array:
     return aligned(_CHUNK * LANES)
+
+
+@kernel
+def rows_pulled_back(lanes: Array, first: Array, second: Array) -> tuple[Array, Array, Array]:
+    """The slopes in x, alpha and nu, from what `read_lanes` gave and the slopes in its two values."""
+    rows, size = first.shape
+    by_x, by_alpha, by_nu = np.zeros((rows, size)), np.empty(rows), np.empty(rows)
+    for row in range(rows):
+        at = row * size
+        by_alpha[row], by_nu[row] = pulled_back(
+            size, onward(first, at), onward(second, at), onward(lanes, at * LANES), onward(by_x, at)
+        )
+    return by_x, by_alpha, by_nu

@@ -6,7 +6,8 @@ polynomial panels hold them, and their derivatives in s, alpha and nu, on the wh
 F comes from the Mills ratio R = F / (dF/ds). With φ = log(dF/ds) it solves R' + φ'R = 1, which is
 integrated from each tail towards the median by collocation. Unlike a quadrature of f, this keeps its
 relative accuracy however fast the tail falls. A derivative M = (∂F/∂p) / (dF/ds) solves the same
-equation with ∂φ/∂p on the right. The skewing factor T_{nu+1} is read from the table for (0, nu + 1).
+equation with ∂φ/∂p on the right. The skewing factor T_{nu+1} comes from `skewing`, or else from
+the table for (0, nu + 1).
 
 A table is a flat array: a header, then one record a panel. A record holds the coefficients, in
 eight lanes, and then the panel's ends. The first and last panels are straight lines to infinity.
@@ -20,7 +21,7 @@ import numpy as np
 from numba import float64, int64
 
 from bayescop.runtime.types import Array
-from bayescop.special import simd
+from bayescop.special import simd, skewing
 from bayescop.special.jit import helper, routine, stage
 from bayescop.special.pointers import FLOATS, as_integers, onward
 from bayescop.special.simd import DEGREE, LANES, horner_lanes
@@ -135,7 +136,7 @@ def inverse(table: Array, v: Array, count: int, out: Array, work: Array) -> None
     stretch, last = table[STRETCH], HEADER + (int(table[PANELS]) - 1) * RECORD
     spare = onward(work, _SMALL)
     records, x, s = as_integers(spare), onward(spare, _BLOCK), onward(spare, 2 * _BLOCK)
-    z, rate, steps = onward(spare, 3 * _BLOCK), onward(spare, 4 * _BLOCK), onward(spare, 5 * _BLOCK)
+    z, rate, per_half = onward(spare, 3 * _BLOCK), onward(spare, 4 * _BLOCK), onward(spare, 5 * _BLOCK)
     for first in range(0, count, _BLOCK):
         block, lanes = onward(v, first), onward(out, first * LANES)
         size = min(count - first, _BLOCK)
@@ -146,19 +147,24 @@ def inverse(table: Array, v: Array, count: int, out: Array, work: Array) -> None
             low, high = table[record + SLOPE_LOW], table[record + SLOPE_HIGH]
             cubic = t * (t * (6.0 - 4.0 * t) + (1.0 - t) * ((1.0 - t) * low - t * high))
             x[i] = t if (record == HEADER) | (record == last) else cubic - 1.0
-        for _ in range(2):  # Newton's steps, which from that cubic are enough for most points
-            _evaluate(table, records, x, size, lanes)
-            for i in range(size):
-                steps[i] = (block[i] - lanes[i * LANES + FIRST]) / lanes[i * LANES + FIRST + 1]
-                x[i] += steps[i] * table[records[i] + PER_HALF]
+            per_half[i], s[i] = table[record + PER_HALF], table[record + MIDDLE]
+        # From that cubic, two of Newton's steps are enough for most points. The first needs only two lanes.
         for i in range(size):
-            step, per_half, left = steps[i], table[records[i] + PER_HALF], 20
+            simd.horner_two_lanes(table, records[i], x[i], z, 2 * i)
+        for i in range(size):
+            x[i] += (block[i] - z[2 * i]) / z[2 * i + 1] * per_half[i]
+        _evaluate(table, records, x, size, lanes)
+        for i in range(size):
+            own, left = onward(lanes, i * LANES), 20
+            step = (block[i] - own[FIRST]) / own[FIRST + 1]
             while abs(step) > 1e-7 and left:
-                horner_lanes(table, records[i], x[i], lanes, i * LANES)
-                step, left = (block[i] - lanes[i * LANES + FIRST]) / lanes[i * LANES + FIRST + 1], left - 1
-                x[i] += step * per_half
-            lanes[i * LANES + SECOND] += step * lanes[i * LANES + SECOND + 1]
-            s[i] = table[records[i] + MIDDLE] + x[i] / per_half
+                x[i] += step * per_half[i]
+                horner_lanes(table, records[i], x[i], own, 0)
+                step, left = (block[i] - own[FIRST]) / own[FIRST + 1], left - 1
+            own[SECOND] += step * own[SECOND + 1]
+            s[i] += step
+        for i in range(size):
+            s[i] += x[i] / per_half[i]
         for i in range(size):
             growth = simd.exp(block[i] if abs(block[i]) == math.inf else s[i])
             z[i] = (growth - 1.0 / growth) * (0.5 / stretch)
@@ -172,6 +178,18 @@ def inverse(table: Array, v: Array, count: int, out: Array, work: Array) -> None
             lanes[second + 1] = slope * by_v
             lanes[second + 2] += slope * by_alpha
             lanes[second + 3] += slope * by_nu
+
+
+@helper
+def pulled_back(n: int, first: Array, second: Array, lanes: Array, to_x: Array) -> tuple[float, float]:
+    """For these slopes in each point's two values: add those in its argument to `to_x`; give those in alpha and nu."""
+    by_alpha, by_nu = 0.0, 0.0
+    for j in range(n):
+        own_x, own_alpha, own_nu = simd.chained_lanes(onward(lanes, j * LANES), first[j], second[j])
+        to_x[j] += own_x
+        by_alpha += own_alpha
+        by_nu += own_nu
+    return by_alpha, by_nu
 
 
 @helper
@@ -250,14 +268,14 @@ def _store(table: Array, nodes: Array, s: Array, panels: int) -> None:
 
 
 @stage
-def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> None:
-    """Build a table. If `skewed`, the start of `work` holds the table for (0, nu + 1)."""
+def _fill(table: Array, alpha: float, nu: float, skewed: bool, terms: int, work: Array) -> None:
+    """Build a table. If `skewed`, the start of `work` holds so many `terms`, or else the table for (0, nu + 1)."""
     stretch, width, even, side = _layout(alpha, nu)
     table[ALPHA], table[NU], table[STRETCH], table[PANELS] = alpha, nu, stretch, 2 * side + 2
     centre, n = side * DEGREE, 2 * side * DEGREE + 1
     rows = onward(work, CAPACITY)
     s, z, phi = rows, onward(rows, n), onward(rows, 2 * n)
-    logf, by_nu, w = onward(rows, 3 * n), onward(rows, 4 * n), onward(rows, 5 * n)
+    logf, by_nu, u = onward(rows, 3 * n), onward(rows, 4 * n), onward(rows, 5 * n)
     tail, ratios, nodes = onward(rows, 6 * n), onward(rows, 7 * n), onward(rows, _ROWS * _MOST_NODES)
     for panel in range(side):
         low, high = _edge(panel, width, even), _edge(panel + 1, width, even)
@@ -274,24 +292,30 @@ def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> N
         small = min(abs(y), 1.0 / size)
         spread = simd.log1p(small * small) + 2.0 * simd.log(size)
         z[i] = y / size / math.sqrt(1.0 + small * small)
-        w[i] = alpha * math.sqrt(nu + 1.0) * z[i]
+        u[i] = alpha * z[i]
         logf[i] = -0.5 * (nu + 1.0) * spread
         by_nu[i] = 0.5 * ((1.0 + 1.0 / nu) * z[i] * z[i] - spread)
         phi[i] = simd.log((growth + 1.0 / growth) * (0.5 / stretch))
-    if skewed:
-        forward(work, w, n, nodes, work)
+    by_u, by_order = ratios, onward(ratios, n)
+    if terms:
+        skewing.by_series(work, terms, nu, n, u, logf, by_u, by_order)
+    elif skewed:
+        order_root = math.sqrt(nu + 1.0)
         for i in range(n):
-            v = nodes[i * LANES]
-            odds = simd.exp(-abs(v))
-            logf[i] += min(v, 0.0) - simd.log1p(odds)
-            tail[i] = (odds if v > 0.0 else 1.0) / (1.0 + odds)
+            tail[i] = u[i] * order_root
+        forward(work, tail, n, nodes, work)
+        for i in range(n):
+            node = onward(nodes, i * LANES)
+            odds = simd.exp(-abs(node[FIRST]))
+            logf[i] += min(node[FIRST], 0.0) - simd.log1p(odds)
+            above = (odds if node[FIRST] > 0.0 else 1.0) / (1.0 + odds)
+            by_u[i] = above * node[FIRST + 1] * order_root
+            by_order[i] = above * node[FIRST + 3] + by_u[i] * u[i] * 0.5 / (nu + 1.0)
     for i in range(n):
         node = onward(nodes, i * LANES)
-        by_w, by_order = (tail[i] * node[1], tail[i] * node[3]) if skewed else (0.0, 0.0)
-        node[SECOND + 2] = by_w * math.sqrt(nu + 1.0) * z[i]
-        node[SECOND + 3] = (
-            by_nu[i] + by_order + by_w * w[i] * 0.5 * (1.0 / (nu + 1.0) - (1.0 - z[i] * z[i]) / nu)
-        )
+        slope, own = (by_u[i], by_order[i]) if skewed else (0.0, 0.0)
+        node[SECOND + 2] = slope * z[i]
+        node[SECOND + 3] = by_nu[i] + own - slope * u[i] * 0.5 * (1.0 - z[i] * z[i]) / nu
         phi[i] += logf[i]
 
     # The two sweeps meet at the panel edge nearest to the median, where neither tail is close to 1.
@@ -333,11 +357,12 @@ def _fill(table: Array, alpha: float, nu: float, skewed: bool, work: Array) -> N
 def build(table: Array, alpha: float, nu: float, skewed: int, work: Array) -> None:
     """Make `table` the one for (alpha, nu), unless it is already.
 
-    `skewed` is 1 or 0. Without it, alpha must be 0 and the derivatives in it are left at 0, for a third of the work.
+    `skewed` is 1 or 0. Without it, alpha must be 0 and the derivatives in it are left at 0.
     """
     if table[ALPHA] == alpha and table[NU] == nu and table[PANELS] > 0.0:
         return
     if not nu > 0.0:
         nu = math.nan
-    for inner in range(skewed, -1, -1):
-        _fill(work if inner else table, 0.0 if inner else alpha, nu + inner, skewed > inner, work)
+    terms = skewing.series_for(alpha, nu, work) if skewed else 0
+    for inner in range(0 if terms else skewed, -1, -1):
+        _fill(work if inner else table, 0.0 if inner else alpha, nu + inner, skewed > inner, terms, work)

@@ -15,7 +15,7 @@ from bayescop.special import simd
 from bayescop.special.jit import helper, inline, large_helper, reduction, routine
 from bayescop.special.pointers import FLOATS, INTEGERS, onward
 from bayescop.special.simd import LANES
-from bayescop.special.skewt_table import CAPACITY, FIRST, SECOND, build, forward, inverse
+from bayescop.special.skewt_table import CAPACITY, FIRST, SECOND, build, forward, inverse, pulled_back
 from bayescop.tape import codes
 from bayescop.tape.codes import ACTIVE, CODE, COLUMN_STEP, COLUMNS, EXTRA, OUT, ROW_STEP, ROWS, TABLE, A, B, C
 
@@ -63,20 +63,6 @@ def _sum(n: int, x: Array) -> float:
     for j in range(n):
         total += x[j]
     return total
-
-
-@helper
-def _digamma(x: float) -> float:
-    total = 0.0
-    if x < 0.0:  # ψ(x) = ψ(1 − x) − π cot πx, with no value at a pole
-        turn = x - np.rint(x)
-        total, x = -math.pi / math.tan(math.pi * turn) if turn else math.nan, 1.0 - x
-    while x < 12.0:
-        total, x = total - 1.0 / x, x + 1.0
-    y = 1.0 / (x * x)
-    return (
-        total + math.log(x) - 0.5 / x - y * (1 / 12 - y * (1 / 120 - y * (1 / 252 - y * (1 / 240 - y / 132))))
-    )
 
 
 @routine(int64, int64, FLOATS, FLOATS, FLOATS)
@@ -131,7 +117,7 @@ def _function(code: int, n: int, x: Array, y: Array, slope: Array) -> None:
     else:
         for j in range(n):
             if code == codes.GAMMALN:
-                y[j], slope[j] = math.lgamma(x[j]), _digamma(x[j])
+                y[j], slope[j] = math.lgamma(x[j]), simd.digamma(x[j])
             elif code == codes.COS:
                 y[j], slope[j] = math.cos(x[j]), -math.sin(x[j])
             elif code == codes.ARCSIN:
@@ -264,17 +250,6 @@ def _forward(
                     y[j], second[j] = lanes[j * LANES + FIRST], lanes[j * LANES + SECOND]
 
 
-@reduction
-def _skewt_back(n: int, first: Array, second: Array, lanes: Array, to_x: Array) -> tuple[float, float]:
-    by_alpha, by_nu = 0.0, 0.0
-    for j in range(n):
-        p, q, at = first[j], second[j], j * LANES
-        to_x[j] += _chain(p, lanes[at + FIRST + 1]) + _chain(q, lanes[at + SECOND + 1])
-        by_alpha += _chain(p, lanes[at + FIRST + 2]) + _chain(q, lanes[at + SECOND + 2])
-        by_nu += _chain(p, lanes[at + FIRST + 3]) + _chain(q, lanes[at + SECOND + 3])
-    return by_alpha, by_nu
-
-
 @routine(INTEGERS, int64, INTEGERS, FLOATS, FLOATS, FLOATS, FLOATS)
 def _reverse(
     program: Array, steps: int, indices: Array, value: Array, slope: Array, adjoint: Array, spare: Array
@@ -320,7 +295,7 @@ def _reverse(
                     to_a[j] += carried
             else:
                 second, lanes = onward(g, rows * n), onward(slope, op[OUT] + 2 * rows * n + i * n * LANES)
-                by_alpha, by_nu = _skewt_back(n, g, second, lanes, to_a)
+                by_alpha, by_nu = pulled_back(n, g, second, lanes, to_a)
                 to_b[0] += by_alpha
                 adjoint[_at(op, C, i)] += by_nu
                 _fill(second, n, 0.0)
