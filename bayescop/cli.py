@@ -113,12 +113,9 @@ def _execute(arguments: argparse.Namespace) -> int:
         _init(arguments.files, arguments.out, arguments.kind, options)
         return 0
     if arguments.command == "demo":
-        from bayescop.core.scheduling import started_early
+        from bayescop.study.portfolio.demo import run_demo
 
-        with started_early(3, arguments.workers, "bayescop.study.portfolio.run"):
-            from bayescop.study.portfolio.demo import run_demo
-
-            report, page = run_demo(arguments.out or Path("results/demo"), arguments.seed, arguments.workers)
+        report, page = run_demo(arguments.out or Path("results/demo"), arguments.seed, arguments.workers)
     else:
         from bayescop.study.runner import run_file
 

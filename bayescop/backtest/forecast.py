@@ -95,7 +95,9 @@ class Task:
             law = Law(tuple(model.listed_margins(len(data.factors))), model.copula.for_factors(data.factors))
             near = law.with_values({path: np.array(x) for path, x in self.near[name].items()})
         request = Request(self.settings, self.seed + first - self.fitted, 1, brief=True)
-        return stretch_from(model, data, first, self.method, self.learn, request, near)
+        return stretch_from(
+            model, data, first, self.method, self.learn, request, near, len(self.model.members) > 1
+        )
 
     def _engine(self, draws: Draws) -> Engine:
         return Engine(draws, self.measures, self.seed, workers=1)

@@ -37,15 +37,24 @@ class Stretch:
 
 
 def stretch_from(
-    model: Model, data: Observations, first: int, method: str, learn: bool, request: Request, near: Law | None
+    model: Model,
+    data: Observations,
+    first: int,
+    method: str,
+    learn: bool,
+    request: Request,
+    near: Law | None,
+    rivals: bool,
 ) -> Stretch:
+    """Without `rivals` to be weighed against, the fitted rows need no scores."""
     seen = observations_of(data.rows(slice(first)).frame())
     law = model.law_for(seen, ranks=method == "ranks")
     draws, diagnostics = Draws(law, seen.factors, {}), None
     if law.free():
         draws, _, diagnostics, _ = sample_posterior(law, seen, request, method == "two-stage", near)
-    by_row = row_terms(draws, data, workers=1).log_likelihood
-    later = by_row[:, first:].T
+    skipped = 0 if rivals or law.copula.conditional_on_past else first
+    by_row = row_terms(draws, data, skipped, workers=1).log_likelihood
+    later = by_row[:, first - skipped :].T
     log_weights = np.full(later.shape, -np.log(draws.size))
     if learns := learn and draws.size > 1 and can_reweight(law, method):
         weights = Weights.of(np.cumsum(later[:-1], axis=0))
@@ -53,6 +62,8 @@ def stretch_from(
         log_weights = np.vstack([log_weights[:1], weights.log[:sound]])
     with np.errstate(all="ignore"):
         forecast = special.logsumexp(log_weights + later[: len(log_weights)], axis=1)
-        scores = np.concatenate([held_out(by_row[:, :first]), forecast])
+        scores = np.concatenate(
+            [np.full(first, np.nan) if skipped else held_out(by_row[:, :first]), forecast]
+        )
     has_density = not any(margin.goes_by_ranks for margin in law.margins)
     return Stretch(draws, diagnostics, first, log_weights, scores if has_density else np.nan * scores, learns)

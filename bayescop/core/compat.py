@@ -120,7 +120,7 @@ def distribution_problem(name: str, params: Mapping[str, Any]) -> str | None:
     return None if all(np.all(~np.isnan(value)) for value in params.values()) else "a setting is not a number"
 
 
-def support(name: str, params: Mapping[str, Any]) -> tuple[float, float]:
+def support(name: str, law: Any) -> tuple[float, float]:
     """The ends of a PyMC distribution's support, from the transform that PyMC would sample it under."""
     import pytensor.tensor as pt
 
@@ -128,14 +128,11 @@ def support(name: str, params: Mapping[str, Any]) -> tuple[float, float]:
 
     if name in _SUPPORTS:
         return _SUPPORTS[name]
-    law = distribution(name, params)
     transform = pymc().distributions.transforms._default_transform(law.owner.op, law)  # noqa: SLF001
     if transform is None:
         return -math.inf, math.inf
-    ends = [
-        constant_value(transform.backward(pt.as_tensor(np.float64(z)), *law.owner.inputs))
-        for z in (-math.inf, math.inf)
-    ]
+    infinities = np.array([-math.inf, math.inf]).reshape(2, *[1] * law.ndim)
+    ends = constant_value(transform.backward(pt.as_tensor(infinities), *law.owner.inputs))
     return float(np.min(ends)), float(np.max(ends))
 
 

@@ -56,23 +56,6 @@ def _release(worker: Any) -> None:
         _idle[os.getpid()].append(worker)
 
 
-@contextlib.contextmanager
-def prepared(count: int, prepare: Callable[[T], None], item: T) -> Iterator[None]:
-    """Has this many workers run `prepare(item)` ahead of the block's tasks, and stops them after it."""
-    workers = [_start(prepare, item)[0] for _ in range(count)]
-    for worker in workers:
-        _release(worker)
-    try:
-        yield
-    finally:
-        with _idle_lock:
-            idle = _idle[os.getpid()]
-            unused = [worker for worker in idle if worker in workers]
-            idle[:] = [worker for worker in idle if worker not in workers]
-        for worker in unused:
-            worker.shutdown(kill_workers=True)
-
-
 def on_processes(
     function: Callable[[T], R], items: Sequence[T], count: int
 ) -> Iterator[tuple[int, R | Died]]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescop.core.parallel import slices
+from bayescop.core.parallel import slices, thread_map
 from bayescop.runtime.types import Array
 
 #: Above this shape, a row's importance weights are too heavy-tailed to trust.
@@ -65,14 +65,16 @@ def _log_sum(x: Array) -> Array:
 
 def leave_one_out(log_likelihood: Array, score: Array | None = None) -> LeaveOneOut:
     """From an array of (draws, rows). `score` replaces the log-likelihood as what is predicted."""
-    results = []
-    for part in slices(log_likelihood.shape[1], 128):
+
+    def of_rows(part: slice) -> list[Array]:
         own = np.ascontiguousarray(log_likelihood[:, part].T)
         weights, k = smooth(-own)
         fitted = _log_sum(own) - math.log(own.shape[1])
         elpd = _log_sum(weights + (own if score is None else score[:, part].T))
-        results.append([elpd, fitted, fitted - own.var(axis=1), k])
-    return LeaveOneOut(*np.concatenate(results, axis=1))
+        return [elpd, fitted, fitted - own.var(axis=1), k]
+
+    results = thread_map(of_rows, slices(log_likelihood.shape[1], 64), None)
+    return LeaveOneOut(*np.concatenate(list(results), axis=1))
 
 
 def stacking_weights(elpd: Array) -> Array:

@@ -3,12 +3,11 @@
 import contextlib
 import dataclasses
 import functools
-import importlib
 import multiprocessing
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from typing import Any, TypeVar
 
-from bayescop.core import compat, processes
+from bayescop.core import processes
 from bayescop.core.parallel import single_threaded_blas, thread_map, worker_count
 from bayescop.core.processes import Died
 from bayescop.runtime.errors import InputError, held_back
@@ -105,19 +104,6 @@ def _survivors(
             failed = True
     if failed:
         raise InputError(_DIED)
-
-
-def _import(module: str) -> None:
-    importlib.import_module(module)
-    compat.pymc()
-
-
-@contextlib.contextmanager
-def started_early(tasks: int, workers: int | None, module: str) -> Iterator[None]:
-    """Has the local processes for this many tasks import PyMC and a module, while the caller prepares them."""
-    count = _process_count(tasks, workers)
-    with processes.prepared(count if count > 1 else 0, _import, module):
-        yield
 
 
 def _on_cluster(client: Any, task: Callable[[T], R], items: Sequence[T]) -> Iterator[tuple[int, R | Died]]:

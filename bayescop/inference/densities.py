@@ -64,7 +64,7 @@ class FromPyMC(Density):
         if prior.name == "Wald":  # its alpha is a shift, which PyMC's transform leaves out of the support
             self.shift += self.params.pop("alpha", 0.0)
         self.law = compat.distribution(prior.name, self.params)
-        low, high = (end + self.shift for end in compat.support(prior.name, self.params))
+        low, high = (end + self.shift for end in compat.support(prior.name, self.law))
         self.lower, self.upper = max(low, lower), min(high, upper)
         self.truncated = (self.lower, self.upper) != (low, high)
         self.mass = 1.0

@@ -1,10 +1,12 @@
 """The factors' moves where the loss is large. They are contributions, with each factor's move for a position."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from bayescop.positions.monotone import Linear
 from bayescop.positions.portfolio import Portfolio
 from bayescop.risk.engine import Engine
 from bayescop.risk.figures import Figures
@@ -54,6 +56,21 @@ def watched(engine: Engine, book: Portfolio, factors: list[str], scales: Scales)
             growth[:, axis, side] = np.minimum(1 / draws.column(index, slice(None))[:, 0], 0.95)
     found = found._replace(valuation=_Watching(found.valuation, draws.axes(factors), scales), growth=growth)
     return dataclasses.replace(engine, method="simulation").run(book, found)[0]
+
+
+def from_contributions(figures: Figures, book: Portfolio, factors: Sequence[str]) -> tuple[Array, ...] | None:
+    """What `moves_in` gives, if quadrature has found the contributions of one linear position in every factor."""
+    held = list(book.netted().values())
+    linear = {
+        x.factor: (k, x.exposure) for k, x in enumerate(held, 1) if isinstance(x, Linear) and x.exposure
+    }
+    if figures.method != "quadrature" or not len(held) == len(linear) == len(factors):
+        return None
+    parts, exposures = map(np.array, zip(*(linear[name] for name in factors), strict=True))
+    draws, predictive, error = (
+        x[..., parts] / -exposures for x in (figures.draws, figures.predictive, figures.error)
+    )
+    return draws, predictive, np.abs(error)
 
 
 def moves_in(figures: Figures, scales: Scales) -> tuple[Array, Array, Array]:

@@ -101,7 +101,11 @@ class PortfolioRisk(Risk):
         return moves, [f"The moves of {listed} have no mean: a tail index is 1 or less."] * bool(heavy)
 
     def drivers(self, band: float = 0.9) -> pd.DataFrame:
-        moves, notes = self._moves(self.measures)
+        known = drivers.from_contributions(self.figures, self.book, self.factor_names)
+        if known and not any(map(drivers.without_a_mean, self.engines)):
+            moves, notes = Estimated(*known), list[str]()
+        else:
+            moves, notes = self._moves(self.measures)
         index = pd.MultiIndex.from_product(
             [self.measure_labels, self.factor_names], names=["measure", "factor"]
         )

@@ -91,7 +91,7 @@ def _announce_compiling() -> None:
     folder = cache_folder()
     if folder is None or not _just_told(folder / "compiling"):
         kept = "they are kept for later runs" if folder else "set BAYESCOP_CACHE_DIR to keep them"
-        announce(f"compiling numerical kernels, which can take 20 seconds; {kept}")
+        announce(f"compiling numerical kernels, which can take 15 seconds; {kept}")
 
 
 def _checksum(path: Path, content: bytes) -> bytes:

@@ -31,7 +31,9 @@ NODES = DEGREE + 1
 FIRST, SECOND = 0, 4
 # The header.
 ALPHA, NU, STRETCH, PANELS = 0, 1, 2, 3
-HEADER = 8
+# The rest of it says where to start looking, for each of some even cells of s and of logit F.
+_CELLS_AT, _CELLS, _PER_UNIT = 8, 64, 4.0
+HEADER = _CELLS_AT + 2 * _CELLS
 # A record, after its coefficients.
 S_LOW, V_LOW, MIDDLE, PER_HALF, PER_RISE, SLOPE_LOW, SLOPE_HIGH = range(NODES * LANES, NODES * LANES + 7)
 RECORD = (NODES + 1) * LANES
@@ -83,19 +85,30 @@ def table_size(alpha: float, nu: float) -> int:
 
 @helper
 def _locate(table: Array, field: int, values: Array, size: int, records: Array) -> None:
-    """Write where each record starts whose panel holds a value.
-
-    The points take each step of the bisection together. One point at a time, the processor would wait on it.
-    """
+    """Write where each record starts whose panel holds a value: from its cell's record, on by at most a few."""
+    edges, last = onward(table, RECORD + field), HEADER + (int(table[PANELS]) - 1) * RECORD
+    cells = as_integers(onward(table, _CELLS_AT + (field - S_LOW) * _CELLS))
     for i in range(size):
-        records[i] = HEADER
-    count = int(table[PANELS])
-    while count > 1:
-        half = count >> 1
-        step, edges = half * RECORD, onward(table, half * RECORD + field)
-        for i in range(size):
-            records[i] += step * (edges[records[i]] <= values[i])
-        count -= half
+        cell = values[i] * _PER_UNIT + _CELLS // 2
+        record = cells[int(min(cell, _CELLS - 1.0)) if cell > 0.0 else 0]
+        record += RECORD * ((record < last) & (edges[min(record, last - RECORD)] <= values[i]))
+        while record < last and edges[record] <= values[i]:
+            record += RECORD
+        records[i] = record
+
+
+@helper
+def _index(table: Array) -> None:
+    """For s and for logit F, note the record in which each cell begins. The first cell begins at −∞."""
+    last = HEADER + (int(table[PANELS]) - 1) * RECORD
+    for field in range(S_LOW, V_LOW + 1):
+        cells, record = as_integers(onward(table, _CELLS_AT + (field - S_LOW) * _CELLS)), HEADER
+        for cell in range(_CELLS):
+            while (
+                cell and record < last and table[record + RECORD + field] < (cell - _CELLS // 2) / _PER_UNIT
+            ):
+                record += RECORD
+            cells[cell] = record
 
 
 @helper
@@ -351,6 +364,7 @@ def _fill(table: Array, alpha: float, nu: float, skewed: bool, terms: int, work:
         node[SECOND + 2] -= mass_alpha
         node[SECOND + 3] -= mass_nu
     _store(table, nodes, s, 2 * side)
+    _index(table)
 
 
 @routine(FLOATS, float64, float64, int64, FLOATS)

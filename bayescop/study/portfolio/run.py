@@ -31,6 +31,9 @@ from bayescop.study.portfolio.margin_choice import chosen_margins
 from bayescop.study.portfolio.scenarios import Replay
 from bayescop.study.schema import Node
 
+#: Fits to fewer values than this in all take turns on threads, since a worker process takes seconds to start.
+_FEW_VALUES = 12_000
+
 
 def _risk(study: PortfolioStudy, source: Drawn, **options: Any) -> BookRisk:
     settings = study.risk
@@ -80,12 +83,13 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
     """What the study found, and whether every candidate could be fitted."""
     tasks, margin_choice = _tasks_of(study, context)
     portable = dataclasses.replace(context, cluster=None)
-    work = functools.partial(_done, study, portable, context.workers if len(tasks) == 1 else 1)
+    in_turn = len(tasks) == 1 or (context.cluster is None and len(tasks) * study.data.x.size < _FEW_VALUES)
+    work = functools.partial(_done, study, portable, context.workers if in_turn else 1)
     announce(f"fitting {len(tasks)} model{'s' * (len(tasks) > 1)} to {len(study.data.index):,} rows")
     done: dict[tuple[bool, str], Any] = {}
     job = Progress("fits", len(tasks))
     for k, result in scheduling.completed(
-        functools.partial(attempt, work), tasks, context.workers, context.cluster
+        functools.partial(attempt, work), tasks, 1 if in_turn else context.workers, context.cluster
     ):
         done[tasks[k].stressed, tasks[k].name] = result
         job.finished("stress " * tasks[k].stressed + tasks[k].name)
