@@ -8,19 +8,22 @@ from pathlib import Path
 
 from bayescop.core import scheduling
 from bayescop.runtime.files import write_text
-from calibration import alarms, coverage, ranks, vines, years
+from bayescop.runtime.progress import Progress
+from calibration import alarms, coverage, elsewhere, mixtures, ranks, vines, years
 
-CHECKS = {case: check for check in (ranks, coverage, alarms, vines, years) for case in check.CASES}
+CHECKS = {
+    case: check
+    for check in (ranks, coverage, elsewhere, mixtures, alarms, vines, years)
+    for case in check.CASES
+}
 
 
 def results(case, count, folder, workers):
     paths = [folder / case / f"{seed}.json" for seed in range(count)]
     missing = [seed for seed, path in enumerate(paths) if not path.exists()]
     work = functools.partial(CHECKS[case].replicate, case)
-    for done, (k, result) in enumerate(scheduling.completed(work, missing, workers), 1):
+    for k, result in Progress(case, len(missing)).over(scheduling.completed(work, missing, workers)):
         write_text(paths[missing[k]], json.dumps(result))
-        if done % 25 == 0:
-            print(f"{case}: {count - len(missing) + done} of {count}", file=sys.stderr, flush=True)
     return [json.loads(path.read_text()) for path in paths]
 
 

@@ -11,21 +11,25 @@ CASES = {"coverage-250": 250, "coverage-1227": 1227}
 MODEL = bc.Model(bc.margins.SkewT(), bc.copulas.StudentT())
 
 
-def replicate(case, seed):
-    data, true = (
-        TRUTH.sample(CASES[case], np.random.default_rng([seed, CASES[case]])),
-        TRUTH.risk(BOOK, workers=1),
-    )
-    fit = MODEL.fit(data, seed=seed, chains=2, tune=150, draws=300, workers=1, progress=False)
-    table, exact = fit.risk(BOOK, workers=1).unmarked_summary(0.9), true.unmarked_summary(0.9)["predictive"]
-    plug_in = MODEL.mle(data, method="joint").model.risk(BOOK, 0.99, workers=1).var.item()
-    chances = true.engine.exceedance(BOOK, np.array([table["predictive"].iloc[0], plug_in]))[0]
-    result = {"divergences": fit.divergences}
+def covered(risk, true):
+    table, exact = risk.unmarked_summary(0.9), true.unmarked_summary(0.9)["predictive"]
+    result = {}
     for label in table.index:
         low, high = table.loc[label, ["lower", "upper"]]
         result[f"band covers {label}"] = bool(low <= exact[label] <= high)
         result[f"band is below {label}"] = bool(high < exact[label])
-    return result | {
+        result[f"predictive over true {label}"] = table.loc[label, "predictive"] / exact[label]
+    return result
+
+
+def replicate(case, seed):
+    data = TRUTH.sample(CASES[case], np.random.default_rng([seed, CASES[case]]))
+    fit = MODEL.fit(data, seed=seed, chains=2, tune=150, draws=300, workers=1, progress=False)
+    risk, true = fit.risk(BOOK, workers=1), TRUTH.risk(BOOK, workers=1)
+    plug_in = MODEL.mle(data, method="joint").model.risk(BOOK, 0.99, workers=1).var.item()
+    chances = true.engine.exceedance(BOOK, np.array([risk.figures.predictive[0, 0], plug_in]))[0]
+    return covered(risk, true) | {
+        "divergences": fit.divergences,
         "chance beyond predictive VaR 99%": chances[0],
         "chance beyond plug-in VaR 99%": chances[1],
     }

@@ -72,6 +72,7 @@ CASES = {
     "dcc": lambda: Law((NORMAL,) * 2, bc.copulas.Gaussian(bc.copulas.DCC(beta(3, 30), beta(12, 2), RHO))),
     "switching": lambda: Law((NORMAL,) * 2, bc.copulas.Switching(STATES, beta(20, 1.5))),
 }
+CASES["t-short-moves"] = CASES["t"]
 
 
 def quantities(draws):
@@ -96,9 +97,9 @@ def replicate(case, seed):
     truth = Draws(
         law if states else law.after(x), factors, values | {k: np.array([v]) for k, v in states.items()}
     )
-    fit = bc.Model(law.margins, law.copula).fit(
-        data, seed=seed, chains=2, tune=150, draws=200, target_accept=0.8, workers=1, progress=False
-    )
+    nuts = {} if case.endswith("short-moves") else {"tune": 150, "target_accept": 0.8}
+    model = bc.Model(law.margins, law.copula)
+    fit = model.fit(data, seed=seed, chains=2, draws=200, workers=1, progress=False, **nuts)
     below = quantities(fit.draws.thinned(DRAWS)) < quantities(truth).iloc[0]
     return {"divergences": fit.divergences, "ranks": {name: int(rank) for name, rank in below.sum().items()}}
 

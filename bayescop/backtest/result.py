@@ -9,7 +9,8 @@ import pandas as pd
 from bayescop.backtest.forecast import WindowResult
 from bayescop.backtest.schedule import Window
 from bayescop.backtest.statistics import coverage, diebold_mariano, joint_scores, quantile_scores, shortfall
-from bayescop.core.summary import NOT_CONVERGED, Table, marked
+from bayescop.core.display import Display, Displayed
+from bayescop.core.summary import Table, marked
 from bayescop.risk.measures import Measure
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array
@@ -43,7 +44,7 @@ def _verdict(table: pd.DataFrame, measures: list[Measure]) -> str:
     return f"By the score of {candidates[0].label}, at the 5% level: {' '.join(sentences)}"
 
 
-class Backtest:
+class Backtest(Displayed):
     """What `rolling` returns.
 
     `losses` has the book's loss on each day that was forecast. `forecasts` has one row a model, measure
@@ -178,10 +179,8 @@ class Backtest:
             parts[Measure("VaR", level).label] = table
         return marked(pd.concat(parts, names=["measure"]), self.problems)
 
-    def __repr__(self) -> str:
-        table = self.unmarked_summary().filter(
-            ["exceptions", "expected", "kupiec_p", "christoffersen_p", "ratio", "score"]
-        )
-        verdict = self.unmarked_comparison().attrs["verdict"]
-        warnings = [f"{NOT_CONVERGED}: {problem}" for problem in self.problems]
-        return "\n".join([table.to_string(float_format="{:.4g}".format, na_rep=""), verdict, *warnings])
+    def _display(self) -> Display:
+        columns = ["exceptions", "expected", "kupiec_p", "christoffersen_p", "ratio", "score"]
+        table, verdict = self.unmarked_summary().filter(columns), self.unmarked_comparison().attrs["verdict"]
+        facts = ["A p below 0.05 counts against a method, and a lower score is better."]
+        return Display(f"Backtest of {len(self.losses):,} days", table, [verdict], self.problems, facts)

@@ -9,7 +9,8 @@ import pandas as pd
 
 from bayescop.capital.leaves import Leaf, leaf_of, paired
 from bayescop.capital.matrices import joined, matrix_of
-from bayescop.core.summary import NOT_CONVERGED, describe, marked
+from bayescop.core.display import Display, Displayed
+from bayescop.core.summary import describe, marked
 from bayescop.runtime.errors import InputError, unknown
 from bayescop.runtime.types import Array
 
@@ -75,7 +76,7 @@ def _walk(value: Any, path: str, added: bool = True) -> Iterator[tuple[str, Any,
             yield from _walk(child, child_path, k >= len(value.parts))
 
 
-class Capital:
+class Capital(Displayed):
     """What `aggregate` returns. Nodes are named by their path, such as "non-life / catastrophe".
 
     The formula is applied to each draw of the leaves, which gives the bands, and to their predictive
@@ -167,11 +168,8 @@ class Capital:
             rows = [slopes[path] * self._capital[path] for path in paths]
         return marked(self._table(rows, pd.Index(paths, name="node"), band), self.problems)
 
-    def __repr__(self) -> str:
-        warning = [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] if self.problems else []
-        return "\n".join(
-            [self.unmarked_summary(0.9).to_string(float_format="{:.4g}".format), *self.notes, *warning]
-        )
+    def _display(self) -> Display:
+        return Display("Capital", self.unmarked_summary(0.9), self.notes, self.problems)
 
 
 def aggregate(tree: Tree) -> Capital:

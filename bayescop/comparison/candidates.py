@@ -9,6 +9,7 @@ import numpy as np
 from bayescop.comparison import scores
 from bayescop.copulas import Copula, from_name, name_of
 from bayescop.core import scheduling
+from bayescop.core.display import NOT_CONVERGED, of_parts
 from bayescop.core.family import seed_of
 from bayescop.data.gaps import pairwise_correlation, uniform_ranks
 from bayescop.margins import SkewT
@@ -36,6 +37,11 @@ class Candidates(Mapping[str, Fit]):
 
     def __repr__(self) -> str:
         return for_console(f"Candidates(fitted={list(self._fits)}, failures={self.failures})")
+
+    def _repr_html_(self) -> str:
+        states = {name: "converged" if fit.converged else NOT_CONVERGED for name, fit in self.items()}
+        states |= {name: f"failed: {why}" for name, why in self.failures.items()}
+        return of_parts("Candidates", states, "fit").html()
 
 
 def standard_copulas(x: Array) -> dict[str, Copula]:

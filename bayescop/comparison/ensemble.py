@@ -14,9 +14,10 @@ from bayescop.comparison.mixed_risk import NEGLIGIBLE, AveragedRisk, given_weigh
 from bayescop.comparison.recency import held_out, recent_weights
 from bayescop.comparison.scores import optimism
 from bayescop.copulas import Copula
+from bayescop.core.display import Display, Displayed, of_parts
 from bayescop.core.family import generator, seed_of, whole_number
 from bayescop.core.scheduling import quietly
-from bayescop.core.summary import NOT_CONVERGED, marked
+from bayescop.core.summary import marked
 from bayescop.data.appending import appended
 from bayescop.data.observations import Observations
 from bayescop.law import Law
@@ -140,6 +141,11 @@ class Ensemble(Pool):
     def __repr__(self) -> str:
         return f"Ensemble({self.members!r}{'' if self.learns_weights else f', weights={self.weights.to_dict()}'})"
 
+    def _repr_html_(self) -> str:
+        return of_parts(
+            "Ensemble", {name: repr(model) for name, model in self.members.items()}, "model"
+        ).html()
+
     def for_columns(self, count: int) -> "Ensemble":
         """The ensemble for a table of this many columns."""
         return self
@@ -184,7 +190,7 @@ class Ensemble(Pool):
     mle = to_pymc = posterior = prior_predictive = _one_at_a_time
 
 
-class EnsembleFit(Pool):
+class EnsembleFit(Pool, Displayed):
     """What `Ensemble.fit` returns. `members` has each model's `Fit`, and `weights` its weight for the next row."""
 
     saved_kind: ClassVar[str] = "comparison.ensemble"
@@ -225,9 +231,8 @@ class EnsembleFit(Pool):
         tables = {name: fit.unmarked_summary(band) for name, fit in self.members.items()}
         return marked(pd.concat(tables, names=["model"]), self.problems)
 
-    def __repr__(self) -> str:
-        warning = [f"{NOT_CONVERGED}: {problem}" for problem in self.problems]
-        return "\n".join([self.weights.to_frame().to_string(float_format="{:.3f}".format), *warning])
+    def _display(self) -> Display:
+        return Display("Fit of an ensemble", self.weights.to_frame(), problems=self.problems, digits=3)
 
     def update(
         self,

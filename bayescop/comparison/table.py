@@ -20,6 +20,16 @@ from bayescop.runtime.errors import InputError, unknown, warn
 from bayescop.runtime.types import Array
 
 CRITERIA = ("loo", "evidence", "aic", "distance")
+_MAIN_COLUMNS = (
+    "elpd_loo",
+    "elpd_diff",
+    "dse",
+    "tail_diff",
+    "tail_dse",
+    "weight",
+    "probability",
+    "converged",
+)
 _CONDITIONAL = (
     "For a GARCH margin or a moving copula, leave-one-out scores each row's forecast given the rows before it, "
     "with parameters that have seen later rows, and with the row itself still driving later ones. It ranks "
@@ -160,7 +170,8 @@ def compare(
         notes.append(_CONDITIONAL)
     notes += [f"{name} could not be fitted: {why}" for name, why in getattr(fits, "failures", {}).items()]
     table = table.sort_values("elpd_loo", ascending=False, kind="stable")
-    table.attrs |= {"verdict": verdict(table), "notes": notes}
+    table.attrs |= {"verdict": verdict(table), "notes": [*about_ties(table), *notes]}
+    table.attrs |= {"main_columns": _MAIN_COLUMNS, "width": table.shape[1]}
     return marked(table, [f"{name}: {problem}" for name, fit in named.items() for problem in fit.problems])
 
 
@@ -172,6 +183,21 @@ def tied_with_best(table: pd.DataFrame) -> list[str]:
     """A gap counts if it is above two of its standard errors, and above 4, where those errors can be trusted."""
     rest = table.iloc[1:]
     return list(rest.index[(rest["elpd_diff"] < 2 * rest["dse"]) | (rest["elpd_diff"] < 4)])
+
+
+def about_ties(table: pd.DataFrame) -> list[str]:
+    """Why the weights or the probabilities seem to decide what the verdict calls a tie, if they do."""
+    tied = table.loc[[table.index[0], *tied_with_best(table)]].filter(["weight", "probability"])
+    slighted = (tied < 0.05).any() & (len(tied) > 1)
+    reasons = {
+        "weight": "A stacking weight near 0 says only that a model adds nothing to the others, as when they are alike.",
+        "probability": "A probability near 0 assumes that one of these models is exactly true, and ignores that "
+        "another sample could reverse the order.",
+    }
+    found = [reasons[name] for name in slighted.index[slighted]]
+    return [
+        " ".join([*found, "So a tie stands even then: take each tied model's risk as plausible."])
+    ] * bool(found)
 
 
 def verdict(table: pd.DataFrame) -> str:

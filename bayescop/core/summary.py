@@ -1,21 +1,23 @@
 """Tables that summarise draws, and the mark that they carry when their fit did not converge."""
 
-import html
 import numbers
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from bayescop.core.display import NOT_CONVERGED, as_html, paragraph
 from bayescop.runtime.errors import ConvergenceWarning, InputError, for_console, warn
 from bayescop.runtime.types import Array
 
-NOT_CONVERGED, REFUTED = "NOT CONVERGED", "REFUTED BY ITS DATA"
 UNTRUSTED = "These numbers come from a fit that did not converge. "
 
 
 class Table(pd.DataFrame):
-    """A DataFrame that shows its verdict, notes and convergence problems, from `attrs`, below itself."""
+    """A DataFrame that shows its verdict, notes and convergence problems, from `attrs`, below itself.
+
+    A notebook shows only its `main_columns`, if it has such and is still of its whole `width`.
+    """
 
     @property
     def _constructor(self) -> type["Table"]:
@@ -29,8 +31,15 @@ class Table(pd.DataFrame):
         return for_console("\n".join([super().__repr__(), *self._remarks()]))
 
     def _repr_html_(self) -> str | None:
-        page = super()._repr_html_()
-        return page and page + "".join(f"<p>{html.escape(remark)}</p>" for remark in self._remarks())
+        main = self.attrs.get("main_columns", ())
+        hidden = (
+            [name for name in self.columns if name not in main]
+            if self.attrs.get("width") == self.shape[1]
+            else []
+        )
+        page = pd.DataFrame._repr_html_(self.drop(columns=hidden) if hidden else self)
+        further = [f"Further columns: {', '.join(hidden)}."] if hidden else []
+        return page and as_html(page, *map(paragraph, [*self._remarks(), *further]))
 
 
 def quantiles(draws: Array, levels: Sequence[float]) -> Array:

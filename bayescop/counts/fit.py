@@ -13,9 +13,10 @@ from scipy import stats
 
 from bayescop._version import __version__
 from bayescop.core import compat
+from bayescop.core.display import Display, Displayed
 from bayescop.core.family import Family, Parameter, family
 from bayescop.core.priors import Prior
-from bayescop.core.summary import NOT_CONVERGED, describe, marked
+from bayescop.core.summary import describe, marked
 from bayescop.counts.families import Poisson
 from bayescop.counts.history import History
 from bayescop.inference.diagnostics import Diagnostics
@@ -44,7 +45,7 @@ class Trended(Family):
         return self.base.mean * (history.exposures * history.shares) * xp.exp(self.trend * years_ahead)
 
 
-class CountFit:
+class CountFit(Displayed):
     """What `fit` of a law of counts returns. It goes into `risk` as `events`."""
 
     saved_kind: ClassVar[str] = "counts.fit"
@@ -127,9 +128,8 @@ class CountFit:
         table.attrs["notes"] = list(self.notes)
         return marked(table, self.problems)
 
-    def __repr__(self) -> str:
-        warning = [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] * bool(self.problems)
-        return "\n".join([self._summary(0.9).to_string(float_format="{:.4g}".format), *self.notes, *warning])
+    def _display(self) -> Display:
+        return Display("Events a year", self._summary(0.9), self.notes, self.problems)
 
     def announced(self) -> Self:
         """This fit, after its warnings."""

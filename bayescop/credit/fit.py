@@ -10,10 +10,11 @@ import xarray as xr
 
 from bayescop.comparison.table import compare as compare
 from bayescop.copulas import Copula
+from bayescop.core.display import NOT_CONVERGED
 from bayescop.core.family import seed_of, whole_number
 from bayescop.core.parallel import worker_count
 from bayescop.core.priors import Prior
-from bayescop.core.summary import NOT_CONVERGED, describe, marked
+from bayescop.core.summary import describe, marked
 from bayescop.credit.book import LoanBook
 from bayescop.credit.history import History, history_of
 from bayescop.credit.likelihood import DefaultModel

@@ -109,6 +109,17 @@ class Observations:
         flags = b"" if self.censored is None else self.censored.tobytes()
         return hashlib.sha256(repr(self.factors).encode() + self.x.tobytes() + flags).hexdigest()
 
+    def last_date(self) -> str | None:
+        dates = dates_in(self.index)
+        return None if dates is None else self.where(int(dates.argmax()))
+
+    def span(self, noun: str = "row") -> str:
+        """Such as "1,227 rows, from 2007-10-01 to 2012-09-28"."""
+        dates, size = dates_in(self.index), count(len(self.index), noun)
+        if dates is None:
+            return size
+        return f"{size}, from {self.where(int(dates.argmin()))} to {self.last_date()}"
+
     def where(self, row: int) -> str:
         """A row as the user knows it."""
         return row_labels(self.index[row : row + 1])[0]

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
+from bayescop.core.display import Display
 from bayescop.core.summary import describe, marked
 from bayescop.model.estimate import Estimate
 from bayescop.model.fit import Fit
-from bayescop.runtime.errors import InputError, for_console, warn
+from bayescop.runtime.errors import InputError, warn
 from bayescop.runtime.types import Array
 
 PERIODS = (10, 50, 100, 200)
@@ -83,8 +84,9 @@ class TailFit(Fit):
         table.attrs["notes"] = [self.about_es()]
         return table
 
-    def __repr__(self) -> str:
-        return for_console(f"{super().__repr__()}\n{self.about_es()}")
+    def _display(self) -> Display:
+        usual = super()._display()
+        return usual._replace(notes=[*usual.notes, self.about_es()])
 
     def mle(self) -> Estimate:
         """Maximum likelihood on the same maxima or excesses."""

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayescop.core.display import Display, Displayed
 from bayescop.core.parallel import single_threaded_blas
-from bayescop.core.summary import NOT_CONVERGED, marked
+from bayescop.core.summary import marked
 from bayescop.data.observations import Observations
 from bayescop.inference import maximum
 from bayescop.inference.variables import Variables
@@ -22,7 +23,7 @@ _RESAMPLES = 100
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Estimate:
+class Estimate(Displayed):
     """What `Model.mle` returns. `model` has the estimates as its fixed parameters.
 
     `loglik`, `aic` and `bic` are the whole model's; `copula_loglik`, `copula_aic` and `copula_bic` count
@@ -76,14 +77,10 @@ class Estimate:
         """One row a parameter: its estimate and standard error."""
         return marked(pd.DataFrame({"estimate": self.params, "se": self.se}), self.problems)
 
-    def __repr__(self) -> str:
-        table = pd.DataFrame({"estimate": self.params, "se": self.se}).to_string(
-            float_format="{:.5g}".format, max_rows=40
-        )
-        warning = [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] if self.problems else []
-        return "\n".join(
-            [table, f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}", *warning]
-        )
+    def _display(self) -> Display:
+        table = pd.DataFrame({"estimate": self.params, "se": self.se})
+        scores = f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
+        return Display("Maximum likelihood", table, [scores], self.problems, digits=5)
 
 
 @single_threaded_blas()

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescop import copulas, margins
 from bayescop._version import __version__
 from bayescop.core import compat
 from bayescop.core.family import seed_of
@@ -143,6 +144,18 @@ class Fit(Posterior):
         table = super().unmarked_summary(band)
         table[list(self.diagnostics.table)] = self.diagnostics.table.to_numpy()
         return table
+
+    def _facts(self) -> list[str]:
+        if not self.has_margins:
+            return super()._facts()
+        law = self.draws.law
+        kinds = ", ".join(dict.fromkeys(map(margins.name_of, law.margins)))
+        copula = f"; copula: {copulas.name_of(law.copula)}" * (len(law.margins) > 1)
+        return [
+            f"Margins: {kinds}{copula}. Fitted to {self.observations.span()}.",
+            *super()._facts(),
+            *self.notes,
+        ]
 
     @property
     def priors_known(self) -> bool:

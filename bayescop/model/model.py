@@ -11,6 +11,7 @@ from scipy import stats
 from bayescop.copulas import Copula, Independence, Nested, Vine
 from bayescop.copulas.flipped import unflipped
 from bayescop.core import compat
+from bayescop.core.display import of_parts
 from bayescop.core.family import generator, seed_of, whole_number
 from bayescop.core.parallel import worker_count
 from bayescop.data.observations import Observations, observations_of
@@ -131,6 +132,13 @@ class Model(Drawn):
         floor = "" if self.floor is None else f", floor={self.floor:g}"
         return f"Model(margins={self.margins!r}, copula={self.copula!r}{floor})"
 
+    def _repr_html_(self) -> str:
+        margins: Any = {"every column": self.margins} if isinstance(self.margins, Margin) else self.margins
+        named = margins.items() if isinstance(margins, dict) else enumerate(margins)
+        parts = {f"margin of {name}": repr(margin) for name, margin in named} | {"copula": repr(self.copula)}
+        parts |= {} if self.floor is None else {"floor": f"{self.floor:g}"}
+        return of_parts("Model", parts, "family").html()
+
     @property
     def draws(self) -> Draws:  # type: ignore[override]
         """The fixed parameters as one draw."""
@@ -244,7 +252,7 @@ class Model(Drawn):
         workers: int | None = None,
         progress: bool = True,
     ) -> "Fit":
-        """Sample the posterior by NUTS.
+        """Sample the posterior.
 
         Parameters
         ----------
@@ -260,9 +268,10 @@ class Model(Drawn):
         missing
             "integrate" uses every value that was observed, and integrates out those that are NaN.
         draws, tune, chains, target_accept, sampler
-            By default 4 chains of 200 + 500 draws by "nutpie" (or "pymc"), at 0.8 or, for mixtures and few
-            extremes, more. Unless `draws` or `tune` is given, a run that converges poorly is repeated with more
-            effort, at most twice.
+            By default 4 chains of 500 draws, or 1,000 for over 60 parameters. Short Hamiltonian moves are tried
+            first. NUTS takes over if they do poorly, or if one of `tune` (200), `target_accept` (0.8 or more) and
+            `sampler` ("nutpie" or "pymc") is given. Unless `draws` or `tune` is given, a run that converges poorly
+            is repeated with more effort.
         start
             An earlier fit of this model, from whose posterior mean the search for the mode may start.
         """

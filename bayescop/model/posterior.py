@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayescop.copulas import Copula
+from bayescop.core.display import Display, Displayed
 from bayescop.core.family import generator, seed_of, whole_number
 from bayescop.core.parallel import keep_freed_memory, slices
-from bayescop.core.summary import NOT_CONVERGED, describe, marked
+from bayescop.core.summary import describe, marked
 from bayescop.inference.variables import Variables
 from bayescop.law import Draws, evenly
 from bayescop.margins import Margin
@@ -229,7 +230,7 @@ def _both(first: Drawn, second: Drawn) -> tuple[str, ...]:
     return tuple(dict.fromkeys(first.problems + second.problems))
 
 
-class Posterior(Drawn):
+class Posterior(Drawn, Displayed):
     """Draws of the parameters of margins and a copula."""
 
     def __init__(self, draws: Draws, problems: Sequence[str], rows_per_year: float | None = None) -> None:
@@ -253,13 +254,17 @@ class Posterior(Drawn):
         """One row a free parameter, with its equal-tailed band."""
         return marked(self.unmarked_summary(band), self.problems)
 
-    def __repr__(self) -> str:
-        warning = [f"{NOT_CONVERGED}: {' '.join(self.problems)}"] if self.problems else []
-        table = self.unmarked_summary(0.9)
-        if len(table) <= _MOST_ROWS:
-            return "\n".join([table.to_string(float_format="{:.4g}".format), *warning])
-        note = f"The range of each variable's posterior means. summary() lists all {len(table):,} parameters."
-        return "\n".join([_by_variable(table).to_string(float_format="{:.4g}".format), note, *warning])
+    def _facts(self) -> list[str]:
+        return [f"{self.draws.size:,} draws of the parameters, with 90% bands."]
+
+    def _display(self) -> Display:
+        table, notes = self.unmarked_summary(0.9), []
+        if len(table) > _MOST_ROWS:
+            notes = [
+                f"The range of each variable's posterior means. summary() lists all {len(table):,} parameters."
+            ]
+            table = _by_variable(table)
+        return Display(type(self).__name__, table, notes, self.problems, self._facts())
 
 
 def _by_variable(table: pd.DataFrame) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayescop.core.display import of_parts
 from bayescop.data.kinds import remembered
 from bayescop.data.labels import dates_in
 from bayescop.data.observations import Observations, as_frame
@@ -110,6 +111,9 @@ class Portfolio(Mapping[str, Position]):
 
     def __repr__(self) -> str:
         return f"Portfolio({self._positions})"
+
+    def _repr_html_(self) -> str:
+        return of_parts("Portfolio", {name: repr(x) for name, x in self.items()}, "position").html()
 
     def present_values(self) -> pd.Series:
         """Each position's value today; NaN for one that has none, such as a `Linear`."""

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop.core.summary import NOT_CONVERGED, REFUTED
+from bayescop.core.display import NOT_CONVERGED, REFUTED
+from bayescop.report.words import model_words
 
 #: The columns of a risk summary that a reader needs, with their headings.
 RISK_COLUMNS = {"predictive": "predictive", "median": "median", "lower": "band from", "upper": "band to"}
+_LEVELS_OF_MODELS = ("model", "rival", "fit", "margin", "candidate")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,6 +31,9 @@ class Sheet:
     decimals: Mapping[str, int] = dataclasses.field(default_factory=dict)
     #: A line above the table in the terminal, which has no captions.
     title: str = ""
+    #: For the page alone: plainer words for the rows' labels, and for the table's verdict.
+    row_words: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    plain_verdict: str = ""
 
     def tidy(self) -> pd.DataFrame:
         """The table with its index as columns, and further ones for its marks and its period."""
@@ -44,8 +49,14 @@ class Sheet:
                 table[mark] = self.table.attrs[mark]
         return table
 
-    def shown(self) -> tuple[list[str], list[list[str]], list[bool]]:
-        """Headings, rows of text, and which columns are words."""
+    def _label(self, level: str, value: Any, plain: bool) -> str:
+        text = str(value) if level == "year" else number(value)
+        if not plain:
+            return text
+        return model_words(text) if level in _LEVELS_OF_MODELS else self.row_words.get(text, text)
+
+    def shown(self, plain: bool = False) -> tuple[list[str], list[list[str]], list[bool]]:
+        """Headings, rows of text, and which columns are words. `plain` spells out the names of models and rows."""
         table, levels = self.tidy(), self.table.index.nlevels
         wanted = dict(self.columns or {name: name for name in self.table.columns})
         if "converged" in table and not table["converged"].all():
@@ -55,7 +66,11 @@ class Sheet:
         kept = [*table.columns[:levels], *(name for name in wanted if name in table)]
         cells = table[kept].head(self.most).astype(object).to_numpy()
         rows = [
-            [number(x, self.decimals.get(name)) for name, x in zip(kept, row, strict=True)] for row in cells
+            [
+                self._label(name, x, plain) if k < levels else number(x, self.decimals.get(name))
+                for k, (name, x) in enumerate(zip(kept, row, strict=True))
+            ]
+            for row in cells
         ]
         for row, above in zip(rows[:0:-1], rows[-2::-1], strict=True):
             row[0] = "" if levels > 1 and row[0] == above[0] else row[0]
@@ -97,6 +112,18 @@ class Section:
 
 
 @dataclasses.dataclass(frozen=True)
+class Brief:
+    """What the first screen says beside the answer."""
+
+    book: str
+    as_of: str
+    period: str
+    data: str
+    model: str
+    trust: str
+
+
+@dataclasses.dataclass(frozen=True)
 class Report:
     """`answer` is the finding in a sentence or two, and `headline` the same as plain values for result.json.
 
@@ -105,6 +132,7 @@ class Report:
 
     title: str
     answer: str
+    brief: Brief
     sections: Sequence[Section]
     headline: Mapping[str, Any]
     converged: bool = True
@@ -112,6 +140,8 @@ class Report:
     refuted: bool | None = None
     description: str = ""
     source: str = ""
+    #: The names of the files that were read.
+    files: Sequence[str] = ()
 
     def sheets(self) -> Iterator[Sheet]:
         return (block for section in self.sections for block in section.blocks if isinstance(block, Sheet))
@@ -133,18 +163,22 @@ def number(value: Any, decimals: int | None = None) -> str:
     if decimals is not None:
         return f"{round(x, decimals) + 0.0:,.{decimals}f}"
     if x == int(x) and abs(x) < 1e15 and (isinstance(value, numbers.Integral) or x == 0 or abs(x) >= 1000):
-        return f"{int(x):,}" if abs(x) >= 10_000 else str(int(x))
+        return f"{int(x):,}"
     if not 1e-4 <= abs(x) < 1e15:
         return f"{x:.2e}"
     return f"{x:,.{max(0, 3 - math.floor(math.log10(abs(x))))}f}"
 
 
-def figure_in_words(label: str, row: Mapping[str, float], band: float, unit: str = "") -> str:
+def figure_in_words(
+    label: str, row: Mapping[str, float], band: float, unit: str = "", value: float | None = None
+) -> str:
     """Such as "VaR 99% is 27.41 million (90% band 24.74 to 30.32)", from a row of a risk summary."""
-    amount = f"{number(row['predictive'])} {unit if math.isfinite(row['predictive']) else ''}".strip()
-    if row["lower"] == row["upper"]:
-        return f"{label} is {amount}"
-    return f"{label} is {amount} ({100 * band:g}% band {number(row['lower'])} to {number(row['upper'])})"
+    finite = math.isfinite(row["predictive"])
+    amount = f"{number(row['predictive'])} {unit * finite}".strip()
+    asides = [f"{100 * row['predictive'] / value:.2f}% of the book's value"] if value and finite else []
+    if row["lower"] != row["upper"]:
+        asides.append(f"{100 * band:g}% band {number(row['lower'])} to {number(row['upper'])}")
+    return f"{label} is {amount}" + f" ({'; '.join(asides)})" * bool(asides)
 
 
 def with_cautions(sentence: str, converged: bool, refuted: bool | None = None) -> str:

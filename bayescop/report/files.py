@@ -1,6 +1,7 @@
 """A report's folder: the page, one CSV file a table, and result.json."""
 
 import contextlib
+import dataclasses
 import json
 import math
 from collections.abc import Mapping
@@ -63,7 +64,11 @@ def write(report: Report, folder: Path) -> Path:
         "converged": report.converged,
         "refuted": report.refuted,
     }
-    result |= {"warnings": list(report.warnings), **report.headline}
+    result |= {
+        "brief": dataclasses.asdict(report.brief),
+        "warnings": list(report.warnings),
+        **report.headline,
+    }
     result["tables"] = {name: table.to_dict("records") for name, table in tables.items()}
     write_text(
         folder / "result.json", json.dumps(_plain(result), indent=1, ensure_ascii=False, allow_nan=False)

@@ -1,5 +1,6 @@
 """Sections that any kind of study can use: what a fit is worth, and what it assumed."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
 
@@ -7,13 +8,17 @@ import numpy as np
 import pandas as pd
 
 from bayescop.comparison import checks
-from bayescop.core.summary import REFUTED, by_holders
+from bayescop.comparison.table import verdict
+from bayescop.copulas import Copula
+from bayescop.core.display import REFUTED
+from bayescop.core.summary import by_holders
 from bayescop.model.fit import Fit
 from bayescop.report import plots
 from bayescop.report.content import Block, Plot, Section, Sheet
+from bayescop.report.words import assumption_of, model_words, parameter_words
 from bayescop.risk.result import Risk
 
-_MOST_FACTORS = 3
+_MOST_FACTORS, _MOST_PARAMETERS = 3, 24
 _COMPARED = {
     "elpd_diff": "behind",
     "dse": "±",
@@ -21,9 +26,28 @@ _COMPARED = {
     "tail_dse": "±",
     "weight": "stacking weight",
     "probability": "probability",
-    "bic": "BIC",
-    "pareto_k": "largest Pareto k",
 }
+
+
+MEANINGS = (
+    "VaR is the loss that is exceeded only with the chance that its level leaves: one time in a hundred at 99%. ES is "
+    "the average of the losses beyond such a level. "
+)
+
+
+def about_figures(band: float, unknown: str = "the parameters") -> str:
+    return (
+        f"{MEANINGS}The predictive figure allows for not knowing {unknown}, and is the one to set capital by. The "
+        f"band says where the figure would lie, with probability {band:.0%}, if they were known."
+    )
+
+
+def models(named: Mapping[str, Copula]) -> Sheet:
+    table = pd.DataFrame(
+        {"name in files": list(named), "assumes": map(assumption_of, named.values())}, list(named)
+    )
+    caption = "A copula says how the factors move together, whatever each does by itself."
+    return Sheet("models", table.rename_axis("model"), caption)
 
 
 def rows_height(count: int) -> float:
@@ -46,10 +70,16 @@ def stacked(risks: Mapping[str, Risk], name: str, band: float) -> pd.DataFrame:
     return table
 
 
+def in_words(risks: Mapping[str, Risk]) -> Mapping[str, Risk]:
+    """Under plain names, unless two would share one."""
+    renamed = {model_words(name): risk for name, risk in risks.items()}
+    return renamed if len(renamed) == len(risks) else risks
+
+
 def forests(risks: Mapping[str, Risk], band: float, what: str) -> list[Block]:
     return [
         Plot(
-            functools.partial(plots.forest, risks, label, band=band),
+            functools.partial(plots.forest, in_words(risks), label, band=band),
             f"{label} {what}.",
             rows_height(len(risks)),
         )
@@ -63,20 +93,22 @@ def main_labels(risk: Risk) -> list[str]:
 
 
 def comparison(table: pd.DataFrame, rows: str = "rows") -> Section:
-    decimals = dict.fromkeys(_COMPARED, 1) | {"weight": 2, "probability": 3, "pareto_k": 2}
+    decimals = dict.fromkeys(_COMPARED, 1) | {"weight": 2, "probability": 3}
     caption = (
         f"“Behind” is how much worse than the best a model predicts {rows} that it has not seen (leave-one-out log "
-        "score). A gap under 4, or under twice its error, decides nothing."
+        "score). A gap under 4, or under twice its error, decides nothing. The stacking weight is a model's share in "
+        "the mix that predicts best."
     )
-    blocks: list[Block] = [
-        Sheet("comparison", table, caption, _COMPARED, in_terminal=True, decimals=decimals),
-    ]
+    plain = table.rename(index=model_words)
+    sheet = Sheet("comparison", table, caption, _COMPARED, in_terminal=True, decimals=decimals)
+    finding = verdict(plain) if plain.index.is_unique else sheet.verdict
+    blocks: list[Block] = [dataclasses.replace(sheet, plain_verdict=f"Finding: {finding}")]
     if len(table) > 1:
         height = rows_height(len(table))
-        blocks.append(Plot(lambda ax: plots.comparison(table, ax=ax), f"On all {rows}.", height))
+        blocks.append(Plot(lambda ax: plots.comparison(plain, ax=ax), f"On all {rows}.", height))
         if "tail_loo" in table and table["tail_loo"].notna().all():
             caption = "On the rows where the book lost most."
-            blocks.append(Plot(lambda ax: plots.comparison(table, tail=True, ax=ax), caption, height))
+            blocks.append(Plot(lambda ax: plots.comparison(plain, tail=True, ax=ax), caption, height))
     return Section("Comparison", blocks)
 
 
@@ -158,7 +190,10 @@ def diagnostics(fits: Mapping[str, Fit]) -> Section:
         }
     columns = {"draws": "draws", "r_hat": "largest R-hat", "ess_bulk": "smallest bulk ESS"}
     columns |= {"ess_tail": "smallest tail ESS", "divergences": "divergences", "converged": "converged"}
-    caption = "A fit has converged if R-hat is at most 1.01, every ESS at least 400, and no draw diverged."
+    caption = (
+        "Whether the sampler finished its work. A fit has converged if its chains agree (R-hat at most 1.01), its "
+        "draws are worth at least 400 independent ones (ESS), and none went astray (diverged)."
+    )
     summary = pd.DataFrame.from_dict(rows, orient="index").rename_axis("fit")
     decimals = {"r_hat": 3, "ess_bulk": 0, "ess_tail": 0}
     return Section("Diagnostics", [Sheet("diagnostics", summary, caption, columns, decimals=decimals)])
@@ -173,10 +208,15 @@ def parameters(name: str, fit: Fit, band: float) -> Section:
             np.argsort(["[" in x for x in table.index] + table.index.str.contains(", ") * 1, kind="stable")
         ]
     columns = {"mean": "mean", "lower": "band from", "upper": "band to", "prior": "prior"}
-    caption = f"The parameters of {name}, in the units of the data."
-    return Section(
-        "Parameters and priors", [Sheet("parameters", table.rename_axis("parameter"), caption, columns, 24)]
+    caption = (
+        f"The parameters of {model_words(name)}, in the units of the data. A prior is assumed beforehand."
     )
+    kinds = dict(zip(fit.factors, fit.draws.law.margins, strict=True)) if fit.has_margins else {}
+    words = {label: parameter_words(label, kinds) for label in table.index[:_MOST_PARAMETERS]}
+    sheet = Sheet(
+        "parameters", table.rename_axis("parameter"), caption, columns, _MOST_PARAMETERS, row_words=words
+    )
+    return Section("Parameters and priors", [sheet])
 
 
 def reproduction(facts: Sequence[tuple[str, object]]) -> Section:

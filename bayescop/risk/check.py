@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayescop.core.summary import REFUTED
+from bayescop.core.display import REFUTED
 from bayescop.risk.blame import blame
 from bayescop.risk.distribution import ALLOWANCE, LossLaw
 from bayescop.risk.measures import Measure

@@ -1,7 +1,7 @@
 """What every call to `risk` returns: for a portfolio, an average over models or a loan book."""
 
 import functools
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescop.core.summary import NOT_CONVERGED, describe, marked
+from bayescop.core.display import NOT_CONVERGED, Display, Displayed
+from bayescop.core.summary import describe, marked
 from bayescop.positions.portfolio import Portfolio
 from bayescop.risk.check import Check
 from bayescop.risk.figures import Figures
@@ -18,7 +19,7 @@ from bayescop.runtime.errors import InputError, unknown
 from bayescop.runtime.types import Array
 
 
-class Risk(ABC):
+class Risk(Displayed):
     """VaR and ES, one value a draw, and their predictive values.
 
     The draws' spread is the uncertainty of the figure, and gives the band. The predictive value is the
@@ -172,9 +173,11 @@ class Risk(ABC):
         """What a position, or a book of them, would add to each measure. The band is of the change, draw by draw."""
         raise InputError("A loan book takes no trades: make a LoanBook with the new loans.")
 
-    def __repr__(self) -> str:
-        table = self.unmarked_summary(0.9).to_string(float_format="{:.4g}".format)
-        return "\n".join([table, *filter(None, [self.period_note]), *self.notes, *self._warnings()])
+    def _display(self) -> Display:
+        facts = ["Set capital by the predictive figure. Its 90% band runs from lower to upper."]
+        facts += [self.data_check.verdict] if self.data_check and not self.refuted else []
+        notes = [*filter(None, [self.period_note]), *self.notes]
+        return Display("Risk", self.unmarked_summary(0.9), notes, self.problems, facts)
 
     @property
     def figures_of_each_part(self) -> list[Figures]:

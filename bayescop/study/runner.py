@@ -87,6 +87,7 @@ def published(make: Callable[[], Report], context: Context, **fields: str) -> tu
         report,
         warnings=list(dict.fromkeys([*told, *report.warnings])),
         sections=[*report.sections, sections.reproduction(facts)],
+        files=[name.removeprefix("file ") for name, _ in context.facts if name.startswith("file ")],
         **fields,  # type: ignore[arg-type]
     )
     with scheduling.quietly():

@@ -20,11 +20,17 @@ PLOTS = {
 
 
 @pytest.mark.parametrize("draw", PLOTS.values(), ids=PLOTS)
-def test_each_plot_draws_on_the_given_axes_and_marks_a_bad_fit(draw, short_fit, book):
-    ax = Figure().subplots()
+def test_each_plot_marks_a_bad_fit_and_keeps_its_legend_off_the_data(draw, short_fit, book):
+    figure = Figure(figsize=(4.7, 3), layout="constrained")
+    ax = figure.subplots()
     assert draw(short_fit, short_fit.risk(book), ax) is ax
     assert ax.has_data()
     assert ax.get_title("right") == "NOT CONVERGED"
+    figure.draw_without_rendering()
+    if legend := ax.get_legend():
+        box = legend.get_window_extent()
+        assert box.y0 >= ax.bbox.y1 and box.x1 <= figure.bbox.x1
+        assert not box.overlaps(ax._right_title.get_window_extent())
 
 
 def test_the_exceedance_curve_passes_through_var(truth, book):

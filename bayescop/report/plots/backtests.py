@@ -32,5 +32,4 @@ def forecasts(
     beyond = loss > forecast
     ax.plot(days[beyond], loss[beyond], ".", color=MARK, markersize=4, label=f"{beyond.sum()} beyond it")
     ax.set_ylim(bottom=min(0.0, np.nanmin(forecast, initial=0.0)))
-    ax.legend(frameon=False, fontsize="small", ncols=2)
     return finish(ax, x_label, "loss", model, problems=not table["converged"].all())

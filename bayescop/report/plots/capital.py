@@ -20,5 +20,4 @@ def bands(table: pd.DataFrame, label: str, band: float, problems: Sequence[str],
         table["upper"],
         (f"{100 * band:g}% band", "predictive"),
     )
-    finish(ax, label, problems=problems).get_legend().set_visible(not known)
-    return ax
+    return finish(ax, label, problems=problems, entries={} if known else None)

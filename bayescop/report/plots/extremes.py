@@ -95,6 +95,5 @@ def pickands(fit: Any, pair: Any = None, *, band: float = 0.9, ax: Any = None) -
     _ribbon(ax, table, "median", band)
     if "data" in table:
         ax.plot(table.index, table["data"], ".", color=DATA, markersize=4, label="data")
-    ax.legend(frameon=False, fontsize="small", loc="lower right")
     first, second = table.attrs["pair"]
     return finish(ax, f"t, from {first} (0) to {second} (1)", "A(t)", problems=not table.attrs["converged"])

@@ -28,6 +28,5 @@ def default_rates(fit: "DefaultFit", *, band: float = 0.9, ax: Any = None) -> An
     ticks = at[:: 1 + at.size // 7]
     years = [shorten(printable(history.years[k]), 10) for k in known[ticks]]
     ax.set_xticks(ticks, years, **literal(*years))
-    ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
-    ax.legend(frameon=False, fontsize="small", ncols=3, loc="upper center")
+    ax.set_ylim(bottom=0)
     return finish(ax, "year", "defaults, % of obligors", problems=fit.problems)

@@ -17,7 +17,6 @@ def _path(ax: Any, fit: Fit, table: pd.DataFrame, band: float, what: str, title:
         days, table["lower"], table["upper"], color=BAND, linewidth=0, label=f"{100 * band:g}% band"
     )
     ax.plot(days, table["value"], color=MODEL, linewidth=0.7, label="posterior mean")
-    ax.legend(frameon=False, fontsize="small", ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.16))
     return finish(ax, x_label, what, title, fit.problems)
 
 

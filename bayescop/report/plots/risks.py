@@ -9,7 +9,7 @@ from bayescop.core.summary import band_levels, describe, quantiles
 from bayescop.data.observations import observations_of
 from bayescop.data.wording import printable, shorten
 from bayescop.report.content import number
-from bayescop.report.plots.style import BAND, DATA, MARK, MODEL, axes, finish, intervals, literal, log_axis
+from bayescop.report.plots.style import BAND, DATA, MARK, MODEL, axes, finish, intervals, log_axis
 from bayescop.risk.result import Risk
 from bayescop.runtime.errors import InputError, unknown
 from bayescop.runtime.types import Array
@@ -64,13 +64,9 @@ def exceedances(risks: Mapping[str, Risk], *, ax: Any = None) -> Any:
     top = max(map(_largest_figure, risks.values()))
     curves = (_exceedance_curve(ax, risk, top) for risk in risks.values())
     lines = [ax.plot(losses, chances.mean(axis=0))[0] for losses, chances in curves]
-    for text in ax.legend(
-        lines, names, frameon=False, fontsize="small", ncols=1 + (len(names) > 4)
-    ).get_texts():
-        text.set(**literal(*names))
-    return finish(
-        ax, "loss", "chance of a larger loss", problems=not all(x.converged for x in risks.values())
-    )
+    failed = not all(x.converged for x in risks.values())
+    entries = dict(zip(names, lines, strict=True))
+    return finish(ax, "loss", "chance of a larger loss", problems=failed, entries=entries)
 
 
 def exceedance(risk: Risk, *, data: Any = None, band: float = 0.9, ax: Any = None) -> Any:

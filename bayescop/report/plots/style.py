@@ -1,13 +1,14 @@
 """What all plots share: colours, users' text kept as text, and the mark of a fit that did not converge."""
 
 import functools
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescop.core.summary import NOT_CONVERGED, REFUTED
+from bayescop.core.display import NOT_CONVERGED, REFUTED
 from bayescop.data.wording import printable, shorten
 from bayescop.runtime.types import Array
 
@@ -45,6 +46,25 @@ def literal(*texts: str) -> dict[str, Any]:
     return {"parse_math": False, "usetex": False, **fonts}
 
 
+def _legend(ax: Any, entries: Mapping[str, Any]) -> int:
+    """It stands above the axes, where it can hide nothing. Gives the number of its rows."""
+    if not entries:
+        return 0
+    columns = min(len(entries), max(62 // (max(map(len, entries)) + 4), 1))
+    spacing = {
+        "borderaxespad": 0.1,
+        "borderpad": 0.1,
+        "columnspacing": 1.2,
+        "handlelength": 1.4,
+        "labelspacing": 0.3,
+    }
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": columns}
+    legend = ax.legend(entries.values(), entries, frameon=False, fontsize="small", **place, **spacing)
+    for text in legend.get_texts():
+        text.set(**literal(*entries))
+    return math.ceil(len(entries) / columns)
+
+
 def finish(
     ax: Any,
     x: str = "",
@@ -52,21 +72,21 @@ def finish(
     title: str = "",
     problems: Sequence[str] | bool = (),
     refuted: bool | None = None,
+    entries: Mapping[str, Any] | None = None,
 ) -> Any:
-    """Label the axes, add a legend if anything is labelled, and mark a fit that did not converge or is refuted."""
+    """Label the axes, and mark a fit that did not converge or is refuted.
+
+    The legend has the `entries`, from label to what is drawn; or else whatever has a label.
+    """
     for setter, text in ((ax.set_xlabel, x), (ax.set_ylabel, y)):
         setter(shorten(printable(text), 60), **literal(text))
-    ax.set_title(shorten(printable(title), 50), loc="left", fontsize="medium", **literal(title))
-    if ax.get_legend_handles_labels()[0] and ax.get_legend() is None:
-        ax.legend(frameon=False, fontsize="small")
+    handles, labels = ax.get_legend_handles_labels()
+    rows = _legend(ax, dict(zip(labels, handles, strict=True)) if entries is None else entries)
+    above = {"fontsize": "medium", "pad": 5 + 12 * rows, "y": 1.0}
+    ax.set_title(shorten(printable(title), 50), loc="left", **above, **literal(title))
     if problems or refuted:
-        ax.set_title(
-            NOT_CONVERGED if problems else REFUTED,
-            loc="right",
-            color="#b42318",
-            fontsize="medium",
-            fontweight="bold",
-        )
+        mark = NOT_CONVERGED if problems else REFUTED
+        ax.set_title(mark, loc="right", color="#b42318", fontweight="bold", **above)
     return ax
 
 
@@ -104,11 +124,8 @@ def intervals(
     for row in rows[~np.isfinite(centre)]:
         text = "infinite" if np.isinf(centre[row]) else "undefined"
         ax.text(1, row, text, transform=ax.get_yaxis_transform(), ha="right", va="center", color=MARK)
-    texts = [shorten(printable(str(name)), 28) for name in names]
+    texts = [shorten(printable(str(name)), 32) for name in names]
     ax.set_yticks(rows, texts, **literal(*texts))
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.grid(axis="x", color="#e3e8ed")
     ax.set_axisbelow(True)
-    ax.legend(
-        frameon=False, fontsize="small", ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0
-    )

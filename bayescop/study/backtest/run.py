@@ -73,4 +73,4 @@ def run(node: Node, context: Context) -> Report:
         **timing,
         **study.sampler,
     )
-    return reporting.report(study.title, result)
+    return reporting.report(study, result)

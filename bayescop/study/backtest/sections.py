@@ -5,10 +5,13 @@ import functools
 import pandas as pd
 
 from bayescop.backtest import Backtest
-from bayescop.core.summary import NOT_CONVERGED
-from bayescop.report import plots
-from bayescop.report.content import Block, Plot, Report, Section, Sheet, number
+from bayescop.core.display import NOT_CONVERGED
+from bayescop.report import briefs, plots
+from bayescop.report.content import Block, Brief, Plot, Report, Section, Sheet, number
+from bayescop.report.holdings import holdings
+from bayescop.report.words import model_words
 from bayescop.study.context import file_name
+from bayescop.study.portfolio.keys import PortfolioStudy
 
 _VAR_COLUMNS = {
     "exceptions": "exceptions",
@@ -58,7 +61,25 @@ def _with_verdicts(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(verdict=[verdict(label, row) for (label, _), row in table.iterrows()])
 
 
-def report(title: str, backtest: Backtest) -> Report:
+def _brief(study: PortfolioStudy, backtest: Backtest, summary: pd.DataFrame, value: float | None) -> Brief:
+    ours = list(dict.fromkeys(backtest.windows.index.get_level_values("model")))
+    first = summary.loc[backtest.asked_measures[0].label, "verdict"]
+    trust = "; ".join(f"{model_words(name)}: {first[name]}" for name in ours)
+    days = backtest.losses.index
+    return Brief(
+        briefs.book(study.book, value, study.unit),
+        briefs.last_date(study.data),
+        f"{briefs.period(study.data)} ahead, each time from {number(days[0])} to {number(days[-1])}",
+        briefs.data(study.data),
+        f"{', '.join(map(model_words, ours))}; beside four methods in common use",
+        f"The tests of {backtest.asked_measures[0].label} on days that the fits had not seen. {trust}."
+        if backtest.converged
+        else briefs.trust(False, None),
+    )
+
+
+def report(study: PortfolioStudy, backtest: Backtest) -> Report:
+    value = briefs.value_of(study.book, study.value)
     summary, first = _with_verdicts(backtest.unmarked_summary()), backtest.asked_measures[0].label
     is_es = summary.index.get_level_values("measure").str.startswith("ES")
     captions = (
@@ -117,9 +138,15 @@ def report(title: str, backtest: Backtest) -> Report:
     ]
     answer = _answer(backtest, summary)
     return Report(
-        title,
+        study.title,
         answer if backtest.converged else f"{NOT_CONVERGED} in some windows: {answer}",
-        [Section("Tests and scores", results), Section("Day by day", days), Section("Diagnostics", fits)],
+        _brief(study, backtest, summary, value),
+        [
+            Section("Tests and scores", results),
+            Section("Day by day", days),
+            Section("The book", [holdings(study.book, value)]),
+            Section("Diagnostics", fits),
+        ],
         {
             "days": len(backtest.losses),
             "models": list(backtest.models),

@@ -6,9 +6,12 @@ import pandas as pd
 
 from bayescop.capital import Capital
 from bayescop.capital.tree import ROOT
+from bayescop.data.wording import count, first_few
+from bayescop.report import briefs
 from bayescop.report.content import (
     RISK_COLUMNS,
     Block,
+    Brief,
     Plot,
     Report,
     Section,
@@ -76,6 +79,20 @@ def report(title: str, capital: Capital, band: float, unit: str) -> Report:
     parts = [Section("Capital", blocks), Section("Diversification", benefit)]
     headline = {"band": band, "capital": summary.loc[ROOT].to_dict()}
     doubts = [f"A fit did not converge. {problem}" for problem in capital.problems]
+    top = [names[path] for path in capital.children[ROOT]]
+    brief = Brief(
+        f"{count(len(summary) - len(capital.children), 'risk')}, under {first_few(top)}",
+        "Not stated",
+        "That of the leaves' own figures",
+        "The study's amounts and correlations" + ", and the data of its fitted leaves" * uncertain,
+        "The correlation formula, level by level",
+        briefs.trust(
+            capital.converged,
+            capital.refuted,
+            "The correlations are assumed, not estimated.",
+            fitted=uncertain,
+        ),
+    )
     return Report(
-        title, answer, parts, headline, capital.converged, [*doubts, *capital.notes], capital.refuted
+        title, answer, brief, parts, headline, capital.converged, [*doubts, *capital.notes], capital.refuted
     )

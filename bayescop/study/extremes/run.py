@@ -100,5 +100,7 @@ def run(node: Node, context: Context) -> Report:
         if method == "peaks" and fit.period_unit == "years" and fit.covers_years(risks["gross"].measures):
             yearly = {name: fit.yearly_risk(each, **options) for name, each in books.items()}
     help_ = _thresholds(fit, rows, settings.band) if method == "peaks" else None
-    found = reporting.Findings(fit, levels, risks, yearly, help_, settings.band, node.get("unit", str, ""))
+    found = reporting.Findings(
+        fit, levels, risks, yearly, help_, settings.band, node.get("unit", str, ""), rows
+    )
     return reporting.report(node.get("title", str, node.file), found)

@@ -10,12 +10,14 @@ import pandas as pd
 from bayescop.comparison import dependence
 from bayescop.copulas import name_of
 from bayescop.copulas.extreme import Pickands
+from bayescop.data.observations import Observations
 from bayescop.extremes import PeaksFit
 from bayescop.extremes.base import TailFit
-from bayescop.report import plots, sections
+from bayescop.report import briefs, plots, sections
 from bayescop.report.content import (
     RISK_COLUMNS,
     Block,
+    Brief,
     Plot,
     Report,
     Section,
@@ -23,7 +25,9 @@ from bayescop.report.content import (
     figure_in_words,
     with_cautions,
 )
+from bayescop.report.holdings import holdings
 from bayescop.report.sections import stacked
+from bayescop.report.words import margins_in_words, model_words
 from bayescop.risk.book_risk import BookRisk
 
 _MOST_PLOTS = 4
@@ -45,6 +49,8 @@ class Findings:
     thresholds: Thresholds | None
     band: float
     unit: str
+    #: The rows from which the peaks or the maxima were taken.
+    rows: Observations
 
     @property
     def refuted(self) -> bool | None:
@@ -126,7 +132,7 @@ def _dependence(fit: TailFit, band: float) -> Section:
         Sheet(
             "dependence",
             dependence.summary(fit, pairs=None if len(fit.factors) <= 3 else [pair], band=band),
-            f"Rank correlations, and the limit of λ(t) in each corner, under {name_of(copula)}.",
+            f"Rank correlations, and the limit of λ(t) in each corner, under {model_words(name_of(copula))}.",
             columns,
             decimals=dict.fromkeys(columns, 3),
         ),
@@ -145,9 +151,25 @@ def _answer(found: Findings) -> str:
     sentence = f"From {len(fit.data):,} {source}, {' and '.join(figures)}."
     if fit.p_infinite_es > 0:
         sentence += (
-            f" With probability {100 * fit.p_infinite_es:.3g}%, xi is 1 or more and ES does not exist."
+            f" With probability {100 * fit.p_infinite_es:.3g}%, the tail is so heavy that ES does not exist."
         )
     return with_cautions(sentence, fit.converged, found.refuted)
+
+
+def _brief(found: Findings) -> Brief:
+    fit, law, book = found.fit, found.fit.draws.law, list(found.risks.values())[-1].book
+    picked = f"excesses over {fit.threshold:,g}" if isinstance(fit, PeaksFit) else "maxima"
+    joined = f". Together: the {model_words(name_of(law.copula))} copula" * (len(fit.factors) > 1)
+    return Brief(
+        briefs.book(book),
+        briefs.last_date(found.rows),
+        f"Return periods are in {fit.period_unit}; each table of VaR and ES says its own",
+        briefs.data(found.rows),
+        f"The {picked}: {margins_in_words(fit.factors, law)}{joined}",
+        briefs.trust(
+            fit.converged, found.refuted, "Levels beyond the span of the data rest on the model alone."
+        ),
+    )
 
 
 def report(title: str, found: Findings) -> Report:
@@ -159,6 +181,7 @@ def report(title: str, found: Findings) -> Report:
     )
     parts = [_levels(found), _risk(found), _threshold(found), _dependence(fit, band)]
     parts += [
+        Section("The book", [holdings(list(found.risks.values())[-1].book)]),
         Section("Checks", [*checks, *sections.margin_checks(fit, band)]),
         sections.diagnostics({name: fit}),
     ]
@@ -170,4 +193,13 @@ def report(title: str, found: Findings) -> Report:
         "risk": list(found.risks.values())[-1].unmarked_summary(band).to_dict("index"),
     }
     doubts = [f"The fit did not converge. {' '.join(fit.problems)}"] * (not fit.converged)
-    return Report(title, _answer(found), parts, headline, fit.converged, [*doubts, *fit.notes], found.refuted)
+    return Report(
+        title,
+        _answer(found),
+        _brief(found),
+        parts,
+        headline,
+        fit.converged,
+        [*doubts, *fit.notes],
+        found.refuted,
+    )

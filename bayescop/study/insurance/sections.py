@@ -9,8 +9,10 @@ import pandas as pd
 
 from bayescop.capital.matrices import joined
 from bayescop.copulas.extreme import Pickands
-from bayescop.core.summary import REFUTED, describe, marked
+from bayescop.core.display import REFUTED
+from bayescop.core.summary import describe, marked
 from bayescop.data.observations import Observations
+from bayescop.data.wording import count
 from bayescop.report import plots
 from bayescop.report.content import RISK_COLUMNS, Block, Plot, Report, Section, Sheet, figure_in_words, number
 from bayescop.report.plots.capital import bands
@@ -67,7 +69,7 @@ def _formula(
         between = _observed_correlation(risks["gross"], fit.observations)[0, 1]
         text += f" The recorded gross losses have a linear correlation of {between:.2f}."
     columns = RISK_COLUMNS | {"ratio": "times the copula's"}
-    caption = f"The capital under {found.chosen}, beside the formula's."
+    caption = f"The capital under {found.leader}, beside the formula's."
     blocks: list[Block] = [
         text,
         Sheet("formula", table, caption, columns, in_terminal=True, decimals={"ratio": 2}),
@@ -89,8 +91,16 @@ def _pickands(found: Findings) -> list[Block]:
     return []
 
 
+def _captioned(block: Block) -> Block:
+    if isinstance(block, Plot) and block.caption.startswith(("VaR", "ES")):
+        return dataclasses.replace(
+            block, caption=f"For one row of the data, such as a claim: {block.caption}"
+        )
+    return block
+
+
 def of_one_row(parts: Sequence[Section]) -> list[Section]:
-    """With every table of losses saying that it is not of a year."""
+    """With every table and plot of losses saying that it is not of a year."""
     for sheet in (block for part in parts for block in part.blocks if isinstance(block, Sheet)):
         if {"predictive", "forecast", "sensitive"} & set(sheet.table.columns) or sheet.name in (
             "conventional",
@@ -98,7 +108,7 @@ def of_one_row(parts: Sequence[Section]) -> list[Section]:
         ):
             notes = [_OF_A_ROW, *sheet.table.attrs.get("notes", ())]
             sheet.table.attrs |= {"per": "row", "notes": notes}
-    return list(parts)
+    return [Section(part.title, list(map(_captioned, part.blocks))) for part in parts]
 
 
 def report(title: str, found: Findings, gross: Findings | None, matrices: Mapping[str, Array]) -> Report:
@@ -133,6 +143,13 @@ def report(title: str, found: Findings, gross: Findings | None, matrices: Mappin
         *(f"Gross: {note}" for note in (gross or found).answer.notes if note not in base.warnings),
     ]
     parts[1:1] = added
+    rows = found.risks[found.chosen].engine.horizon
+    period = f"{count(rows, 'row')} of the data. If a row is a claim, these are not a year's figures"
     return dataclasses.replace(
-        base, answer=answer, headline=headline, sections=of_one_row(parts), warnings=doubts
+        base,
+        brief=dataclasses.replace(base.brief, period=period),
+        answer=answer,
+        headline=headline,
+        sections=of_one_row(parts),
+        warnings=doubts,
     )

@@ -20,6 +20,7 @@ from bayescop.report.content import (
     number,
     with_cautions,
 )
+from bayescop.report.holdings import holdings
 from bayescop.risk.outcome import EXPECTED_LOSS
 from bayescop.risk.year.result import OfAYear
 from bayescop.runtime.errors import announce
@@ -73,8 +74,7 @@ def _without_notes(sheet: Sheet, told: tuple[str, ...]) -> Sheet:
 def _year(year: OfAYear, band: float) -> Section:
     labels = sections.main_labels(year)
     blocks: list[Block] = [
-        "The predictive figure allows for not knowing the parameters, and is the one to set capital by. The band says "
-        f"where the figure would lie, with probability {band:.0%}, if they were known.",
+        sections.about_figures(band),
         Sheet("capital", year.capital(band), "", _COLUMNS, in_terminal=True),
         *(
             Plot(functools.partial(plots.posterior, year, x, band=band), f"The year's {x}.", 2.6)
@@ -144,9 +144,14 @@ def run(study: PortfolioStudy, node: Node, context: Context) -> Report:
     year, fit = _year_of(study, found, events, context), found.fits[found.chosen]
     with quietly():
         of_claims = [portfolio.comparison_section(found), portfolio.checks_section(found)]
-        parts = [_year(year, band), _counts(events, band), *of_one_row(of_claims)]
+        parts = [
+            _year(year, band),
+            Section("The book", [holdings(study.book)]),
+            _counts(events, band),
+            *of_one_row(of_claims),
+        ]
         summary, capital = year.unmarked_summary(band), year.capital(band)
-    parts[3:3] = [sections.margin_choice(found.margin_choice)]
+    parts[4:4] = [sections.margin_choice(found.margin_choice)]
     parts += [sections.diagnostics(found.fits), sections.parameters(found.chosen, fit, band)]
     label, basis = year.measure_labels[0], ", net of reinsurance" * (gross_of(year.book) is not None)
     expected, less = (
@@ -165,4 +170,8 @@ def run(study: PortfolioStudy, node: Node, context: Context) -> Report:
     }
     converged = whole and year.converged and all(each.converged for each in found.fits.values())
     answer = with_cautions(sentence, year.converged, year.refuted)
-    return Report(study.title, answer, parts, headline, converged, year.notes, year.refuted)
+    caveat = (
+        "Only single claims and yearly counts can be checked, and no band covers a wrong choice of margins."
+    )
+    brief = found.brief(year, "The total of one year's claims", "claim", caveat)
+    return Report(study.title, answer, brief, parts, headline, converged, year.notes, year.refuted)

@@ -9,10 +9,12 @@ import pandas as pd
 
 from bayescop.comparison.table import tied_with_best
 from bayescop.credit import DefaultFit, LoanBook, LoanRisk
-from bayescop.report import plots, sections
+from bayescop.data.wording import count
+from bayescop.report import briefs, plots, sections
 from bayescop.report.content import (
     RISK_COLUMNS,
     Block,
+    Brief,
     Plot,
     Report,
     Section,
@@ -21,9 +23,11 @@ from bayescop.report.content import (
     number,
     with_cautions,
 )
+from bayescop.report.holdings import with_percentages
 from bayescop.report.plots import loans as loan_plots
 from bayescop.report.plots.risks import exceedances
 from bayescop.report.sections import forests, main_labels, stacked
+from bayescop.report.words import model_words
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,6 +44,10 @@ class Findings:
     unit: str
 
     @property
+    def value(self) -> float:
+        return float(self.book.exposure.sum())
+
+    @property
     def columns(self) -> dict[str, str]:
         return RISK_COLUMNS if self.fits else {"predictive": "value"}
 
@@ -47,21 +55,21 @@ class Findings:
 def _capital(found: Findings) -> Section:
     risk, band, columns = found.risks[found.chosen], found.band, found.columns
     labels, blocks = main_labels(risk), list[Block]()
-    if found.fits:
-        blocks.append(
-            "The predictive figure allows for not knowing the default probabilities and the dependence, and is the "
-            f"one to set capital by. The band says where the figure would lie, with probability {band:.0%}, if "
-            "they were known."
-        )
+    unknown = "the default probabilities and the dependence"
+    blocks.append(sections.about_figures(band, unknown) if found.fits else sections.MEANINGS)
     table = pd.concat([risk.summary(band), risk.expected_loss(band)]).rename_axis("measure")
     table.attrs["converged"] = risk.converged
-    caption = f"Under {found.chosen}. VaR and ES include the expected loss."
-    blocks.append(Sheet("capital", table, caption, columns | {"mc_error": "numerical error"}))
+    caption = f"Under {model_words(found.chosen)}. VaR and ES include the expected loss."
+    sheet = Sheet("capital", table, caption, columns | {"mc_error": "numerical error"})
+    blocks.append(with_percentages(sheet, found.value))
     for label in labels if found.fits else ():
         draw = functools.partial(plots.posterior, risk, label, band=band)
         blocks.append(Plot(draw, f"The posterior of {label}.", 2.6))
     blocks.append(
-        Plot(lambda ax: plots.exceedance(risk, band=band, ax=ax), f"Large losses under {found.chosen}.")
+        Plot(
+            lambda ax: plots.exceedance(risk, band=band, ax=ax),
+            f"Large losses under {model_words(found.chosen)}.",
+        )
     )
     if (groups := len(risk.parts)) > 1:
         caption = "Each group's Euler contribution; they add up to the total."
@@ -82,18 +90,18 @@ def _comparison(found: Findings) -> Section:
         blocks += sections.comparison(found.comparison, "years").blocks
     if len(found.risks) > 1:
         caption = "Large losses under each copula."
-        blocks += [Plot(lambda ax: exceedances(found.risks, ax=ax), caption)]
+        blocks += [Plot(lambda ax: exceedances(sections.in_words(found.risks), ax=ax), caption)]
         blocks += forests(found.risks, found.band, "under each copula")
     table = stacked(found.risks, "model", found.band)
     sheet = Sheet("risk", table, "The risk under each copula.", found.columns, in_terminal=True)
-    return Section("Comparison", [*blocks, sheet])
+    return Section("Comparison", [*blocks, with_percentages(sheet, found.value)])
 
 
 def _checks(found: Findings) -> Section:
     fit, band = found.fits[found.chosen], found.band
     columns = {"observed": "observed", "lower": "predicted from", "upper": "to", "p_value": "p"}
     caption = (
-        f"Each rating's default rates beside those of histories simulated from {found.chosen}. A p near 0 "
+        f"Each rating's default rates beside those of histories simulated from {model_words(found.chosen)}. A p near 0 "
         "counts against the model."
     )
     return Section(
@@ -120,23 +128,41 @@ def _answer(found: Findings) -> str:
     risk = found.risks[found.chosen]
     labels, summary = main_labels(risk), risk.unmarked_summary(found.band)
     figures = " and ".join(
-        figure_in_words(label, summary.loc[label], found.band, found.unit) for label in labels
+        figure_in_words(label, summary.loc[label], found.band, found.unit, found.value) for label in labels
     )
-    text, rivals, which = f"{figures}, under the {found.chosen} copula", list(found.risks), "of this study"
+    text, rivals, which = (
+        f"{figures}, under the {model_words(found.chosen)} copula",
+        list(found.risks),
+        "of this study",
+    )
     if found.comparison is not None:
         text += f", fitted to {len(found.fits[found.chosen].default_model.history.years)} years of defaults"
         table, which = found.comparison, "that the data do not rule out"
         tied = table.index.isin([table.index[0], *tied_with_best(table)])
         rivals = list(table.index[(tied | (table["probability"] > 0.01)) & table["converged"]])
-    values = pd.Series(
-        {name: found.risks[name].unmarked_summary(found.band).loc[labels[0], "predictive"] for name in rivals}
-    )
-    if values.nunique() > 1:
-        text += (
-            f". Among the copulas {which}, {labels[0]} runs from {number(values.min())} ({values.idxmin()}) "
-            f"to {number(values.max())} ({values.idxmax()})"
+    spread = briefs.spread_among({name: found.risks[name] for name in rivals}, f"copulas {which}")
+    return with_cautions(f"{text}. {spread}".strip(), risk.converged)
+
+
+def _brief(found: Findings) -> Brief:
+    book, converged = found.book, found.risks[found.chosen].converged
+    as_of, data = "Not stated", "None: the chances of default and the dependence are as given"
+    if found.fits:
+        years = found.fits[found.chosen].default_model.history.years
+        as_of, data = (
+            f"The defaults end in {years[-1]}",
+            f"Counts of defaults in {len(years)} years, from {years[0]} to {years[-1]}",
         )
-    return with_cautions(f"{text}.", risk.converged)
+    return Brief(
+        f"{count(len(book), 'loan')}, with an exposure of {number(found.value)} {found.unit}".strip(),
+        as_of,
+        "1 year" if found.fits else "That of the given chances of default, usually 1 year",
+        data,
+        f"Defaults come together as under the {model_words(found.chosen)} copula",
+        briefs.trust(
+            converged, None, "The choice of copula can matter more than the band.", fitted=bool(found.fits)
+        ),
+    )
 
 
 def report(title: str, found: Findings) -> Report:
@@ -151,4 +177,4 @@ def report(title: str, found: Findings) -> Report:
         parts += [_checks(found), sections.diagnostics(found.fits)]
         parts.append(sections.parameters(found.chosen, found.fits[found.chosen], found.band))
     converged = all(each.converged for each in found.risks.values())
-    return Report(title, _answer(found), parts, headline, converged, risk.notes)
+    return Report(title, _answer(found), _brief(found), parts, headline, converged, risk.notes)

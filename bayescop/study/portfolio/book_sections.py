@@ -5,12 +5,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from bayescop.positions.base import Position
-from bayescop.positions.foreign import Foreign
 from bayescop.positions.portfolio import Portfolio
-from bayescop.positions.statement import position_types
 from bayescop.report import plots
 from bayescop.report.content import RISK_COLUMNS, Block, Plot, Section, Sheet
+from bayescop.report.holdings import holdings
 from bayescop.report.sections import main_labels, rows_height, stacked
 from bayescop.risk.outcome import EXPECTED_LOSS, PROBABILITY
 from bayescop.risk.portfolio_risk import PortfolioRisk
@@ -20,13 +18,6 @@ from bayescop.study.context import file_name
 _COLUMNS = {"predictive": "expected", "lower": "band from", "upper": "band to"}
 
 
-def _kind(position: Position) -> str:
-    if isinstance(position, Foreign):
-        return f"{_kind(position.position)} in {position.factor}"
-    names = {make: name for name, make in position_types().items()}
-    return getattr(position, "kind", names.get(type(position), type(position).__name__))
-
-
 def _joined(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
     plain = {key: pd.DataFrame(table).rename_axis("figure") for key, table in tables.items()}
     table = pd.concat(plain, names=[name])
@@ -34,18 +25,8 @@ def _joined(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
     return table
 
 
-def _holdings(book: Portfolio) -> Sheet:
-    table, values = pd.DataFrame(book.groups, pd.Index(book, name="position")), book.present_values()
-    table.insert(0, "type", [_kind(position) for position in book.values()])
-    caption = "The positions."
-    if values.notna().any():
-        table["value"] = values
-        caption = "The positions, and their values today in the home currency. A linear exposure has none."
-    return Sheet("positions", table, caption)
-
-
-def book(answer: PortfolioRisk, trades: Mapping[str, Portfolio], band: float) -> Section:
-    blocks: list[Block] = [_holdings(answer.book)]
+def book(answer: PortfolioRisk, trades: Mapping[str, Portfolio], band: float, value: float | None) -> Section:
+    blocks: list[Block] = [holdings(answer.book, value)]
     label = main_labels(answer)[-1]
     for way in answer.book.groups:
         table, caption = (

@@ -47,7 +47,9 @@ def run_demo(out: Path, seed: int = 1, workers: int | None = None) -> tuple[Repo
             use="stacking",
         )
         found = dataclasses.replace(findings(study, context)[0], truth=TRUTH.risk(BOOK, 0.99, 0.975))
-        return reporting.report(study.title, found)
+        report = reporting.report(study.title, found)
+        simulated = {"as_of": "No date: the data are simulated", "period": "1 simulated day"}
+        return dataclasses.replace(report, brief=dataclasses.replace(report.brief, **simulated))
 
     report, page = published(make, context, description=_DESCRIPTION)
     return report, out / page.name

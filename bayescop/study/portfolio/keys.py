@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import datetime
 import functools
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from bayescop.comparison.candidates import standard_copulas
 from bayescop.comparison.ensemble import Ensemble
-from bayescop.copulas import Copula, Independence, StudentT, Switching, Vine
+from bayescop.copulas import Copula, Independence, StudentT, Switching, Vine, name_of
 from bayescop.copulas.switching import STATES
 from bayescop.data.gaps import INTEGRATE
 from bayescop.data.observations import Observations
@@ -20,6 +21,7 @@ from bayescop.model.model import FIT_METHODS, Model
 from bayescop.model.suitability import doubts
 from bayescop.positions.portfolio import Portfolio
 from bayescop.positions.yearly import without_yearly_terms
+from bayescop.report.words import model_words
 from bayescop.risk.scenarios import Scenario
 from bayescop.runtime.errors import InputError, warn
 from bayescop.runtime.types import Array
@@ -56,6 +58,23 @@ class Stress:
     #: The state in which a fitted switching copula is taken, if it is in one.
     state: str | None = None
 
+    def definition(self) -> str:
+        """What it changes, in words."""
+        family = f"the {model_words(name_of(self.copula))} copula"
+        if self.data is None:
+            fields = [x for x in self.copula.all_parameters() if np.ndim(x.value) == 0]
+            given = " with " * bool(fields) + ", ".join(f"{x.name} {x.value:g}" for x in fields)
+            return (
+                f"Each factor keeps its own fitted behaviour, but they move together as {family}{given} says."
+            )
+        source = f"{family}{f' in its {self.state} state' * bool(self.state)}"
+        changes = {
+            "copula": f"Each factor keeps its own fitted behaviour, but they move together as {source} finds in",
+            "margins": "The factors move together as fitted, but each by itself behaves as it did in",
+            "both": f"Each factor's own behaviour, and how they move together under {source}, are those of",
+        }
+        return f"{changes[self.swap]} {self.data.span()}."
+
 
 @dataclasses.dataclass(frozen=True)
 class PortfolioStudy:
@@ -78,6 +97,9 @@ class PortfolioStudy:
     ensemble: Ensemble | None = None
     trades: Mapping[str, Portfolio] = dataclasses.field(default_factory=dict)
     floor: float | None = None
+    #: The day and the value that `[book]` states.
+    as_of: datetime.date | None = None
+    value: float | None = None
 
 
 def _ensemble(
@@ -185,6 +207,8 @@ def read(study: Node, context: Context, yearly: bool = False) -> PortfolioStudy:
         ensemble,
         trades,
         floor,
+        study.table("book").date("as_of"),
+        market.value,
     )
 
 

@@ -19,6 +19,7 @@ from bayescop.model.fit import Fit
 from bayescop.model.model import Model
 from bayescop.model.posterior import Drawn
 from bayescop.positions.portfolio import Portfolio
+from bayescop.report.briefs import value_of
 from bayescop.report.content import Report
 from bayescop.risk.book_risk import BookRisk
 from bayescop.runtime.errors import InputError, announce, warn
@@ -166,6 +167,9 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
         ensemble=study.ensemble is not None,
         outcomes=outcomes,
         trades=study.trades,
+        definitions={name: stress.definition() for name, stress in study.stresses.items()},
+        as_of=str(study.as_of or ""),
+        value=value_of(study.book, study.value),
     )
     return found, not fits.failures
 

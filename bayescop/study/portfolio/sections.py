@@ -13,16 +13,18 @@ from bayescop.comparison.bounds import by_factor
 from bayescop.comparison.mixed_risk import AveragedRisk
 from bayescop.comparison.over_time import moving_part
 from bayescop.comparison.practice import conventional_table
+from bayescop.comparison.table import tied_with_best
 from bayescop.copulas import DCC, Switching, Vine
 from bayescop.data.observations import FEWEST_ROWS
 from bayescop.data.wording import count
 from bayescop.margins import name_of
 from bayescop.model.fit import Fit
 from bayescop.positions.portfolio import Portfolio
-from bayescop.report import plots, sections
+from bayescop.report import briefs, plots, sections
 from bayescop.report.content import (
     RISK_COLUMNS,
     Block,
+    Brief,
     Plot,
     Report,
     Section,
@@ -31,8 +33,10 @@ from bayescop.report.content import (
     number,
     with_cautions,
 )
+from bayescop.report.holdings import with_percentages
 from bayescop.report.plots.vines import tree_height
 from bayescop.report.sections import forests, main_labels, stacked
+from bayescop.report.words import margins_in_words, model_words
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.portfolio_risk import PortfolioRisk
 from bayescop.risk.result import Risk
@@ -76,6 +80,16 @@ class Findings:
     #: The table of each scenario and replay.
     outcomes: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     trades: Mapping[str, Portfolio] = dataclasses.field(default_factory=dict)
+    #: What each stress changes, in words.
+    definitions: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    #: The day that the study states, if it does; and the book's value, if it has one.
+    as_of: str = ""
+    value: float | None = None
+
+    @property
+    def leader(self) -> str:
+        """`chosen` in plain words."""
+        return model_words(self.chosen)
 
     @property
     def answer(self) -> PortfolioRisk:
@@ -88,12 +102,39 @@ class Findings:
         """What the answer comes from, in words."""
         if self.answer is self.averaged:
             return (
-                f"the ensemble of {' and '.join(self.fits)}"
+                f"the ensemble of {' and '.join(map(model_words, self.fits))}"
                 if self.ensemble
                 else "the average of the fitted copulas"
             )
         law = self.fits[self.chosen].draws.law
-        return f"the {self.chosen} copula" if law.margins[1:] else f"the margin “{name_of(law.margins[0])}”"
+        return (
+            f"the {self.leader} copula"
+            if law.margins[1:]
+            else f"the margin “{model_words(name_of(law.margins[0]))}”"
+        )
+
+    def brief(self, answer: Risk, period: str, noun: str = "row", caveat: str = "") -> Brief:
+        fit, table = self.fits[self.chosen], self.comparison
+        tied = [name for name in (table.index[0], *tied_with_best(table)) if self.fits[name].converged]
+        spread = briefs.spread_among(
+            {name: self.risks[name] for name in tied}, "models that fit about as well"
+        )
+        model = f"Each factor: {margins_in_words(fit.factors, fit.draws.law)}"
+        if self.ensemble:
+            model = f"{self.model[0].upper()}{self.model[1:]}"
+        elif len(fit.factors) > 1:
+            among = f", of {len(self.fits)} that were tried" * (
+                len(self.fits) > 1 and self.answer is not self.averaged
+            )
+            model += f". Together: {self.model}{among}"
+        return Brief(
+            briefs.book(answer.book or self.answer.book, self.value, self.unit),
+            self.as_of or briefs.last_date(fit.observations),
+            period,
+            briefs.data(fit.observations, noun),
+            model,
+            briefs.trust(answer.converged, answer.refuted, caveat or spread),
+        )
 
 
 def _capital(found: Findings) -> Section:
@@ -102,8 +143,7 @@ def _capital(found: Findings) -> Section:
     conditional = fit.draws.law.conditional()
     data = fit.observations if plain and not conditional and fit.observations.seen is None else None
     blocks: list[Block] = [
-        "The predictive figure allows for not knowing the parameters, and is the one to set capital by. The band "
-        f"says where the figure would lie, with probability {band:.0%}, if they were known.",
+        sections.about_figures(band),
         Sheet(
             "capital",
             answer.summary(band).rename_axis("measure"),
@@ -120,7 +160,7 @@ def _capital(found: Findings) -> Section:
         ),
         Plot(
             lambda ax: plots.exceedance(risk, data=data, band=band, ax=ax),
-            f"Large losses under {found.chosen}.",
+            f"Large losses under {found.leader}.",
         ),
     ]
     if len(risk.book) > 1:
@@ -139,7 +179,7 @@ def _capital(found: Findings) -> Section:
             Sheet(
                 "diversification",
                 risk.diversification(band),
-                f"Diversification under {found.chosen}.",
+                f"Diversification under {found.leader}.",
                 RISK_COLUMNS,
             ),
         ]
@@ -178,7 +218,9 @@ def comparison_section(found: Findings) -> Section:
         *sections.checks_side_by_side({name: found.risks[name] for name in found.comparison.index}),
         *extra,
     ]
-    return Section("Comparison", [*sections.comparison(found.comparison).blocks, *drawn, sheet, *extra])
+    tried = {name: found.fits[name].draws.law.copula for name in found.comparison.index}
+    key = [sections.models(tried)] if len(found.fits[found.chosen].factors) > 1 else []
+    return Section("Comparison", [*key, *sections.comparison(found.comparison).blocks, *drawn, sheet, *extra])
 
 
 def _stress(found: Findings) -> Section:
@@ -190,9 +232,13 @@ def _stress(found: Findings) -> Section:
         table["diversification"] = [shares[name][label, "benefit share"] for label, name in table.index]
         caption = "Diversification is the share of the positions' stand-alone figures that holding them together saves."
         columns = RISK_COLUMNS | {"diversification": "diversification"}
+        sheet = Sheet("stress", table, caption, columns, in_terminal=True, decimals={"diversification": 2})
+        plain = {"as fitted": found.risks[found.chosen], **found.stresses}
         blocks += [
-            Sheet("stress", table, caption, columns, in_terminal=True, decimals={"diversification": 2}),
-            *forests(risks, found.band, "under each stress"),
+            f"Each stress changes one assumption of the {found.leader} fit, and gives the figures again.",
+            *(f"“{name}”: {definition}" for name, definition in found.definitions.items()),
+            dataclasses.replace(sheet, row_words={next(iter(risks)): "as fitted"}),
+            *forests(plain, found.band, "under each stress"),
         ]
     if found.splits:
         table = pd.concat(found.splits, names=["stress", "measure", "figure"])
@@ -231,7 +277,7 @@ def _over_time(found: Findings) -> Section:
         if (moving := moving_part(fit)) is not None:
             plot, table, what = _PATHS[type(moving)]
             draw = functools.partial(plot, fit, band=found.band)
-            blocks.append(Plot(draw, f"{what}, under {name}.", 3.0))
+            blocks.append(Plot(draw, f"{what}, under {model_words(name)}.", 3.0))
             sheets.append(Sheet(f"{table.__name__}_{file_name(name)}", table(fit, band=found.band), most=0))
     return Section("Over time", [*blocks, *sheets])
 
@@ -265,7 +311,7 @@ def _bounds(found: Findings) -> list[Block]:
     best, fitted, _, worst = table.iloc[-1]
     table.attrs["verdict"] = (
         f"With these margins, no dependence could take {table.index[-1]} below {number(best)} or above "
-        f"{number(worst)}. Under the {found.chosen} copula it is {number(fitted)}"
+        f"{number(worst)}. Under the {found.leader} copula it is {number(fitted)}"
         + (f", {np.clip((fitted - best) / (worst - best), 0, 1):.0%} of the way up." if worst > best else ".")
     )
     caption = "How bad could dependence be? Comonotone is the sum of each factor's own VaR."
@@ -275,7 +321,7 @@ def _bounds(found: Findings) -> list[Block]:
 def checks_section(found: Findings) -> Section:
     fit, risk, band = found.fits[found.chosen], found.risks[found.chosen], found.band
     blocks = sections.check_of("risk_check", found.answer)
-    blocks += [f"The checks below are of {found.chosen}."] * (len(found.fits) > 1)
+    blocks += [f"The checks below are of {found.leader}."] * (len(found.fits) > 1)
     blocks += sections.margin_checks(fit, band)
     pair, corner = _loss_corner(fit, risk) if len(fit.factors) > 1 else (None, "")
     if pair and len(fit.observations.columns(fit.draws.axes(pair)).complete().index) >= FEWEST_ROWS:
@@ -319,23 +365,31 @@ def checks_section(found: Findings) -> Section:
     return Section("Checks", [*blocks, Sheet("prior_sensitivity", table, caption, columns)])
 
 
+def _in_percent(block: Block, value: float | None) -> Block:
+    of_losses = ("capital", "contributions", "horizon", "risk", "scenarios", "stress", "trades")
+    wanted = isinstance(block, Sheet) and (block.name in of_losses or block.name.startswith("contributions_"))
+    return with_percentages(block, value) if isinstance(block, Sheet) and wanted else block
+
+
 def report(title: str, found: Findings) -> Report:
     fit, risk, answer = found.fits[found.chosen], found.risks[found.chosen], found.answer
     summary = answer.unmarked_summary(found.band)
     figures = [
-        figure_in_words(label, summary.loc[label], found.band, found.unit) for label in main_labels(risk)
+        figure_in_words(x, summary.loc[x], found.band, found.unit, found.value) for x in main_labels(risk)
     ]
-    horizon = f"Over {risk.engine.horizon} rows, " if risk.engine.horizon > 1 else ""
-    if fit.draws.law.conditional():
-        span = f"{risk.engine.horizon} rows" if horizon else "row"
-        horizon = f"For the {span} after {fit.row_name(len(fit.observations.index) - 1)}, "
-    rows = len(fit.observations.index)
-    sentence = f"{horizon}{' and '.join(figures)}, under {found.model}, fitted to {rows:,} rows."
+    period = briefs.period(fit.observations, risk.engine.horizon)
+    rows, moving = len(fit.observations.index), fit.draws.law.conditional()
+    when = f"For the {period} after {fit.row_name(rows - 1)}" if moving else f"Over {period}"
+    when = when.replace("the 1 ", "the ").replace(" of the data after", " after")
+    sentence = f"{when}, {' and '.join(figures)}, under {found.model}, fitted to {rows:,} rows."
+    period += (
+        ", starting from the state after the last row" if moving else ", like an average one in the data"
+    )
     fits = {**found.fits, **{f"stress: {name}": each for name, each in found.stress_fits.items()}}
     parts = [
         _capital(found),
-        book_sections.book(answer, found.trades, found.band),
-        book_sections.scenarios(found.outcomes, found.scenarios, found.chosen, found.band),
+        book_sections.book(answer, found.trades, found.band, found.value),
+        book_sections.scenarios(found.outcomes, found.scenarios, found.leader, found.band),
         comparison_section(found),
         sections.margin_choice(found.margin_choice),
         _stress(found),
@@ -355,4 +409,9 @@ def report(title: str, found: Findings) -> Report:
     headline |= {"band": found.band, "risk": summary.to_dict("index")}
     sentence = with_cautions(sentence, answer.converged, answer.refuted)
     converged = all(each.converged for each in fits.values())
-    return Report(title, sentence, parts, headline, converged, answer.notes, answer.refuted)
+    parts = [
+        Section(part.title, [_in_percent(block, found.value) for block in part.blocks]) for part in parts
+    ]
+    return Report(
+        title, sentence, found.brief(answer, period), parts, headline, converged, answer.notes, answer.refuted
+    )
