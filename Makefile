@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
 
-.PHONY: demo test test-slow test-lowest lint bench calibrate
+.PHONY: demo test test-slow test-lowest lint bench calibrate docs
 
 demo: $(VENV)/.base
 	$(BIN)/bayescop demo
@@ -27,6 +27,9 @@ lint: $(VENV)/.lint
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
+
+docs: $(VENV)/.docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 calibrate: $(VENV)/.base
 	$(BIN)/python -m calibration $(ARGS)

@@ -48,6 +48,18 @@ def test_an_example_runs(path, capsys):
     assert re.search(r"\d\.\d", capsys.readouterr().out)
 
 
+@pytest.mark.once
+def test_the_tutorial_runs_in_a_kernel_and_shows_its_results(tmp_path, monkeypatch):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=600)
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())]
+    pages = "".join(each.get("text/html", "") for each in shown)
+    assert "Backtest of" in pages and "predictive" in pages and "NOT CONVERGED" not in pages
+    assert sum("image/png" in each for each in shown) == 2
+
+
 WITH_CODE = [pytest.param(page, marks=LONG.get(page.name, ())) for page in PAGES if blocks(page)]
 
 
@@ -67,6 +79,8 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+def test_the_readme_and_the_site_list_every_page():
+    readme, site = (path.read_text(encoding="utf-8") for path in (PAGES[0], ROOT / "mkdocs.yml"))
+    assert [
+        page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme or page.name not in site
+    ] == []

@@ -80,9 +80,9 @@ class PathUniforms:
 
     def log_gamma(self, shape: float) -> Array:
         """The logarithm of a gamma variable of shape 1/2 or more, from a table in the normal score."""
-        cell, t = self._hermite
-        c = _log_gamma_cubics(float(shape)).take(cell, axis=1)
-        return c[0] + t * (c[1] + t * (c[2] + t * c[3]))
+        from bayescop.special.score_kernels import cubics_at
+
+        return cubics_at(_log_gamma_cubics(float(shape)), *self._hermite)
 
     def log_beta(self, a: float, b: float) -> Array:
         """The logarithm of a beta variable, from the uniforms that `log_gamma` uses."""

@@ -86,12 +86,13 @@ class StudentT(Elliptical):
         return uniforms(x, self.nu)
 
     def logits_given(self, axis: Array, a: Array, points: PathUniforms) -> Array:
-        column, x = self.standardised(axis, points)
-        score = t_quantile(a, self.nu)
-        x *= xp.hypot(score, np.sqrt(self.nu)) * np.exp(
-            -0.5 * (math.log(2) + points.log_gamma((self.nu + 1) / 2))
-        )
-        x += column * score
+        from bayescop.special.score_kernels import t_scores_given
+
+        structure, nu = self.correlation_structure, float(self.nu)
+        x = np.array(structure.correlate(points.normal, points.d), order="C")
+        column = np.require(structure.columns(axis, points.d), float, ["C", "W"])
+        given = np.require(axis, np.int64, ["C", "W"])
+        t_scores_given(x, column, given, t_quantile(a, nu), nu, points.log_gamma((nu + 1) / 2))
         return place(t_logit_cdf(x, self.nu), axis, a)
 
     def tail_limit(self, upper: tuple[bool, bool]) -> Tensor:

@@ -108,6 +108,31 @@ def distribution(name: str, params: Mapping[str, Any], **options: Any) -> Any:
     )
 
 
+@functools.lru_cache(256)
+def _kept_distribution(name: str, params: tuple[tuple[str, tuple[int, ...], bytes], ...]) -> Any:
+    return distribution(name, {key: np.frombuffer(data).reshape(shape) for key, shape, data in params})
+
+
+def shared_distribution(name: str, params: Mapping[str, Any]) -> Any:
+    """One object for equal settings, so that `support` and `log_density` can remember their work. Not for draws."""
+    arrays = {key: np.asarray(value, float) for key, value in params.items()}
+    return _kept_distribution(name, tuple((key, x.shape, x.tobytes()) for key, x in arrays.items()))
+
+
+@functools.lru_cache(256)
+def _log_density_graph(law: Any, kind: Any) -> tuple[Any, Any]:
+    value = kind()
+    return value, pymc().logp(law, value, warn_rvs=False)
+
+
+def log_density(law: Any, value: Any) -> Any:
+    """PyMC's expression, which takes far longer to build than to copy."""
+    from pytensor.graph.replace import clone_replace
+
+    stand_in, graph = _log_density_graph(law, value.type)
+    return clone_replace(graph, {stand_in: value})
+
+
 def distribution_problem(name: str, params: Mapping[str, Any]) -> str | None:
     """What PyMC finds wrong with a distribution's settings, if anything."""
     from bayescop.tape import constant_value
@@ -120,6 +145,7 @@ def distribution_problem(name: str, params: Mapping[str, Any]) -> str | None:
     return None if all(np.all(~np.isnan(value)) for value in params.values()) else "a setting is not a number"
 
 
+@functools.lru_cache(256)
 def support(name: str, law: Any) -> tuple[float, float]:
     """The ends of a PyMC distribution's support, from the transform that PyMC would sample it under."""
     import pytensor.tensor as pt

@@ -63,7 +63,7 @@ class FromPyMC(Density):
         self.prior, self.params, self.shift = prior, dict(prior.params), prior.shift
         if prior.name == "Wald":  # its alpha is a shift, which PyMC's transform leaves out of the support
             self.shift += self.params.pop("alpha", 0.0)
-        self.law = compat.distribution(prior.name, self.params)
+        self.law = compat.shared_distribution(prior.name, self.params)
         low, high = (end + self.shift for end in compat.support(prior.name, self.law))
         self.lower, self.upper = max(low, lower), min(high, upper)
         self.truncated = (self.lower, self.upper) != (low, high)
@@ -87,7 +87,7 @@ class FromPyMC(Density):
 
     def logp(self, value: Tensor) -> Tensor:
         shifted = value - self.shift if self.shift else value
-        logp = compat.pymc().logp(self.law, pt.as_tensor(shifted), warn_rvs=False)
+        logp = compat.log_density(self.law, pt.as_tensor(shifted))
         return logp - math.log(self.mass) if self.truncated else logp
 
     def log_mass_above(self, value: Tensor) -> Tensor:

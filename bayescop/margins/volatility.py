@@ -44,6 +44,8 @@ def backcast(x: Array, decay: float = 0.94, rows: int = 75) -> Array:
 def by_sign(shock: Tensor, after_fall: Tensor, after_rise: Tensor) -> Tensor:
     if isinstance(shock, float):
         return after_fall if shock < 0 else after_rise
+    if type(shock) is np.ndarray and isinstance(after_fall, float) and isinstance(after_rise, float):
+        return after_rise + (after_fall - after_rise) * (shock < 0)  # random signs make `where` slow
     return xp.where(shock < 0, after_fall, after_rise)
 
 
@@ -199,6 +201,12 @@ class Volatility(Margin):
 
     def series_at_logits(self, v: Array) -> Array:
         shocks, state = self._standard.quantile_at_logit(v), self._state
+        if len(state) == 1:  # then each variance is omega plus a multiple of the last, which z alone decides
+            growth, variances = self._reaction(shocks) * shocks**2 + self.beta, np.empty_like(shocks)
+            variances[:1] = state[0]
+            for t in range(1, len(shocks)):
+                variances[t] = self.omega + growth[t - 1] * variances[t - 1]
+            return self.mu + np.sqrt(variances) * shocks
         for t, z in enumerate(shocks):
             shocks[t] = np.sqrt(state[0]) * z
             state = self._following(state, shocks[t])

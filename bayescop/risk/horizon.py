@@ -5,6 +5,7 @@ allows for any step having been that one.
 """
 
 import dataclasses
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -62,6 +63,13 @@ class Steps:
         self.size, self.cut_short = own.logit.size, own.cut_short
         self.kept = list(self._made()) if design.steps * design.rows * self.size <= MOST_KEPT else None
 
+    @functools.cached_property
+    def side_by_side(self) -> PathBase:
+        """All the steps' paths as one base, step after step."""
+        axis, logit, points, _ = zip(*self, strict=True)
+        joined = PathUniforms(np.hstack([each.uniform for each in points]), points[0].d)
+        return PathBase(np.concatenate(axis), np.concatenate(logit), joined, self.cut_short)
+
     def take(self, paths: Array) -> "Steps":
         return Steps(self.design, self.pushed, self.seed, paths)
 
@@ -93,6 +101,12 @@ class Horizon(Design):
 
     def moves(self, law: Law, base: Any) -> tuple[Array, Array]:
         walk, ratio = Walk(self, law, base.size), np.zeros(base.size)
+        if base.kept and not walk.copula.conditional_on_past:  # then one call serves all the steps
+            v = self.logits(walk.copula, base.side_by_side)
+            ratio = self.density_ratio(v).reshape(self.steps, -1).sum(axis=0)
+            by_step = zip(walk.margins, v.reshape(len(v), self.steps, -1), strict=True)
+            x = np.stack([margin.series_at_logits(own) for margin, own in by_step])
+            return added_up(x.mT, walk.compounds), self.steps / base.size / ratio
         for step in base:
             walk.take(v := self.logits(walk.copula, step))
             ratio = ratio + self.density_ratio(v)

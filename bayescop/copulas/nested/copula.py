@@ -22,7 +22,7 @@ _ALMOST_ZERO = 2e-12
 
 @family
 class Nested(BySector, Copula):
-    """C(u) = C_between(C_within[1](the first sector's u), C_within[2](the second's), …)
+    """C(u) = C_between(C₁(the first sector's u), C₂(the second's), …), with each sector's `within`
 
     Parameters
     ----------
