@@ -25,7 +25,7 @@ from bayescop.runtime.types import Array
 if TYPE_CHECKING:
     from bayescop.backtest.learner import Stretch
 
-#: The days that are simulated at a time, from the same picks of the draws.
+#: The most days that are simulated at a time, from the same picks of the draws.
 _DAYS = 32
 
 
@@ -141,7 +141,8 @@ class Task:
                     scores[k, new], simulations[name] = stretch.scores[new], self._simulation(stretch)
                     fits.append((name, stretch.diagnostics))
             exact = self._unweighted(names[0], stretches[names[0]])
-            days = range(day, end if exact else min(day + _DAYS, *(each.stop for each in stretches.values())))
+            ends = (each.picks_last_until(day) for each in stretches.values())
+            days = range(day, end if exact else min(day + _DAYS, *ends))
             shares += list(own := self._shares(scores, days))
             figures += exact or list(self._simulated(stretches, simulations, days, own))
             day = days.stop

@@ -15,6 +15,9 @@ from bayescop.law import Draws, Law
 from bayescop.model.model import Model
 from bayescop.runtime.types import Array
 
+#: Draws are picked anew before reweighting leaves them worth less than this share of their number.
+_LEAST_SHARE = 0.6
+
 
 @dataclasses.dataclass(frozen=True)
 class Stretch:
@@ -34,6 +37,14 @@ class Stretch:
     @property
     def stop(self) -> int:
         return self.first + len(self.log_weights)
+
+    def picks_last_until(self, day: int) -> int:
+        """The first day on which a few draws, picked by this day's weights, would count as too few."""
+        later = self.log_weights[day - self.first :]
+        with np.errstate(all="ignore"):
+            squares = np.where(later[0] > -np.inf, 2 * later - later[0], -np.inf)
+            worn = special.logsumexp(squares[1:], axis=1) > -np.log(_LEAST_SHARE)
+        return day + 1 + int(np.argmax(np.append(worn, True)))
 
 
 def stretch_from(

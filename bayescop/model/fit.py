@@ -147,7 +147,7 @@ class Fit(Posterior):
 
     def _facts(self) -> list[str]:
         if not self.has_margins:
-            return super()._facts()
+            return []
         law = self.draws.law
         kinds = ", ".join(dict.fromkeys(map(margins.name_of, law.margins)))
         copula = f"; copula: {copulas.name_of(law.copula)}" * (len(law.margins) > 1)

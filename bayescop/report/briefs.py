@@ -70,5 +70,5 @@ def trust(converged: bool, refuted: bool | None, *more: str, fitted: bool = True
     elif refuted is None:
         verdict = "The fit converged, but these figures could not be held against data."
     else:
-        verdict = "Usable: the fit converged, and its own data do not contradict it."
+        verdict = "The fit converged, and its own data do not contradict the figures."
     return " ".join(filter(None, [verdict, *more]))

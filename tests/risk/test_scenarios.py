@@ -170,6 +170,9 @@ def test_a_trade_under_a_multivariate_t(size):
 
 def test_noise_does_not_widen_the_band_of_a_small_trade(fit, book):
     trade = bc.Linear("stock", 1)
+    fit = bc.Posterior(
+        fit.draws.thinned(320), ()
+    )  # a simulated change takes no more, so both ways have the same
     exact, simulated = (
         fit.risk(book, seed=1, method=way).incremental(trade) for way in ("auto", "simulation")
     )

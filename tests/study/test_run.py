@@ -40,7 +40,7 @@ def test_the_files_agree_with_the_saved_fit(finished):
     assert list(pd.read_csv(finished.folder / "tables" / "capital.csv")["predictive"]) == pytest.approx(
         list(expected)
     )
-    assert result["answer"].startswith(f"VaR 99% is {expected['VaR 99%']:.2f} (90% band")
+    assert result["answer"].startswith(f"Over 1 trading day, VaR 99% is {expected['VaR 99%']:.2f} (90% band")
     assert "clayton" in finished.printed
     as_fitted, stressed = result["tables"]["stress"][:2]
     assert stressed["diversification"] < as_fitted["diversification"]
@@ -64,7 +64,7 @@ def test_the_first_screen_says_what_the_figures_are_of(finished):
     assert brief["book"] == "2 positions: =stocks, bonds"
     assert brief["as_of"] == "2020-12-15" and brief["period"].startswith("1 trading day")
     assert brief["data"].endswith("249 rows, from 2020-01-02 to 2020-12-15")
-    assert "Student t" in brief["model"] and brief["trust"].startswith("Usable")
+    assert "Student t" in brief["model"] and brief["trust"].startswith("The fit converged, and")
     page = html.unescape((finished.folder / "report.html").read_text(encoding="utf-8"))
     top = page[: page.index("<nav>")]
     assert all(text in top for text in [*brief.values(), "levels.csv"])

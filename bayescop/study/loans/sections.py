@@ -59,16 +59,16 @@ def _capital(found: Findings) -> Section:
     blocks.append(sections.about_figures(band, unknown) if found.fits else sections.MEANINGS)
     table = pd.concat([risk.summary(band), risk.expected_loss(band)]).rename_axis("measure")
     table.attrs["converged"] = risk.converged
-    caption = f"Under {model_words(found.chosen)}. VaR and ES include the expected loss."
+    caption = f"Under the {model_words(found.chosen)} copula. VaR and ES include the expected loss."
     sheet = Sheet("capital", table, caption, columns | {"mc_error": "numerical error"})
     blocks.append(with_percentages(sheet, found.value))
     for label in labels if found.fits else ():
         draw = functools.partial(plots.posterior, risk, label, band=band)
-        blocks.append(Plot(draw, f"The posterior of {label}.", 2.6))
+        blocks.append(Plot(draw, f"Where {label} may lie, given the data.", 2.6))
     blocks.append(
         Plot(
             lambda ax: plots.exceedance(risk, band=band, ax=ax),
-            f"Large losses under {model_words(found.chosen)}.",
+            f"Large losses under the {model_words(found.chosen)} copula.",
         )
     )
     if (groups := len(risk.parts)) > 1:

@@ -88,8 +88,13 @@ class Findings:
 
     @property
     def leader(self) -> str:
-        """`chosen` in plain words."""
-        return model_words(self.chosen)
+        """The `chosen` fit in plain words."""
+        margins = self.fits[self.chosen].draws.law.margins
+        if self.ensemble:
+            return f"the member “{model_words(self.chosen)}”"
+        if len(margins) == 1:
+            return f"the margin “{model_words(name_of(margins[0]))}”"
+        return f"the {model_words(self.chosen)} copula"
 
     @property
     def answer(self) -> PortfolioRisk:
@@ -100,18 +105,10 @@ class Findings:
     @property
     def model(self) -> str:
         """What the answer comes from, in words."""
-        if self.answer is self.averaged:
-            return (
-                f"the ensemble of {' and '.join(map(model_words, self.fits))}"
-                if self.ensemble
-                else "the average of the fitted copulas"
-            )
-        law = self.fits[self.chosen].draws.law
-        return (
-            f"the {self.leader} copula"
-            if law.margins[1:]
-            else f"the margin “{model_words(name_of(law.margins[0]))}”"
-        )
+        if self.answer is not self.averaged:
+            return self.leader
+        members = " and ".join(map(model_words, self.fits))
+        return f"the ensemble of {members}" if self.ensemble else "the average of the fitted copulas"
 
     def brief(self, answer: Risk, period: str, noun: str = "row", caveat: str = "") -> Brief:
         fit, table = self.fits[self.chosen], self.comparison
@@ -153,7 +150,7 @@ def _capital(found: Findings) -> Section:
         *(
             Plot(
                 functools.partial(plots.posterior, answer, label, band=band),
-                f"The posterior of {label}.",
+                f"Where {label} may lie, given the data.",
                 2.6,
             )
             for label in labels
@@ -165,7 +162,7 @@ def _capital(found: Findings) -> Section:
     ]
     if len(risk.book) > 1:
         height = max(3.2, sections.rows_height(min(len(risk.book), 12)))
-        caption = "Each position's Euler contribution; they add up to the total."
+        caption = "Each position's share of the risk (its Euler contribution). They add up to the total."
         blocks += [
             Plot(lambda ax: plots.contributions(answer, labels[-1], band=band, ax=ax), caption, height),
             Sheet(
@@ -235,7 +232,7 @@ def _stress(found: Findings) -> Section:
         sheet = Sheet("stress", table, caption, columns, in_terminal=True, decimals={"diversification": 2})
         plain = {"as fitted": found.risks[found.chosen], **found.stresses}
         blocks += [
-            f"Each stress changes one assumption of the {found.leader} fit, and gives the figures again.",
+            f"Each stress changes one assumption of the fit under {found.leader}, and gives the figures again.",
             *(f"“{name}”: {definition}" for name, definition in found.definitions.items()),
             dataclasses.replace(sheet, row_words={next(iter(risks)): "as fitted"}),
             *forests(plain, found.band, "under each stress"),
@@ -311,7 +308,7 @@ def _bounds(found: Findings) -> list[Block]:
     best, fitted, _, worst = table.iloc[-1]
     table.attrs["verdict"] = (
         f"With these margins, no dependence could take {table.index[-1]} below {number(best)} or above "
-        f"{number(worst)}. Under the {found.leader} copula it is {number(fitted)}"
+        f"{number(worst)}. Under {found.leader} it is {number(fitted)}"
         + (f", {np.clip((fitted - best) / (worst - best), 0, 1):.0%} of the way up." if worst > best else ".")
     )
     caption = "How bad could dependence be? Comonotone is the sum of each factor's own VaR."
