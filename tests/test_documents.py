@@ -12,12 +12,13 @@ from bayescop.core import outside
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-LONG = dict.fromkeys(["comparison.py", "shared_prior.py"], pytest.mark.slow) | dict.fromkeys(
+LONG = dict.fromkeys(
+    ["comparison.py", "minimum_cvar.py", "shared_prior.py"], pytest.mark.slow
+) | dict.fromkeys(
     [
         "books.md",
         "forecasting.md",
         "insurance-year.md",
-        "minimum_cvar.py",
         "missing-data.md",
         "stress.md",
     ],

@@ -18,6 +18,7 @@ from bayescop.core.family import seed_of
 from bayescop.core.summary import band_levels
 from bayescop.data.gaps import INTEGRATE
 from bayescop.data.observations import Observations, observations_of
+from bayescop.data.wording import count
 from bayescop.inference.reweighting import can_reweight
 from bayescop.model.model import FIT_METHODS, Model, sampler_settings
 from bayescop.model.suitability import doubts
@@ -162,7 +163,7 @@ def rolling(
         warn(note)
     with scheduling.connected(cluster) as client:
         if progress:
-            announce(f"backtesting {', '.join(named)}: {len(windows)} windows each")
+            announce(f"backtesting {', '.join(named)}: {count(len(windows), 'window')} each")
         done = _outcomes(tasks, None if folder is None else Path(folder), workers, client, progress)
     rivals = baselines.forecasts(observations, book, windows, growing, measures)
     rivals = {name + " (built in)" * (name in named): figures for name, figures in rivals.items()}

@@ -106,6 +106,11 @@ def model_words(name: str) -> str:
     return f"{parts[1] or ''}{_MARGINS.get(parts[2], parts[2])}{parts[3] or ''}" if parts else name
 
 
+def copula_words(name: str) -> str:
+    found = _copula(name)
+    return f"the {found[0]} copula" if found else f"the copula “{name}”"
+
+
 def assumption_of(copula: copulas.Copula) -> str:
     found = _copula(copulas.name_of(copula))
     return found[1] if found else ""

@@ -61,7 +61,7 @@ class Progress:
     def finished(self, name: str) -> None:
         """Count a step that has a name, and say so at once."""
         self._done += 1
-        if self._shown:
+        if self._shown and self._total > 1:
             announce(f"{self._done} of {self._total} {self._what} done: {name}{self._time_left()}")
 
     def skip(self) -> None:

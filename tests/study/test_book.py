@@ -80,7 +80,12 @@ def test_a_book_from_a_file_goes_to_the_report(bayescop, folder):
     across_a_holiday = np.log(levels["stock"]["2020-01-24"] / levels["stock"]["2020-01-03"])
     assert moves["january", "move of stock"] == pytest.approx(across_a_holiday)
     assert moves["both", "move of stock"] == pytest.approx(-0.03)
-    assert "<b>" not in (folder / "out/report.html").read_text(encoding="utf-8")
+    page, percent = (
+        (folder / "out/report.html").read_text(encoding="utf-8"),
+        tables["capital"]["percent_of_value"],
+    )
+    np.testing.assert_allclose(percent, tables["capital"]["predictive"] / 10)
+    assert "<b>" not in page and f"{percent[0]:.2f}% of the book" in page and "strike 90" in page
 
 
 @pytest.mark.parametrize(

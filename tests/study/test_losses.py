@@ -256,7 +256,7 @@ def test_a_refuted_answer_says_so_everywhere_and_exits_as_usual(run, folder, flo
     assert column(done, "capital", "measure", of="refuted").all()
 
 
-@pytest.mark.once
+@pytest.mark.slow
 def test_margins_are_chosen_by_default_and_the_choice_is_reused(run, floored):
     done, again = run(FLOORED, "chosen"), run(FLOORED, "chosen")
     row = done.result["risk"]["VaR 99.5%"]

@@ -72,17 +72,6 @@ def test_the_first_screen_says_what_the_figures_are_of(finished):
     assert "tail index" in page and "margin_nu" not in page
 
 
-def test_amounts_are_also_percentages_of_a_stated_value(finished, bayescop, write_study):
-    study = write_study("[stress.together]\ncopula", "[book]\nvalue = 2000\nas_of = 2020-12-31\n#")
-    shutil.copytree(finished.folder, study.parent / "out")
-    assert bayescop("run", study, "--out", study.parent / "out", "--workers", 1).code == 0
-    result = result_in(study.parent / "out")
-    row = result["tables"]["capital"][0]
-    assert row["percent_of_value"] == pytest.approx(row["predictive"] / 20)
-    assert f"{row['percent_of_value']:.2f}% of the book's value" in result["answer"]
-    assert result["brief"]["as_of"] == "2020-12-31"
-
-
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 @pytest.mark.parametrize("width", [360, 1100])
 def test_the_page_in_a_browser(finished, tmp_path, width):

@@ -29,6 +29,8 @@ def axes(ax: Any, height: float = 3.6) -> Any:
 
         ax = pyplot.subplots(figsize=(5.6, height), layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_xscale() == "linear" and not ax.has_data():
+        ax.locator_params(axis="x", nbins=6)  # so that long numbers do not run together
     return ax
 
 

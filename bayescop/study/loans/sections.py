@@ -27,7 +27,7 @@ from bayescop.report.holdings import with_percentages
 from bayescop.report.plots import loans as loan_plots
 from bayescop.report.plots.risks import exceedances
 from bayescop.report.sections import forests, main_labels, stacked
-from bayescop.report.words import model_words
+from bayescop.report.words import copula_words, model_words
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,7 +59,7 @@ def _capital(found: Findings) -> Section:
     blocks.append(sections.about_figures(band, unknown) if found.fits else sections.MEANINGS)
     table = pd.concat([risk.summary(band), risk.expected_loss(band)]).rename_axis("measure")
     table.attrs["converged"] = risk.converged
-    caption = f"Under the {model_words(found.chosen)} copula. VaR and ES include the expected loss."
+    caption = f"Under {copula_words(found.chosen)}. VaR and ES include the expected loss."
     sheet = Sheet("capital", table, caption, columns | {"mc_error": "numerical error"})
     blocks.append(with_percentages(sheet, found.value))
     for label in labels if found.fits else ():
@@ -68,7 +68,7 @@ def _capital(found: Findings) -> Section:
     blocks.append(
         Plot(
             lambda ax: plots.exceedance(risk, band=band, ax=ax),
-            f"Large losses under the {model_words(found.chosen)} copula.",
+            f"Large losses under {copula_words(found.chosen)}.",
         )
     )
     if (groups := len(risk.parts)) > 1:
@@ -131,7 +131,7 @@ def _answer(found: Findings) -> str:
         figure_in_words(label, summary.loc[label], found.band, found.unit, found.value) for label in labels
     )
     text, rivals, which = (
-        f"{figures}, under the {model_words(found.chosen)} copula",
+        f"{figures}, under {copula_words(found.chosen)}",
         list(found.risks),
         "of this study",
     )
@@ -158,7 +158,7 @@ def _brief(found: Findings) -> Brief:
         as_of,
         "1 year" if found.fits else "That of the given chances of default, usually 1 year",
         data,
-        f"Defaults come together as under the {model_words(found.chosen)} copula",
+        f"Defaults come together as under {copula_words(found.chosen)}",
         briefs.trust(
             converged, None, "The choice of copula can matter more than the band.", fitted=bool(found.fits)
         ),

@@ -46,7 +46,10 @@ def book(answer: PortfolioRisk, trades: Mapping[str, Portfolio], band: float, va
         )
         drivers = answer.drivers(band)
         drivers.attrs["notes"] = [note for note in drivers.attrs["notes"] if note not in answer.notes]
-        blocks.append(Sheet("drivers", drivers, caption, _COLUMNS))
+        most = (
+            len(answer.factor_names) if 12 < len(answer.factor_names) < 40 else 40
+        )  # of many, one measure's
+        blocks.append(Sheet("drivers", drivers, caption, _COLUMNS, most))
     if trades:
         announce(f"valuing the proposed trade{'s' * (len(trades) > 1)}")
         table = _joined({name: answer.incremental(trade, band) for name, trade in trades.items()}, "trade")

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import datetime
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,8 @@ class Stress:
     swap: str
     #: The state in which a fitted switching copula is taken, if it is in one.
     state: str | None = None
+    #: The names of its own files, if it has any.
+    files: Sequence[str] = ()
 
     def definition(self) -> str:
         """What it changes, in words."""
@@ -73,7 +75,7 @@ class Stress:
             "margins": "The factors move together as fitted, but each by itself behaves as it did in",
             "both": f"Each factor's own behaviour, and how they move together under {source}, are those of",
         }
-        return f"{changes[self.swap]} {self.data.span()}."
+        return f"{changes[self.swap]} {self.data.span()}, of {', '.join(self.files) or 'the same data'}."
 
 
 @dataclasses.dataclass(frozen=True)
@@ -255,6 +257,7 @@ def _stress(
         sources.observations_from(data, theirs, tables, context, f"rows of {node.path[-1]}", missing),
         swap,
         state,
+        list(tables) if own_files else (),
     )
 
 

@@ -36,7 +36,7 @@ from bayescop.report.content import (
 from bayescop.report.holdings import with_percentages
 from bayescop.report.plots.vines import tree_height
 from bayescop.report.sections import forests, main_labels, stacked
-from bayescop.report.words import margins_in_words, model_words
+from bayescop.report.words import copula_words, margins_in_words, model_words
 from bayescop.risk.book_risk import BookRisk
 from bayescop.risk.portfolio_risk import PortfolioRisk
 from bayescop.risk.result import Risk
@@ -94,7 +94,7 @@ class Findings:
             return f"the member “{model_words(self.chosen)}”"
         if len(margins) == 1:
             return f"the margin “{model_words(name_of(margins[0]))}”"
-        return f"the {model_words(self.chosen)} copula"
+        return copula_words(self.chosen)
 
     @property
     def answer(self) -> PortfolioRisk:
