@@ -20,7 +20,6 @@ plugins:
             docstring_options: { warnings: false }
             docstring_section_style: list
             force_inspection: true
-            inherited_members: true
             merge_init_into_class: true
             show_bases: false
             show_if_no_docstring: true

@@ -27,6 +27,11 @@ def tutorial():
     return "\n\n".join([*parts, "To see the results, run `examples/tutorial.ipynb`."])
 
 
+def has_a_docstring_of_its_own(member):
+    """A plain value would show that of its type."""
+    return inspect.isroutine(member) or isinstance(member, property | functools.cached_property)
+
+
 def reference():
     """The docstrings of the names that the project has promised to keep."""
     lines = text_of("tests/public_interface.txt").splitlines()
@@ -42,7 +47,8 @@ def reference():
         for name in own:
             thing = functools.reduce(getattr, name.split(".")[1:], bc)
             members = [x.removeprefix(f"{name}.") for x in names if x.startswith(f"{name}.")]
-            options = {"heading_level": 3, "heading": name, "members": members or False}
+            members = [x for x in members if has_a_docstring_of_its_own(getattr(thing, x, None))]
+            options = {"heading_level": 3, "heading": name, "members": members, "inherited_members": members}
             parts.append(f"::: {thing.__module__}.{thing.__name__}\n    options: {json.dumps(options)}")
     return "\n\n".join(parts)
 
