@@ -13,6 +13,7 @@ _CORRELATIONS = np.outer(_LOADINGS, _LOADINGS) + np.diag(1 - _LOADINGS**2)
 #: The true margins and copula, the rows, and the model that is fitted.
 CASES = {
     "light-tails": ([Normal(0, 1)] * 2, Gaussian(0.5), 250, MODEL),
+    "light-tails-1227": ([Normal(0, 1)] * 2, Gaussian(0.5), 1227, MODEL),
     "index-near-2": ([SkewT(0, 1, -0.2, 2.1), SkewT(0, 1, 0.1, 2.1)], StudentT(0.4, 4.0), 250, MODEL),
     "ten-columns": (
         [SkewT(0, 1, -0.2, 3 + k / 3) for k in range(10)],
