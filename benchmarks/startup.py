@@ -15,11 +15,11 @@ def measure():
 
     import bayescop as bc
     from bayescop.core import compat
-    from bayescop.inference import nuts, posterior  # noqa: F401
+    from bayescop.inference import posterior
     from benchmarks._common import JOINT_T, moves
 
-    compat.pymc(), compat.nutpie()
-    times, usual = {"import": time.perf_counter() - start, "sampling": 0.0}, nuts.sample
+    compat.pymc()
+    times, usual = {"import": time.perf_counter() - start, "sampling": 0.0}, posterior.briefly
 
     def timed(*arguments):
         begun = time.perf_counter()
@@ -27,7 +27,7 @@ def measure():
         times["sampling"] += time.perf_counter() - begun
         return trace
 
-    nuts.sample, compiling = timed, event.TimingListener()
+    posterior.briefly, compiling = timed, event.TimingListener()
     with event.install_listener("numba:compile", compiling):
         x = moves()
         JOINT_T.fit(x, seed=1, progress=False)

@@ -170,12 +170,11 @@ def test_a_trade_under_a_multivariate_t(size):
 
 def test_noise_does_not_widen_the_band_of_a_small_trade(fit, book):
     trade = bc.Linear("stock", 1)
-    fit = bc.Posterior(
-        fit.draws.thinned(320), ()
-    )  # a simulated change takes no more, so both ways have the same
-    exact, simulated = (
-        fit.risk(book, seed=1, method=way).incremental(trade) for way in ("auto", "simulation")
-    )
+    # A simulated change takes no more draws, so both ways have the same.
+    fit = bc.Posterior(fit.draws.thinned(320), ())
+    exact = fit.risk(book, seed=1).incremental(trade)
+    # The ends of the band are noisier than the predictive figure, whose error they are held to here.
+    simulated = fit.risk(book, seed=1, method="simulation", paths=1 << 15).incremental(trade)
     apart = fit.risk({**book, "trade": trade}).es - fit.risk(book).es
     assert exact["upper"].iloc[1] == pytest.approx(float(apart.quantile(0.95)))
     for column in ("lower", "upper", "predictive"):
