@@ -32,21 +32,22 @@ class SkewT(Op):
 
     def make_node(self, x: Tensor, alpha: Tensor, nu: Tensor) -> Apply:
         inputs = [pt.as_tensor(value).astype("float64") for value in (x, alpha, nu)]
-        lanes = pt.tensor(dtype="float64", shape=(*inputs[0].type.shape, LANES))
+        rows, size = inputs[0].type.shape
+        lanes = pt.tensor(dtype="float64", shape=(rows, LANES, size))
         return Apply(self, inputs, [inputs[0].type(), inputs[0].type(), lanes])
 
     def perform(self, node: Apply, inputs: Sequence[Any], storage: Any) -> None:
         x, alpha, nu = (np.array(value, order="C") for value in inputs)
         lanes = read_lanes(x, alpha, nu, self.inverted)
         storage[0][0], storage[1][0], storage[2][0] = (
-            lanes[..., FIRST].copy(),
-            lanes[..., SECOND].copy(),
+            lanes[:, FIRST].copy(),
+            lanes[:, SECOND].copy(),
             lanes,
         )
 
     def infer_shape(self, *arguments: Any) -> list[tuple[Any, ...]]:
         shape = arguments[-1][0]  # the input shapes come last, in every PyTensor version
-        return [shape, shape, (*shape, LANES)]
+        return [shape, shape, (shape[0], LANES, shape[1])]
 
     def pullback(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Any) -> list[Tensor]:
         if not isinstance(cotangents[2].type, DisconnectedType):
@@ -68,7 +69,7 @@ class SkewTBack(Op):
     __props__ = ()
 
     def make_node(self, *inputs: Tensor) -> Apply:
-        rows, size, _ = inputs[0].type.shape
+        rows, _, size = inputs[0].type.shape
         outputs = [pt.tensor(dtype="float64", shape=shape) for shape in ((rows, size), (rows,), (rows,))]
         return Apply(self, [each.astype("float64") for each in inputs], outputs)
 
@@ -79,7 +80,7 @@ class SkewTBack(Op):
             cell[0] = slopes
 
     def infer_shape(self, *arguments: Any) -> list[tuple[Any, ...]]:
-        rows, size, _ = arguments[-1][0]
+        rows, _, size = arguments[-1][0]
         return [(rows, size), (rows,), (rows,)]
 
     def pullback(self, inputs: Sequence[Tensor], *_: Any) -> list[Tensor]:
@@ -106,7 +107,7 @@ def _skewt_in_numba(op: SkewT, node: Any = None, **_: Any) -> tuple[Any, str]:
     @numba_njit
     def skewt(x: Any, alpha: Any, nu: Any) -> Any:
         lanes = read_lanes(x.copy(), alpha.copy(), nu.copy(), np.bool_(inverted))
-        return lanes[:, :, FIRST].copy(), lanes[:, :, SECOND].copy(), lanes
+        return lanes[:, FIRST].copy(), lanes[:, SECOND].copy(), lanes
 
     return skewt, f"bayescop_skewt_{inverted}_{source_digest()}"
 

@@ -4,6 +4,7 @@ A loop that calls the C library's log or exp handles one number at a time. These
 about one unit in the last place, and let the compiler handle four or eight.
 """
 
+import itertools
 import math
 from typing import Any
 
@@ -19,6 +20,8 @@ from bayescop.special.pointers import address_of
 
 LANES = 8
 DEGREE = 10
+#: So many polynomials are evaluated in turns, since each step of one waits for the last.
+TOGETHER = 4
 
 # log 2 in two parts; the first has trailing zero bits, so that its multiples are exact.
 _LOG2_HIGH = 0.6931471803691238
@@ -79,10 +82,9 @@ class _Vectors:
         self.builder.store(value, self.builder.bitcast(address, self.type.as_pointer()), align=8)
 
     def copies(self, scalar: Any) -> Any:
-        copies = ir.Constant(self.type, ir.Undefined)
-        for lane in range(self.width):
-            copies = self.builder.insert_element(copies, scalar, ir.Constant(ir.IntType(32), lane))
-        return copies
+        blank, index = ir.Constant(self.type, ir.Undefined), ir.IntType(32)
+        first = self.builder.insert_element(blank, scalar, ir.Constant(index, 0))
+        return self.builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(index, self.width), None))
 
     def times(self, vector: Any, scalar: Any) -> Any:
         return self.builder.fmul(vector, self.copies(scalar))
@@ -90,20 +92,22 @@ class _Vectors:
 
 def _horner_of(width: int) -> Any:
     @intrinsic
-    def horner_lanes(_: Any, table: Any, start: Any, x: Any, out: Any, at: Any) -> Any:
-        """Set out[at + j] to the sum over k of table[start + LANES k + j] x^k, for every lane j below `width`."""
+    def horner_lanes(_: Any, table: Any, starts: Any, x: Any, out: Any) -> Any:
+        """For `TOGETHER` points i, set out[width i + j] to the sum over k of table[starts[i] + LANES k + j] x[i]^k."""
 
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            emit = _Vectors(context, builder, signature, args, width)
-            total = emit.load(emit.element(0, LANES * DEGREE, args[1]))
-            for k in range(DEGREE - 1, -1, -1):
-                total = builder.fadd(
-                    emit.times(total, args[2]), emit.load(emit.element(0, LANES * k, args[1]))
-                )
-            emit.store(total, emit.element(3, 0, args[4]))
+            emit, points = _Vectors(context, builder, signature, args, width), range(TOGETHER)
+            starts = [builder.load(emit.element(1, i)) for i in points]
+            x = [emit.copies(builder.load(emit.element(2, i))) for i in points]
+            totals = [emit.load(emit.element(0, LANES * DEGREE, start)) for start in starts]
+            for k, i in itertools.product(reversed(range(DEGREE)), points):
+                coefficient = emit.load(emit.element(0, LANES * k, starts[i]))
+                totals[i] = builder.fadd(builder.fmul(totals[i], x[i]), coefficient)
+            for i in points:
+                emit.store(totals[i], emit.element(3, width * i))
             return context.get_dummy_value()
 
-        return types.void(table, types.int64, types.float64, out, types.int64), generate
+        return types.void(table, starts, x, out), generate
 
     return horner_lanes
 
@@ -112,20 +116,37 @@ horner_lanes, horner_two_lanes = _horner_of(LANES), _horner_of(2)
 
 
 @intrinsic
-def chained_lanes(_: Any, lanes: Any, first: Any, second: Any) -> Any:
-    """The last three of `first` × the first four lanes + `second` × the others. A factor of 0 hides even a NaN."""
+def transpose(_: Any, source: Any, starts: Any, out: Any, step: Any) -> Any:
+    """Set out[step j + i] to source[starts[i] + j], for every lane j and for as many points i."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        emit, terms = _Vectors(context, builder, signature, args, LANES // 2), []
-        for half, factor in enumerate(args[1:]):
-            product = emit.times(emit.load(emit.element(0, half * emit.width)), factor)
-            counts = builder.fcmp_unordered("!=", emit.copies(factor), ir.Constant(emit.type, None))
-            terms.append(builder.select(counts, product, ir.Constant(emit.type, None)))
-        total = builder.fadd(*terms)
-        each = [builder.extract_element(total, ir.Constant(ir.IntType(32), lane)) for lane in (1, 2, 3)]
-        return context.make_tuple(builder, signature.return_type, each)
+        emit = _Vectors(context, builder, signature, args, LANES)
+        rows = [emit.load(emit.element(0, 0, builder.load(emit.element(1, i)))) for i in range(LANES)]
+        for bit in (1, 2, 4):  # each round swaps one bit of the row's number with that of the lane's
+            low = [j + LANES - bit if j & bit else j for j in range(LANES)]
+            picks = [
+                ir.Constant(ir.VectorType(ir.IntType(32), LANES), [j + up for j in low]) for up in (0, bit)
+            ]
+            rows = [
+                builder.shuffle_vector(rows[i & ~bit], rows[i | bit], picks[bool(i & bit)])
+                for i in range(LANES)
+            ]
+        for j, row in enumerate(rows):
+            emit.store(row, emit.element(2, 0, builder.mul(args[3], ir.Constant(ir.IntType(64), j))))
+        return context.get_dummy_value()
 
-    return types.UniTuple(types.float64, 3)(lanes, types.float64, types.float64), generate
+    return types.void(source, starts, out, types.int64), generate
+
+
+@intrinsic
+def copy(_: Any, source: Any, out: Any, count: Any) -> Any:
+    """Set out[:count] to source[:count], which lies elsewhere."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        cgutils.raw_memcpy(builder, args[1], args[0], args[2], 8)
+        return context.get_dummy_value()
+
+    return types.void(source, out, types.int64), generate
 
 
 @intrinsic
@@ -145,23 +166,28 @@ def combine_lanes(_: Any, weights: Any, values: Any, out: Any, at: Any) -> Any:
 
 
 @intrinsic
-def eliminate(_: Any, system: Any, k: Any) -> Any:
-    """One Gauss–Jordan step, on column k of DEGREE rows of 2 LANES numbers each."""
+def subtract_product(_: Any, out: Any, first: Any, second: Any) -> Any:
+    """out[j] −= first[j] second[j], for every lane j."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        width = 2 * LANES
-        emit = _Vectors(context, builder, signature, args, width)
-        start = builder.mul(args[1], ir.Constant(ir.IntType(64), width))
-        diagonal = builder.load(emit.element(0, 0, builder.add(start, args[1])))
-        scale = builder.fdiv(ir.Constant(ir.DoubleType(), 1.0), diagonal)
-        pivot = emit.times(emit.load(emit.element(0, 0, start)), scale)
-        for row in range(0, DEGREE * width, width):
-            multiple = emit.times(pivot, builder.load(emit.element(0, row, args[1])))
-            emit.store(builder.fsub(emit.load(emit.element(0, row)), multiple), emit.element(0, row))
-        emit.store(pivot, emit.element(0, 0, start))
+        emit = _Vectors(context, builder, signature, args, LANES)
+        own, first, second = map(emit.load, emit.data)
+        emit.store(builder.fsub(own, builder.fmul(first, second)), emit.data[0])
         return context.get_dummy_value()
 
-    return types.void(system, types.int64), generate
+    return types.void(out, first, second), generate
+
+
+@intrinsic
+def divide_lanes(_: Any, out: Any, divisor: Any) -> Any:
+    """out[j] /= divisor[j], for every lane j."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        emit = _Vectors(context, builder, signature, args, LANES)
+        emit.store(builder.fdiv(*map(emit.load, emit.data)), emit.data[0])
+        return context.get_dummy_value()
+
+    return types.void(out, divisor), generate
 
 
 @inline

@@ -85,10 +85,10 @@ def _value(x: Tensor, alpha: Tensor, nu: Tensor, inverted: bool) -> Tensor:
 
 
 def _buffers() -> tuple[Array, Array]:
-    from bayescop.special import simd, skewt_kernels, skewt_table
+    from bayescop.special import simd, skewt_build, skewt_kernels
 
     if not hasattr(_scratch, "buffers"):
-        _scratch.buffers = skewt_kernels.lane_buffer(), simd.aligned(skewt_table.WORKSPACE)
+        _scratch.buffers = skewt_kernels.lane_buffer(), simd.aligned(skewt_build.WORKSPACE)
     return _scratch.buffers
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayescop.runtime.types import Array
 from bayescop.special.jit import helper, inline, kernel
-from bayescop.special.simd import LANES, _bits
+from bayescop.special.simd import _bits
 from bayescop.special.skewt_kernels import read
 from bayescop.special.skewt_table import STRETCH
 
@@ -23,9 +23,9 @@ _BLOCK = 512
 @helper
 def _cubics(edges: Array, lanes: Array, out: Array) -> None:
     for k in range(_SIDE):
-        width, low, high = edges[k + 1] - edges[k], lanes[k * LANES :], lanes[(k + 1) * LANES :]
-        rise, first, last = high[0] - low[0], low[1] * width, high[1] * width
-        out[4 * k], out[4 * k + 1] = low[0], first
+        width, slope = edges[k + 1] - edges[k], edges.size + k
+        rise, first, last = lanes[k + 1] - lanes[k], lanes[slope] * width, lanes[slope + 1] * width
+        out[4 * k], out[4 * k + 1] = lanes[k], first
         out[4 * k + 2], out[4 * k + 3] = 3.0 * rise - 2.0 * first - last, first + last - 2.0 * rise
 
 
@@ -61,7 +61,7 @@ def _read(table: Array, edges: Array, x: Array, inverted: bool, lanes: Array, wo
                 missed += rests[i] < 0.0
             read(table, far[:missed], inverted, lanes, work)
             for i in range(missed):
-                found[cells[i]] = lanes[i * LANES]
+                found[cells[i]] = lanes[i]
     return out
 
 
@@ -76,7 +76,7 @@ def read_by_size(table: Array, x: Array, inverted: bool, fewest: float, lanes: A
     for start in range(0, x.size, _BLOCK):
         read(table, x[start : start + _BLOCK], np.bool_(inverted), lanes, work)
         for i in range(min(_BLOCK, x.size - start)):
-            out[start + i] = lanes[i * LANES]
+            out[start + i] = lanes[i]
     return out
 
 

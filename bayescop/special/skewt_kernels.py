@@ -5,19 +5,9 @@ import numpy as np
 from bayescop.runtime.types import Array
 from bayescop.special.jit import helper, kernel
 from bayescop.special.pointers import onward
-from bayescop.special.simd import LANES, aligned
-from bayescop.special.skewt_table import (
-    CAPACITY,
-    FIRST,
-    PANELS,
-    SECOND,
-    WORKSPACE,
-    build,
-    forward,
-    inverse,
-    pulled_back,
-    table_size,
-)
+from bayescop.special.simd import LANES, aligned, copy
+from bayescop.special.skewt_build import WORKSPACE, build, table_size
+from bayescop.special.skewt_table import CAPACITY, FIRST, PANELS, SECOND, forward, inverse, pulled_back
 
 _CHUNK = 512
 
@@ -52,22 +42,22 @@ def read_values(
     """Write the two values for row i of x, under table which[i], to out[:, i]."""
     for row in range(x.shape[0]):
         for start in range(0, x.shape[1], _CHUNK):
-            points, first, second = x[row][start : start + _CHUNK], out[0, row][start:], out[1, row][start:]
+            points, at = x[row][start : start + _CHUNK], row * x.shape[1] + start
             read(tables[which[row]], points, inverted, lanes, work)
-            for i in range(points.size):
-                first[i], second[i] = lanes[i * LANES + FIRST], lanes[i * LANES + SECOND]
+            copy(onward(lanes, FIRST * points.size), onward(out, at), points.size)
+            copy(onward(lanes, SECOND * points.size), onward(out, x.size + at), points.size)
 
 
 @kernel
 def read_lanes(x: Array, alpha: Array, nu: Array, inverted: bool) -> Array:
-    """Both values and all derivatives for row i of x under (alpha[i], nu[i]), in a last axis of eight."""
+    """Both values and all derivatives for row i of x under (alpha[i], nu[i]), in a middle axis of eight."""
     rows, size = x.shape
     table, work, out = np.empty(CAPACITY), np.empty(WORKSPACE), np.empty(rows * size * LANES)
     table[PANELS] = 0.0
     for row in range(rows):
         build(onward(table, 0), alpha[row], nu[row], 1, onward(work, 0))
         read(table, x[row], inverted, out[row * size * LANES :], work)
-    return out.reshape(rows, size, LANES)
+    return out.reshape(rows, LANES, size)
 
 
 def lane_buffer() -> Array:

@@ -44,7 +44,7 @@ FIELDS = 18
     RECURSION,
     # Not the machine's: the program pauses, and the call at position EXTRA runs a kernel of its own.
     CALL,
-    # Two outputs, then eight lanes a point. EXTRA says whether alpha matters.
+    # Two outputs, then eight lanes for each row. EXTRA says whether alpha matters.
     SKEWT,
     SKEWT_INVERSE,
 ) = range(31)

@@ -12,10 +12,12 @@ from numba import int64
 
 from bayescop.runtime.types import Array
 from bayescop.special import simd
+from bayescop.special.chain_rule import add_chained, chain, sum_chained
 from bayescop.special.jit import helper, inline, large_helper, reduction, routine
 from bayescop.special.pointers import FLOATS, INTEGERS, onward
 from bayescop.special.simd import LANES
-from bayescop.special.skewt_table import CAPACITY, FIRST, SECOND, build, forward, inverse, pulled_back
+from bayescop.special.skewt_build import build
+from bayescop.special.skewt_table import CAPACITY, FIRST, SECOND, forward, inverse, pulled_back
 from bayescop.tape import codes
 from bayescop.tape.codes import ACTIVE, CODE, COLUMN_STEP, COLUMNS, EXTRA, OUT, ROW_STEP, ROWS, TABLE, A, B, C
 
@@ -36,25 +38,6 @@ def _fill(out: Array, n: int, x: float) -> None:
 def _add_multiple(out: Array, n: int, factor: float, x: Array) -> None:
     for j in range(n):
         out[j] += factor * x[j]
-
-
-@inline
-def _chain(adjoint: float, slope: float) -> float:
-    return adjoint * slope if adjoint != 0.0 else 0.0
-
-
-@helper
-def _add_chained(out: Array, n: int, adjoint: Array, slope: Array) -> None:
-    for j in range(n):
-        out[j] += _chain(adjoint[j], slope[j])
-
-
-@reduction
-def _sum_chained(n: int, adjoint: Array, slope: Array) -> float:
-    total = 0.0
-    for j in range(n):
-        total += _chain(adjoint[j], slope[j])
-    return total
 
 
 @reduction
@@ -169,15 +152,15 @@ def _elementwise_back(op: Array, i: int, value: Array, adjoint: Array, g: Array,
     to_a, to_b = onward(adjoint, _at(op, A, i)), onward(adjoint, _at(op, B, i))
     if code == codes.MULTIPLY:
         if op[A + ACTIVE] and op[B + COLUMN_STEP]:
-            _add_chained(to_a, n, g, b)
+            add_chained(to_a, n, g, b)
         elif op[A + ACTIVE]:
             factor = b[0]
             for j in range(n):
-                to_a[j] += _chain(g[j], factor)
+                to_a[j] += chain(g[j], factor)
         if op[B + ACTIVE] and op[B + COLUMN_STEP]:
-            _add_chained(to_b, n, g, a)
+            add_chained(to_b, n, g, a)
         elif op[B + ACTIVE]:
-            to_b[0] += _sum_chained(n, g, a)
+            to_b[0] += sum_chained(n, g, a)
     elif code < codes.MULTIPLY:
         sign = -1.0 if code == codes.SUBTRACT else 1.0
         if op[A + ACTIVE]:
@@ -190,8 +173,8 @@ def _elementwise_back(op: Array, i: int, value: Array, adjoint: Array, g: Array,
         for j in range(n):
             at_a, at_b = j * op[A + COLUMN_STEP], j * op[B + COLUMN_STEP]
             base, power = a[at_a], b[at_b]
-            to_a[at_a] += _chain(g[j], power * math.pow(base, power - 1.0))
-            to_b[at_b] += _chain(g[j], math.pow(base, power) * math.log(base) if base != 0.0 else 0.0)
+            to_a[at_a] += chain(g[j], power * math.pow(base, power - 1.0))
+            to_b[at_b] += chain(g[j], math.pow(base, power) * math.log(base) if base != 0.0 else 0.0)
     elif code == codes.SWITCH:
         along, first = op[A + COLUMN_STEP] > 0, a[0]
         for operand in range(B, C + 1, C - B):
@@ -246,8 +229,8 @@ def _forward(
                     forward(table, a, n, lanes, work)
                 else:
                     inverse(table, a, n, lanes, work)
-                for j in range(n):
-                    y[j], second[j] = lanes[j * LANES + FIRST], lanes[j * LANES + SECOND]
+                simd.copy(onward(lanes, FIRST * n), y, n)
+                simd.copy(onward(lanes, SECOND * n), second, n)
 
 
 @routine(INTEGERS, int64, INTEGERS, FLOATS, FLOATS, FLOATS, FLOATS)
@@ -262,7 +245,7 @@ def _reverse(
             g, a, b = onward(adjoint, at), onward(value, _at(op, A, i)), onward(value, _at(op, B, i))
             to_a, to_b = onward(adjoint, _at(op, A, i)), onward(adjoint, _at(op, B, i))
             if code < codes.ADD:
-                _add_chained(to_a, n, g, onward(slope, at))
+                add_chained(to_a, n, g, onward(slope, at))
             elif code <= codes.SWITCH:
                 _elementwise_back(op, i, value, adjoint, g, spare)
             elif code == codes.SUM and n == 1:
@@ -275,13 +258,13 @@ def _reverse(
             elif code == codes.DOT:
                 for k in range(extra):
                     if op[A + ACTIVE]:
-                        to_a[k] += _sum_chained(n, g, onward(b, k * n))
+                        to_a[k] += sum_chained(n, g, onward(b, k * n))
                     if op[B + ACTIVE]:
                         _add_multiple(onward(to_b, k * n), n, a[k], g)
             elif code == codes.SOLVE_LOWER:
                 _add_multiple(to_b, n, 1.0 / a[i], g)
                 for k in range(i + 1):
-                    to_a[k] -= _sum_chained(n, g, onward(value, op[OUT] + k * n)) / a[i]
+                    to_a[k] -= sum_chained(n, g, onward(value, op[OUT] + k * n)) / a[i]
                     if k < i:
                         _add_multiple(onward(adjoint, op[OUT] + k * n), n, -a[k] / a[i], g)
             elif code == codes.GATHER:

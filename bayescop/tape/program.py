@@ -13,7 +13,8 @@ from bayescop.runtime.errors import announce
 from bayescop.runtime.library_lock import library_lock
 from bayescop.runtime.types import Array, Gradient, Tensor
 from bayescop.special.simd import aligned
-from bayescop.special.skewt_table import CAPACITY, WORKSPACE
+from bayescop.special.skewt_build import WORKSPACE
+from bayescop.special.skewt_table import CAPACITY
 from bayescop.tape.builder import Builder, Slot
 from bayescop.tape.linker import UnsupportedOpError, link
 from bayescop.tape.runner import Runner
