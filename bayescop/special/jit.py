@@ -86,11 +86,6 @@ def inline(function: Callable[..., Any]) -> Any:
     return helper(function, forceinline=True)
 
 
-def stage(function: Callable[..., Any]) -> Any:
-    """A large part of one kernel. Its source is merged into that kernel, so that it is not optimised twice."""
-    return helper(function, inline="always")
-
-
 def reduction(function: Callable[..., Any]) -> Any:
     """A helper whose sums may be taken in any order, so that they can be vectorised."""
     return helper(function, fastmath={"contract", "reassoc"})

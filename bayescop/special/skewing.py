@@ -7,10 +7,12 @@ With a = nu/2 + 1 and x = u²/(1 + u²),
 
 import math
 
+from numba import float64, int64
+
 from bayescop.runtime.types import Array
 from bayescop.special import simd
-from bayescop.special.jit import helper
-from bayescop.special.pointers import onward
+from bayescop.special.jit import helper, routine
+from bayescop.special.pointers import FLOATS, onward
 
 _MOST_TERMS = 96
 
@@ -33,7 +35,7 @@ def series_for(alpha: float, nu: float, out: Array) -> int:
     return 0
 
 
-@helper
+@routine(FLOATS, int64, float64, int64, FLOATS, FLOATS, FLOATS, FLOATS)
 def by_series(
     series: Array, terms: int, nu: float, n: int, u: Array, log_density: Array, by_u: Array, by_nu: Array
 ) -> None:

@@ -14,7 +14,7 @@ from numba import float64, int64
 
 from bayescop.runtime.types import Array
 from bayescop.special import simd, skewing
-from bayescop.special.jit import helper, routine, stage
+from bayescop.special.jit import helper, routine
 from bayescop.special.pointers import FLOATS, onward
 from bayescop.special.simd import DEGREE, LANES
 from bayescop.special.skewt_table import (
@@ -98,7 +98,7 @@ def _cell(work: Array, row: int, column: int) -> Array:
     return onward(work, _SYSTEM + (row * _COLUMNS + column) * LANES)
 
 
-@helper
+@routine(FLOATS)
 def _solve(work: Array) -> None:
     """The collocation equations of eight panels, one in each lane, from their samples of φ and of the sources."""
     simd.copy(onward(_BLANK_SYSTEM, 0), onward(work, _SYSTEM), _BLANK_SYSTEM.size)
@@ -125,7 +125,7 @@ def _course(panel: int, upper: int, n: int) -> tuple[int, int]:
     return (n - 1 - panel * DEGREE, -1) if panel < upper else ((panel - upper) * DEGREE, 1)
 
 
-@helper
+@routine(FLOATS, int64, int64, int64)
 def _integrate(work: Array, n: int, upper: int, panels: int) -> None:
     """Carry R and its two derivative ratios across the panels. Where the upper ones end is also put at node n."""
     s, phi, ratios = onward(work, _S), onward(work, _PHI), onward(work, _RATIOS)
@@ -156,7 +156,7 @@ def _integrate(work: Array, n: int, upper: int, panels: int) -> None:
                     own[n] = own[start - DEGREE]
 
 
-@helper
+@routine(FLOATS, FLOATS, FLOATS, int64)
 def _store(table: Array, nodes: Array, s: Array, panels: int) -> None:
     """Turn the lanes' values at the nodes into each panel's record."""
     for panel in range(panels):
@@ -193,8 +193,8 @@ def _store(table: Array, nodes: Array, s: Array, panels: int) -> None:
         record[SLOPE_LOW] = record[SLOPE_HIGH] = 0.0
 
 
-@stage
-def _fill(table: Array, alpha: float, nu: float, skewed: bool, terms: int, work: Array) -> None:
+@routine(FLOATS, float64, float64, int64, int64, FLOATS)
+def _fill(table: Array, alpha: float, nu: float, skewed: int, terms: int, work: Array) -> None:
     """Build a table. If `skewed`, the inner table's space holds so many `terms`, or else the table for (0, nu + 1)."""
     stretch, width, even, side = _layout(alpha, nu)
     table[ALPHA], table[NU], table[STRETCH], table[PANELS] = alpha, nu, stretch, 2 * side + 2
@@ -281,5 +281,6 @@ def build(table: Array, alpha: float, nu: float, skewed: int, work: Array) -> No
         nu = math.nan
     spare = onward(work, _INNER)
     terms = skewing.series_for(alpha, nu, spare) if skewed else 0
-    for inner in range(0 if terms else skewed, -1, -1):
-        _fill(spare if inner else table, 0.0 if inner else alpha, nu + inner, skewed > inner, terms, work)
+    if skewed and not terms:
+        _fill(spare, 0.0, nu + 1.0, 0, 0, work)
+    _fill(table, alpha, nu, skewed, terms, work)

@@ -5,8 +5,6 @@ polynomial panels hold them, and their derivatives in s, alpha and nu, on the wh
 
 A table is a flat array: a header, then one record a panel. A record holds the coefficients, in
 eight lanes, and then the panel's ends. The first and last panels are straight lines to infinity.
-
-Constants go to helpers as `np.int64`, since Numba would compile a helper again for each plain one.
 """
 
 import math
@@ -18,7 +16,7 @@ from bayescop.runtime.types import Array
 from bayescop.special import simd
 from bayescop.special.chain_rule import add_chained, sum_chained
 from bayescop.special.jit import helper, routine
-from bayescop.special.pointers import FLOATS, as_integers, onward
+from bayescop.special.pointers import FLOATS, INTEGERS, as_integers, onward
 from bayescop.special.simd import DEGREE, LANES, TOGETHER
 
 NODES = DEGREE + 1
@@ -41,7 +39,7 @@ READER_SPACE = _ENDS + LANES * _BLOCK
 _SIDE_BY_SIDE = np.arange(LANES) * LANES
 
 
-@helper
+@routine(FLOATS, int64, FLOATS, int64, INTEGERS)
 def _locate(table: Array, field: int, values: Array, size: int, records: Array) -> None:
     """Write where each record starts whose panel holds a value. All the points pass each edge together."""
     panels = int(table[PANELS])
@@ -64,7 +62,7 @@ def _locate(table: Array, field: int, values: Array, size: int, records: Array) 
             break
 
 
-@helper
+@routine(FLOATS, int64, int64, FLOATS)
 def _evaluate(table: Array, first: int, stop: int, work: Array) -> None:
     """Every lane of these points' panels, each at its x. They are taken in eights."""
     for i in range(first, stop, TOGETHER):
@@ -93,10 +91,10 @@ def forward(table: Array, z: Array, count: int, out: Array, work: Array) -> None
             root = y if y > 1e150 else math.sqrt(1.0 + y * y)
             s[i] = math.copysign(simd.log(y + root), block[i])
             rate[i] = stretch / root
-        _locate(table, np.int64(S_LOW), s, size, records)
+        _locate(table, S_LOW, s, size, records)
         for i in range(size):
             x[i] = (s[i] - table[records[i] + MIDDLE]) * table[records[i] + PER_HALF]
-        _evaluate(table, np.int64(0), size, work)
+        _evaluate(table, 0, size, work)
         for i in range(size):
             v[_BLOCK + i] *= rate[i]
             logf[_BLOCK + i] *= rate[i]
@@ -116,7 +114,7 @@ def inverse(table: Array, v: Array, count: int, out: Array, work: Array) -> None
     for first in range(0, count, _BLOCK):
         size = min(count - first, _BLOCK)
         simd.copy(onward(v, first), wanted, size)
-        _locate(table, np.int64(V_LOW), wanted, size, records)
+        _locate(table, V_LOW, wanted, size, records)
         for i in range(0, size, LANES):
             simd.transpose(onward(table, S_LOW), onward(records, i), onward(work, _ENDS + i), _BLOCK)
         for i in range(size):
@@ -129,7 +127,7 @@ def inverse(table: Array, v: Array, count: int, out: Array, work: Array) -> None
             simd.horner_two_lanes(table, onward(records, i), onward(x, i), onward(pairs, 2 * i))
         for i in range(size):
             x[i] += (wanted[i] - pairs[2 * i]) / pairs[2 * i + 1] * per_half[i]
-        _evaluate(table, np.int64(0), size, work)
+        _evaluate(table, 0, size, work)
         for i in range(size):
             left = _MOST_STEPS
             while abs(wanted[i] - found[i]) > 1e-7 * found[_BLOCK + i] and left:
