@@ -1,6 +1,8 @@
 """A bond with fixed coupons."""
 
+import calendar
 import dataclasses
+import datetime
 import functools
 import math
 import numbers
@@ -15,6 +17,7 @@ from bayescop.positions.monotone import require_differences, yield_doubt
 from bayescop.runtime.errors import InputError
 from bayescop.runtime.types import Array
 
+FREQUENCIES = (1, 2, 3, 4, 6, 12)
 _LONGEST = 150.0
 #: A payment that is due within this many years counts as made.
 _MOMENT = 1e-9
@@ -26,6 +29,23 @@ class Payments(NamedTuple):
     values: Array
     factors: list[str]
     durations: Array
+
+
+def years_by_coupons(today: datetime.date, maturity: datetime.date, frequency: int) -> float:
+    """Whole coupon periods, and what is left of the current one. Days over 365 would bring back a paid coupon."""
+    at_month_end = maturity.day == calendar.monthrange(maturity.year, maturity.month)[1]
+
+    def days_to_coupon(before_maturity: int) -> int:
+        year, month = divmod(12 * maturity.year + maturity.month - 1 - before_maturity * 12 // frequency, 12)
+        last = calendar.monthrange(year, month + 1)[1]
+        day = datetime.date(year, month + 1, last if at_month_end else min(maturity.day, last))
+        return day.toordinal() - today.toordinal()
+
+    whole = 0
+    while days_to_coupon(whole + 1) > 0:
+        whole += 1
+    coming, paid = days_to_coupon(whole), days_to_coupon(whole + 1)
+    return (whole + coming / (coming - paid)) / frequency
 
 
 def _is_number(value: Any) -> bool:
@@ -76,7 +96,7 @@ class Bond(Position):
         self._require_positive("maturity", "unit")
         if self.maturity > _LONGEST:
             raise InputError(f"Bond: maturity is in years from today; got {self.maturity:g}.")
-        if self.frequency not in (1, 2, 3, 4, 6, 12):
+        if self.frequency not in FREQUENCIES:
             raise InputError(
                 f"Bond: frequency must be 1, 2, 3, 4, 6 or 12 coupons a year; got {self.frequency:g}."
             )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from bayescop.core.outside import with_outside
 from bayescop.positions.base import Position
-from bayescop.positions.bond import Bond
+from bayescop.positions.bond import FREQUENCIES, Bond, years_by_coupons
 from bayescop.positions.foreign import Foreign
 from bayescop.positions.insurance import ExcessOfLoss, Line, QuotaShare, StopLoss
 from bayescop.positions.monotone import Linear, Stock, ZeroBond
@@ -139,7 +139,9 @@ def _complete(make: Callable[..., Position], given: dict[str, Any], market: Mark
                 )
             if (days := day.toordinal() - market.date.toordinal()) <= 0:
                 raise FieldError(f"The {field} is not after today's date, {market.date}.", field)
-            given[field] = days / 365
+            frequency = given.get("frequency", Bond.frequency)
+            by_coupons = make is Bond and frequency in FREQUENCIES
+            given[field] = years_by_coupons(market.date, day, int(frequency)) if by_coupons else days / 365
     if getattr(make, "func", make) is Option and "factor" in given and "spot" not in given:
         given["spot"] = _level(given["factor"], "spot", market)
     if make is not Bond:

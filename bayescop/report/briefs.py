@@ -1,8 +1,10 @@
 """The phrases of a report's first screen."""
 
+import datetime
 import math
 from collections.abc import Mapping
 
+from bayescop.data.labels import dates_in
 from bayescop.data.observations import Observations
 from bayescop.data.wording import count, first_few
 from bayescop.positions.portfolio import Portfolio
@@ -11,6 +13,7 @@ from bayescop.report.words import model_words
 from bayescop.risk.result import Risk
 
 UNDATED = "Not stated, and the data have no dates"
+_LONG_WEEKEND = 4
 _CALENDARS = (
     (200, 400, "day"),
     (48, 56, "week"),
@@ -33,6 +36,29 @@ def book(held: Portfolio, value: float | None = None, unit: str = "") -> str:
 
 def last_date(data: Observations) -> str:
     return data.last_date() or UNDATED
+
+
+def as_of(day: datetime.date | None, data: Observations) -> str:
+    """The positions' day if one was stated, and the data's last if that is another."""
+    end = data.last_date()
+    if day is None or end is None:
+        return str(day or last_date(data))
+    return end if end.startswith(str(day)) else f"{day} for the positions; the data end on {end}"
+
+
+def date_doubt(day: datetime.date | None, data: Observations, follows_past: bool) -> str:
+    """What is amiss if the data do not end on the positions' day; nothing if that does no harm."""
+    if day is None or (dates := dates_in(data.index)) is None:
+        return ""
+    end = dates.max().date()
+    forecast = f" So the figures are for the market as it stood on {end}." * follows_past
+    if end > day:
+        return (
+            f"The fit has seen rows after as_of, {day}.{forecast} To stop there, set to = {day} under [data]."
+        )
+    if follows_past and (day - end).days > max(_LONG_WEEKEND, 365 / (data.rows_per_year or 365)):
+        return f"The data end {(day - end).days:,} days before as_of, {day}.{forecast}"
+    return ""
 
 
 def period(data: Observations, rows: int = 1) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayescop.positions.base import Function, Position
+from bayescop.positions.bond import Bond
 from bayescop.positions.foreign import Foreign
 from bayescop.positions.portfolio import Portfolio
 from bayescop.positions.statement import position_types
@@ -33,6 +34,12 @@ def _term(value: Any) -> str:
     return f"{value:,.6g}" if isinstance(value, float) and abs(value) < 1e6 else number(value)
 
 
+def _along_curve(by_tenor: dict[float, Any]) -> str:
+    if len(by_tenor) == 1:
+        return _term(*by_tenor.values())
+    return " and ".join(f"{_term(item)} at {tenor:g} years" for tenor, item in by_tenor.items())
+
+
 def _terms(position: Position) -> str:
     """What was stated of it, but for its type and its value."""
     if isinstance(position, Foreign):
@@ -47,6 +54,8 @@ def _terms(position: Position) -> str:
         for field in fields
         if getattr(position, field.name) != field.default
     }
+    if isinstance(position, Bond):
+        stated |= {name: _along_curve(dict(stated[name])) for name in ("curve", "yields")}
     return ", ".join(f"{name.replace('_', ' ')} {_term(value)}" for name, value in stated.items())
 
 

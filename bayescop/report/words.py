@@ -34,11 +34,8 @@ _COPULAS = {
     "comonotone": ("lockstep", "All the factors always move as one."),
     "countermonotone": ("opposite lockstep", "One factor always mirrors the other."),
 }
-_TURNS = {
-    "180": ("reversed {}", " Reversed, rises and falls change places."),
-    "90": ("{}, first factor reversed", " Here a rise of the first factor counts as a fall."),
-    "270": ("{}, second factor reversed", " Here a rise of the second factor counts as a fall."),
-}
+_TURNED_FACTOR = {"90": "first", "270": "second"}
+_OPPOSITES = {"rises": "falls", "falls": "rises"}
 _MARGINS = {
     "skew_t": "skewed t",
     "t": "Student t",
@@ -94,8 +91,11 @@ def _copula(name: str) -> tuple[str, str] | None:
         words, meaning = f"{words} by sector", f"{meaning} More so within a sector."
     elif prefix:
         words = f"{prefix[0].upper()}-{words}" if len(prefix) == 2 else f"asymmetric {words}"
-    form, more = _TURNS.get(found[3], ("{}", ""))
-    return form.format(words), meaning + more
+    if found[3] == "180":
+        return f"reversed {words}", re.sub("rises|falls", lambda word: _OPPOSITES[word[0]], meaning)
+    if which := _TURNED_FACTOR.get(found[3]):
+        return f"{words}, {which} factor reversed", f"Count a rise of the {which} factor as a fall. {meaning}"
+    return words, meaning
 
 
 def model_words(name: str) -> str:

@@ -151,3 +151,24 @@ def test_todays_level_is_that_of_todays_date(tmp_path):
     ):
         with pytest.raises(bc.InputError, match=message):
             bc.read_book(path, levels)
+
+
+@pytest.mark.parametrize(
+    ("today", "maturity", "frequency", "coupons", "days", "period"),
+    [
+        ("2020-12-31", "2025-12-31", 2, 10, 181, 181),  # the coupon of that day is paid
+        ("2020-11-20", "2050-11-15", 2, 60, 176, 181),
+        ("2020-11-14", "2050-11-15", 2, 61, 1, 184),
+        ("2023-12-30", "2030-06-30", 2, 14, 1, 184),  # a month's last day stays the last
+        ("2024-03-01", "2024-08-30", 4, 2, 90, 91),
+    ],
+)
+def test_a_dated_bond_has_the_calendars_coupons(tmp_path, today, maturity, frequency, coupons, days, period):
+    text = f"type,factor,face,coupon,maturity,frequency,unit\nbond,y,1000,4,{maturity},{frequency},0.01\n"
+    book = bc.read_book(
+        written(tmp_path, text), pd.DataFrame({"y": 3.0}, pd.date_range(end=today, periods=2))
+    )
+    discounts = np.exp(-0.03 * (np.arange(coupons) + days / period) / frequency)
+    assert book.present_values().item() == pytest.approx(
+        40 / frequency * discounts.sum() + 1000 * discounts[-1]
+    )

@@ -118,3 +118,37 @@ def test_a_fault_is_named_with_its_place(bayescop, folder, file, old, new, messa
     path.write_text(path.read_text().replace(old, new))
     result = bayescop("run", folder[0] / "study.toml", "--out", folder[0] / "out", "--workers", 1)
     assert result.code == 2 and message in result.err
+
+
+DATED = """
+[data]
+file = "home.csv"
+change = "log"
+[positions.s]
+type = "stock"
+factor = "stock"
+value = 1000
+[model]
+margin = "{}"
+[book]
+as_of = {}
+"""
+
+
+@pytest.mark.once
+@pytest.mark.parametrize(
+    ("margin", "day", "doubt"),
+    [
+        ("normal", "2020-09-01", "The fit has seen rows after as_of, 2020-09-01. To stop there"),
+        ("ewma", "2020-11-05", "The data end 30 days before as_of, 2020-11-05. So the figures are for"),
+        ("normal", "2020-11-05", None),
+    ],
+)
+def test_data_that_end_on_another_day_than_the_positions_say_so(bayescop, folder, margin, day, doubt):
+    folder, _ = folder
+    (folder / "study.toml").write_text(DATED.format(margin, day))
+    result = bayescop("run", folder / "study.toml", "--out", folder / "out", "--workers", 1)
+    brief = json.loads((folder / "out/result.json").read_text())["brief"]
+    assert brief["as_of"] == f"{day} for the positions; the data end on 2020-10-06"
+    for text in (" ".join(result.out.split()), brief["trust"]):
+        assert doubt in text if doubt else "as_of" not in text

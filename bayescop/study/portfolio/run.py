@@ -168,9 +168,11 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
         outcomes=outcomes,
         trades=study.trades,
         definitions={name: stress.definition() for name, stress in study.stresses.items()},
-        as_of=str(study.as_of or ""),
+        as_of=study.as_of,
         value=value_of(study.book, study.value),
     )
+    if found.date_doubt:
+        warn(found.date_doubt)
     return found, not fits.failures
 
 

@@ -1,6 +1,7 @@
 """The report on a book's risk."""
 
 import dataclasses
+import datetime
 import functools
 from collections.abc import Mapping
 from typing import Any
@@ -83,7 +84,7 @@ class Findings:
     #: What each stress changes, in words.
     definitions: Mapping[str, str] = dataclasses.field(default_factory=dict)
     #: The day that the study states, if it does; and the book's value, if it has one.
-    as_of: str = ""
+    as_of: datetime.date | None = None
     value: float | None = None
 
     @property
@@ -110,6 +111,12 @@ class Findings:
         members = " and ".join(map(model_words, self.fits))
         return f"the ensemble of {members}" if self.ensemble else "the average of the fitted copulas"
 
+    @property
+    def date_doubt(self) -> str:
+        used = self.fits.values() if self.answer is self.averaged else [self.fits[self.chosen]]
+        follows_past = any(fit.draws.law.conditional() for fit in used)
+        return briefs.date_doubt(self.as_of, self.fits[self.chosen].observations, follows_past)
+
     def brief(self, answer: Risk, period: str, noun: str = "row", caveat: str = "") -> Brief:
         fit, table = self.fits[self.chosen], self.comparison
         tied = [name for name in (table.index[0], *tied_with_best(table)) if self.fits[name].converged]
@@ -126,11 +133,11 @@ class Findings:
             model += f". Together: {self.model}{among}"
         return Brief(
             briefs.book(answer.book or self.answer.book, self.value, self.unit),
-            self.as_of or briefs.last_date(fit.observations),
+            briefs.as_of(self.as_of, fit.observations),
             period,
             briefs.data(fit.observations, noun),
             model,
-            briefs.trust(answer.converged, answer.refuted, caveat or spread),
+            briefs.trust(answer.converged, answer.refuted, self.date_doubt, caveat or spread),
         )
 
 
@@ -185,7 +192,9 @@ def _capital(found: Findings) -> Section:
         blocks.append(Sheet("horizon", risk.scaling(band), caption, RISK_COLUMNS, in_terminal=True))
     elif len(fit.observations.complete().index) >= FEWEST_ROWS:
         table = conventional_table(fit.observations, risk.book, risk.measures, risk)
-        blocks.append(Sheet("conventional", table, "Beside the methods in common use."))
+        blocks.append(
+            Sheet("conventional", table, f"Under {found.leader}, beside the methods in common use.")
+        )
     return Section("Capital", [*blocks, *_bounds(found)])
 
 
