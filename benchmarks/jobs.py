@@ -39,10 +39,10 @@ def gjr(x):
 
 
 def backtest(x):
-    result = bc.backtest.rolling(
-        GJR, x[:"2008"], BOOK, start="2008", refit="quarterly", workers=1, progress=False
-    )
-    return {"bulk ESS": result.windows["ess_bulk"].min(), "score": result.summary()["score"].iloc[0]}
+    options = {"start": "2006", "refit": "quarterly", "workers": 1, "progress": False}
+    result = bc.backtest.rolling(GJR, x[:"2023"], BOOK, **options)
+    ess, score = result.windows["ess_bulk"], result.summary()["score"].iloc[0]
+    return {"median bulk ESS": ess.median(), "windows": len(ess), "score": score}
 
 
 def stocks(x):
