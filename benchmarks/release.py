@@ -15,7 +15,7 @@ RELEASE = "f968a7e"
 JOBS = {
     "compilation": ("compilation on first use", 2, 3),
     "demo": ("warm bayescop demo", 1.5, 3),
-    "gjr": ("a GJR fit and its ten-day risk", 3, 1),
+    "gjr": ("a GJR fit and its ten-day risk", 3, 3),
     "backtest": ("18 years' GJR backtest, refitted quarterly", 4, 1),
     "12": ("fit and risk of 12 stocks", 2, 1),
     "30": ("fit and risk of 30 stocks", 2, 1),

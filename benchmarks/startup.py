@@ -28,7 +28,7 @@ def measure():
         return trace
 
     posterior.briefly, compiling = timed, event.TimingListener()
-    with event.install_listener("numba:compile", compiling):
+    with event.install_listener("numba:compiler_lock", compiling):
         x = moves()
         JOINT_T.fit(x, seed=1, progress=False)
     result = times | {"compile": compiling.duration if compiling.done else 0.0, "end": time.time()}
