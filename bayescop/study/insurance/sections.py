@@ -20,7 +20,7 @@ from bayescop.report.sections import check_of, rows_height
 from bayescop.risk.book_risk import BookRisk
 from bayescop.runtime.types import Array
 from bayescop.study.portfolio import sections as portfolio
-from bayescop.study.portfolio.sections import Findings
+from bayescop.study.portfolio.findings import Findings
 
 _OF_A_ROW = "These figures are of one row of the data: of one claim, if a row is a claim."
 _GIVEN, _OBSERVED = "formula, given correlation", "formula, data's correlation"

@@ -29,6 +29,7 @@ from bayescop.study.insurance import events as counting
 from bayescop.study.insurance.sections import of_one_row
 from bayescop.study.portfolio import run as analysis
 from bayescop.study.portfolio import sections as portfolio
+from bayescop.study.portfolio.findings import Findings
 from bayescop.study.portfolio.keys import PortfolioStudy
 from bayescop.study.schema import Node
 
@@ -39,9 +40,7 @@ _DRAWS, _FEWEST_DRAWS = 1500, 200
 _COLUMNS = RISK_COLUMNS | {"mc_error": "numerical error"}
 
 
-def _year_of(
-    study: PortfolioStudy, found: portfolio.Findings, events: Poisson | CountFit, context: Context
-) -> OfAYear:
+def _year_of(study: PortfolioStudy, found: Findings, events: Poisson | CountFit, context: Context) -> OfAYear:
     """Under the models that give the answer."""
     average = found.averaged if found.averaged_answer else None
     options = {

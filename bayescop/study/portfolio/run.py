@@ -27,6 +27,7 @@ from bayescop.runtime.progress import Progress
 from bayescop.study.context import Context
 from bayescop.study.portfolio import keys as portfolio
 from bayescop.study.portfolio import sections as reporting
+from bayescop.study.portfolio.findings import Findings
 from bayescop.study.portfolio.keys import AVERAGES, PortfolioStudy
 from bayescop.study.portfolio.margin_choice import chosen_margins
 from bayescop.study.portfolio.scenarios import Replay
@@ -80,7 +81,7 @@ def _done(
     return fit, _risk(study, fit, workers=workers)
 
 
-def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Findings, bool]:
+def findings(study: PortfolioStudy, context: Context) -> tuple[Findings, bool]:
     """What the study found, and whether every candidate could be fitted."""
     tasks, margin_choice = _tasks_of(study, context)
     portable = dataclasses.replace(context, cluster=None)
@@ -150,7 +151,7 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
                 outcomes[name] = scenarios[name].scenario(band)
         except InputError as error:
             raise InputError(f"In the scenario {name}: {error}") from None
-    found = reporting.Findings(
+    found = Findings(
         fits,
         risks,
         table,
@@ -176,9 +177,7 @@ def findings(study: PortfolioStudy, context: Context) -> tuple[reporting.Finding
     return found, not fits.failures
 
 
-def for_book(
-    study: PortfolioStudy, found: reporting.Findings, book: Portfolio, workers: int | None
-) -> reporting.Findings:
+def for_book(study: PortfolioStudy, found: Findings, book: Portfolio, workers: int | None) -> Findings:
     """The same answer, and the chosen fit's risk, for another book."""
     other, average = dataclasses.replace(study, book=book), found.averaged if found.averaged_answer else None
     names = dict.fromkeys([found.chosen, *(average.risks if average else ())])

@@ -1,9 +1,7 @@
 """The report on a book's risk."""
 
 import dataclasses
-import datetime
 import functools
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,21 +9,17 @@ import pandas as pd
 
 from bayescop.comparison import checks, dependence
 from bayescop.comparison.bounds import by_factor
-from bayescop.comparison.mixed_risk import AveragedRisk
 from bayescop.comparison.over_time import moving_part
 from bayescop.comparison.practice import conventional_table
-from bayescop.comparison.table import tied_with_best
 from bayescop.copulas import DCC, Switching, Vine
 from bayescop.data.observations import FEWEST_ROWS
 from bayescop.data.wording import count
 from bayescop.margins import name_of
 from bayescop.model.fit import Fit
-from bayescop.positions.portfolio import Portfolio
 from bayescop.report import briefs, plots, sections
 from bayescop.report.content import (
     RISK_COLUMNS,
     Block,
-    Brief,
     Plot,
     Report,
     Section,
@@ -37,12 +31,12 @@ from bayescop.report.content import (
 from bayescop.report.holdings import with_percentages
 from bayescop.report.plots.vines import tree_height
 from bayescop.report.sections import forests, main_labels, stacked
-from bayescop.report.words import copula_words, margins_in_words, model_words
+from bayescop.report.words import model_words
 from bayescop.risk.book_risk import BookRisk
-from bayescop.risk.portfolio_risk import PortfolioRisk
 from bayescop.risk.result import Risk
 from bayescop.study.context import file_name
 from bayescop.study.portfolio import book_sections
+from bayescop.study.portfolio.findings import Findings
 
 _PATHS: dict[type, tuple[Any, Any, str]] = {
     DCC: (
@@ -56,89 +50,6 @@ _PATHS: dict[type, tuple[Any, Any, str]] = {
         "The probability of a crisis on each row",
     ),
 }
-
-
-@dataclasses.dataclass(frozen=True)
-class Findings:
-    """`chosen` names the fit that the details are about. If `averaged_answer`, the answer is `averaged` instead."""
-
-    fits: Mapping[str, Fit]
-    risks: Mapping[str, BookRisk]
-    comparison: pd.DataFrame
-    chosen: str
-    averaged: AveragedRisk | None
-    averaged_answer: bool
-    stresses: Mapping[str, BookRisk]
-    splits: Mapping[str, pd.DataFrame]
-    scenarios: Mapping[str, BookRisk]
-    stress_fits: Mapping[str, Fit]
-    band: float
-    unit: str
-    margin_choice: pd.DataFrame | None = None
-    truth: BookRisk | None = None
-    #: Whether the fits are an ensemble's members, and `averaged` has its weights.
-    ensemble: bool = False
-    #: The table of each scenario and replay.
-    outcomes: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
-    trades: Mapping[str, Portfolio] = dataclasses.field(default_factory=dict)
-    #: What each stress changes, in words.
-    definitions: Mapping[str, str] = dataclasses.field(default_factory=dict)
-    #: The day that the study states, if it does; and the book's value, if it has one.
-    as_of: datetime.date | None = None
-    value: float | None = None
-
-    @property
-    def leader(self) -> str:
-        """The `chosen` fit in plain words."""
-        margins = self.fits[self.chosen].draws.law.margins
-        if self.ensemble:
-            return f"the member “{model_words(self.chosen)}”"
-        if len(margins) == 1:
-            return f"the margin “{model_words(name_of(margins[0]))}”"
-        return copula_words(self.chosen)
-
-    @property
-    def answer(self) -> PortfolioRisk:
-        return (
-            self.averaged if self.averaged is not None and self.averaged_answer else self.risks[self.chosen]
-        )
-
-    @property
-    def model(self) -> str:
-        """What the answer comes from, in words."""
-        if self.answer is not self.averaged:
-            return self.leader
-        members = " and ".join(map(model_words, self.fits))
-        return f"the ensemble of {members}" if self.ensemble else "the average of the fitted copulas"
-
-    @property
-    def date_doubt(self) -> str:
-        used = self.fits.values() if self.answer is self.averaged else [self.fits[self.chosen]]
-        follows_past = any(fit.draws.law.conditional() for fit in used)
-        return briefs.date_doubt(self.as_of, self.fits[self.chosen].observations, follows_past)
-
-    def brief(self, answer: Risk, period: str, noun: str = "row", caveat: str = "") -> Brief:
-        fit, table = self.fits[self.chosen], self.comparison
-        tied = [name for name in (table.index[0], *tied_with_best(table)) if self.fits[name].converged]
-        spread = briefs.spread_among(
-            {name: self.risks[name] for name in tied}, "models that fit about as well"
-        )
-        model = f"Each factor: {margins_in_words(fit.factors, fit.draws.law)}"
-        if self.ensemble:
-            model = f"{self.model[0].upper()}{self.model[1:]}"
-        elif len(fit.factors) > 1:
-            among = f", of {len(self.fits)} that were tried" * (
-                len(self.fits) > 1 and self.answer is not self.averaged
-            )
-            model += f". Together: {self.model}{among}"
-        return Brief(
-            briefs.book(answer.book or self.answer.book, self.value, self.unit),
-            briefs.as_of(self.as_of, fit.observations),
-            period,
-            briefs.data(fit.observations, noun),
-            model,
-            briefs.trust(answer.converged, answer.refuted, self.date_doubt, caveat or spread),
-        )
 
 
 def _capital(found: Findings) -> Section:
@@ -373,8 +284,9 @@ def checks_section(found: Findings) -> Section:
 
 def _in_percent(block: Block, value: float | None) -> Block:
     of_losses = ("capital", "contributions", "horizon", "risk", "scenarios", "stress", "trades")
-    wanted = isinstance(block, Sheet) and (block.name in of_losses or block.name.startswith("contributions_"))
-    return with_percentages(block, value) if isinstance(block, Sheet) and wanted else block
+    if isinstance(block, Sheet) and (block.name in of_losses or block.name.startswith("contributions_")):
+        return with_percentages(block, value)
+    return block
 
 
 def report(title: str, found: Findings) -> Report:
